@@ -1,0 +1,133 @@
+package types
+
+import "time"
+
+// Plugin is a configured instance of a plugin type.
+type Plugin struct {
+	Metadata    Metadata          `json:"metadata"`
+	Spec        PluginSpec        `json:"spec"`
+	Credentials PluginCredentials `json:"credentials"`
+	// Status is written by the manager and ignored on input.
+	Status PluginStatus `json:"status,omitzero"`
+}
+
+// PluginSpec says what a plugin does.
+type PluginSpec struct {
+	Type     string            `json:"type"`
+	Settings map[string]string `json:"settings,omitempty"`
+}
+
+// PluginCredentials says how a plugin authenticates.
+type PluginCredentials struct {
+	// Ref selects among the plugin's static credentials. Nil selects them all.
+	Ref *PluginStaticCredentialsRef `json:"credentials_ref,omitempty"`
+	// OAuth marks a plugin that was connected by the OAuth authorization code
+	// flow. It has no static credentials.
+	OAuth bool `json:"oauth_authorization_code,omitempty"`
+}
+
+// PluginStaticCredentialsRef matches the credentials that carry all of its
+// labels. The plugin starts on the match that was committed last.
+type PluginStaticCredentialsRef struct {
+	Labels map[string]string `json:"labels"`
+}
+
+// Label returns the value of [PluginLabel], which a stored plugin always has.
+func (p *Plugin) Label() string { return p.Metadata.Labels[PluginLabel] }
+
+// Selector returns the reference's labels, or nil if there is no reference.
+func (p *Plugin) Selector() map[string]string {
+	if p.Credentials.Ref == nil {
+		return nil
+	}
+	return p.Credentials.Ref.Labels
+}
+
+// Check validates all but the settings, whose rules belong to the plugin's
+// type. owner is the [PluginLabel] that an edit may repeat, and empty for a new
+// plugin.
+func (p *Plugin) Check(owner string) error {
+	if err := CheckName("metadata.name", p.Metadata.Name); err != nil {
+		return err
+	}
+	if err := p.Metadata.check(owner); err != nil {
+		return err
+	}
+	if err := CheckName("spec.type", p.Spec.Type); err != nil {
+		return err
+	}
+	switch {
+	case !p.Metadata.Expires.IsZero():
+		return BadField("metadata.expires", "belongs on a credential; plugins do not expire")
+	case p.Metadata.Name == AssistName && p.Spec.Type != AssistType:
+		return BadField("metadata.name", "is reserved for a plugin of type %s", AssistType)
+	case p.Credentials.Ref == nil:
+		return nil
+	case p.Credentials.OAuth:
+		return BadField("credentials.credentials_ref", "cannot be combined with oauth_authorization_code")
+	case len(p.Selector()) == 0:
+		return BadField("credentials.credentials_ref.labels", "is empty; leave credentials_ref out to select all of the plugin's credentials")
+	}
+	return checkLabels("credentials.credentials_ref.labels", p.Selector(), owner)
+}
+
+// StatusCode is a plugin's health in one word.
+type StatusCode string
+
+// The status codes.
+const (
+	StatusStarting StatusCode = "starting"
+	StatusRunning  StatusCode = "running"
+	// StatusDegraded is running on an older credential, as the newest does not work.
+	StatusDegraded StatusCode = "degraded"
+	// StatusUnauthorized means that the vendor rejected every matching credential.
+	StatusUnauthorized  StatusCode = "unauthorized"
+	StatusNoCredentials StatusCode = "no_credentials"
+	StatusUnreachable   StatusCode = "unreachable"
+	StatusError         StatusCode = "error"
+)
+
+// StatusCodes lists every code, the healthy ones first.
+func StatusCodes() []StatusCode {
+	return []StatusCode{
+		StatusRunning, StatusStarting, StatusDegraded, StatusUnauthorized,
+		StatusNoCredentials, StatusUnreachable, StatusError,
+	}
+}
+
+// PluginStatus is what the manager last saw of a plugin.
+type PluginStatus struct {
+	Code StatusCode `json:"code"`
+	// Message says what is wrong and what to do.
+	Message string `json:"message,omitempty"`
+	// Since is when Code last changed.
+	Since time.Time `json:"since,omitzero"`
+	// Credential names the credential in use.
+	Credential        string    `json:"credential,omitempty"`
+	CredentialCreated time.Time `json:"credential_created,omitzero"`
+	CredentialExpires time.Time `json:"credential_expires,omitzero"`
+	// NewestCredential names the newest match that the manager has tried.
+	NewestCredential string `json:"newest_credential,omitempty"`
+	// Warning is set from 30 days before the credential in use expires.
+	Warning string `json:"warning,omitempty"`
+	// LastSync is when a sync or a delivery last succeeded.
+	LastSync time.Time `json:"last_sync,omitzero"`
+	// Inventory counts the items of each kind in the last sync.
+	Inventory map[string]int64 `json:"inventory,omitempty"`
+}
+
+// InventoryItem is one thing that a plugin found at its vendor: a user, a
+// group, a computer. Its text is the vendor's, and not to be trusted.
+type InventoryItem struct {
+	Kind       string            `json:"kind"`
+	ID         string            `json:"id"`
+	Name       string            `json:"name"`
+	Attributes map[string]string `json:"attributes,omitempty"`
+}
+
+// InventoryChange is one committed batch of a sync's differences.
+type InventoryChange struct {
+	Plugin  string
+	Changed []InventoryItem
+	Removed []InventoryItem
+}
