@@ -1,0 +1,211 @@
+package services_test
+
+import (
+	"bytes"
+	"fmt"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/gravitational/trace"
+	"github.com/stretchr/testify/require"
+	"golang.org/x/text/encoding/unicode"
+
+	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/lib/services"
+)
+
+const (
+	pluginDoc = `kind: plugin
+version: v1
+metadata:
+  name: okta
+spec:
+  type: okta
+  settings:
+    org_url: https://acme.invalid
+`
+	credentialHead = `kind: plugin_static_credentials
+version: v1
+spec:
+  credentials:
+`
+	credentialDoc = credentialHead + "    api_token: tök/en\n"
+	cleanFile     = pluginDoc + "---\n" + credentialDoc
+
+	pluginJSON     = "{\n\t\"kind\": \"plugin\", \"version\": \"v1\", \"metadata\": {\"name\": \"okta\"},\n\t\"spec\": {\"type\": \"okta\", \"settings\": {\"org_url\": \"https:\\/\\/acme.invalid\"}}}"
+	credentialJSON = `{"kind": "plugin_static_credentials", "version": "v1", "spec": {"credentials": {"api_token": "t\u00f6k\/en"}}}`
+)
+
+func utf16(endianness unicode.Endianness, bom unicode.BOMPolicy) string {
+	encoded, _ := unicode.UTF16(endianness, bom).NewEncoder().String(strings.ReplaceAll(cleanFile, "\n", "\r\n"))
+	return encoded
+}
+
+var savedFiles = map[string]string{
+	"byte-order mark":      "\ufeff" + cleanFile,
+	"joined files":         "\ufeff" + pluginDoc + "\ufeff---\n" + credentialDoc,
+	"CRLF":                 strings.ReplaceAll(cleanFile, "\n", "\r\n"),
+	"UTF-16 LE":            utf16(unicode.LittleEndian, unicode.UseBOM),
+	"UTF-16 BE":            utf16(unicode.BigEndian, unicode.UseBOM),
+	"UTF-16 without mark":  utf16(unicode.LittleEndian, unicode.IgnoreBOM),
+	"comments and empties": "---\n# a comment\n---\n" + pluginDoc + "---\n---\n" + credentialDoc + "...\n---\n",
+	"credential first":     credentialDoc + "---\n" + pluginDoc,
+	"block scalar":         pluginDoc + "---\n" + credentialHead + "    api_token: |\n      tök/en\n",
+	"padded token":         pluginDoc + "---\n" + credentialHead + "    api_token: '  tök/en '",
+	"JSON array":           "[" + pluginJSON + ",\n" + credentialJSON + "]",
+	"JSON series":          pluginJSON + "\n" + credentialJSON + "\n",
+	"JSON with comments":   "// exported\n" + pluginJSON + " // the \"plugin\"\n# its token\n" + credentialJSON,
+	"JSON documents":       pluginJSON + "\n---\n" + credentialJSON,
+}
+
+func read(file string) ([]services.Resource, error) {
+	return services.ReadPlugins("f.yaml", strings.NewReader(file))
+}
+
+func TestFilesAsPeopleSaveThemReadAlike(t *testing.T) {
+	want, err := read(cleanFile)
+	require.NoError(t, err)
+	require.Equal(t, "tök/en", want[0].Credentials[0].Spec.Credentials.APIToken.Reveal())
+	for name, file := range savedFiles {
+		got, err := read(file)
+		require.NoError(t, err, name)
+		require.Len(t, got, 1, name)
+		require.Equal(t, want[0].Plugin, got[0].Plugin, name)
+		require.Equal(t, want[0].Credentials, got[0].Credentials, name)
+	}
+}
+
+func TestSecretsAreLiteralText(t *testing.T) {
+	for _, literal := range []string{"012345", "yes", "null", "~", "1e3", "0x1F", "$$", "${HOME}", "/etc/passwd", "2001-01-01", "a#b"} {
+		got, err := services.ReadCredential("f", strings.NewReader(credentialHead+"    api_token: "+literal))
+		require.NoError(t, err, literal)
+		require.Equal(t, literal, got.Credentials[0].Spec.Credentials.APIToken.Reveal())
+	}
+}
+
+func TestTheRFDsDocumentReads(t *testing.T) {
+	got, err := services.ReadCredential("f", strings.NewReader(`kind: plugin_static_credentials
+version: v1
+metadata:
+  name: jamf-1
+  expires: 2031-05-17
+  labels: {label1: value1, type: jamf}
+spec:
+  credentials:
+    basic_auth:
+      username: user
+      password: " padded "
+`))
+	require.NoError(t, err)
+	require.Equal(t, types.Metadata{
+		Name: "jamf-1", Expires: time.Date(2031, 5, 17, 0, 0, 0, 0, time.UTC), Labels: map[string]string{"label1": "value1", "type": "jamf"},
+	}, got.Credentials[0].Metadata)
+	require.Equal(t, " padded ", got.Credentials[0].Spec.Credentials.BasicAuth.Password.Reveal())
+}
+
+const canary = "CANARY9"
+
+// faults are what follows "credentials:" on line 13, and the error for it.
+var faults = map[string]string{
+	"    api_token: CANARY9\n    api_token: CANARY9":                           "f.yaml:15: spec.credentials.api_token is given twice",
+	"    api_tokn: CANARY9":                                                    "f.yaml:14: spec.credentials.api_tokn is an unknown field",
+	"    api_token: CANARY9\n    basic_auth: {username: u, password: CANARY9}": "f.yaml:13: spec.credentials must hold exactly one",
+	"    api_token:":                                                            "f.yaml:14: spec.credentials.api_token is empty",
+	`    api_token: "CANARY9\x07"`:                                              "f.yaml:14: spec.credentials.api_token holds a control character",
+	"    api_token: CANARY9\x00":                                                "f.yaml:14: api_token holds a control character",
+	"    api_token: CANARY9\xe9":                                                "f.yaml:14: the text is not UTF-8",
+	"    api_token: *CANARY9":                                                   "f.yaml:14: not valid YAML or JSON: a value starts with *",
+	"    api_token: &CANARY9 rest":                                              "f.yaml:14: spec.credentials.api_token starts with &",
+	"    api_token: !CANARY9 rest":                                              "f.yaml:14: spec.credentials.api_token starts with !",
+	"    api_token: {CANARY9}":                                                  "f.yaml:14: spec.credentials.api_token must be text",
+	"    api_token: “CANARY9”":                                                  "f.yaml:14: spec.credentials.api_token starts with a typographic quote",
+	"    api_token: CANARY9: x":                                                 "f.yaml:14: not valid YAML or JSON",
+	"\u00a0\u00a0api_token: CANARY9: x":                                         "f.yaml:14: a no-break space",
+	"    api_token:CANARY9":                                                     "f.yaml:13: spec.credentials must be a set of fields",
+	"    basic_auth: {username: u, password: half,CANARY9}":                     "f.yaml:14: spec.credentials.basic_auth has an unknown field",
+	"    api_token: CANARY9\nmetadata: {expires: 1/2/2031}":                     "f.yaml:15: metadata.expires must be a date",
+	"    api_token: CANARY9\n---\nkind: role":                                   "f.yaml:16: kind must be plugin or",
+	"    api_token: CANARY9\n---\n" + pluginDoc:                                 "f.yaml:19: metadata.name is the name of an earlier plugin",
+	"    api_token: CANARY9\n---\n" + strings.Replace(pluginDoc, "v1", "v2", 1): "f.yaml:17: version must be v1",
+	"    api_token: CANARY9\n---\n" + pluginDoc + "credentials: {credentials_ref: {}}\n": "f.yaml:24: credentials.credentials_ref.labels is empty",
+}
+
+func TestFaultsNameFileLineAndFieldAndNeverTheValue(t *testing.T) {
+	for tail, want := range faults {
+		resources, err := read(pluginDoc + "---\n" + credentialHead + tail)
+		require.ErrorContains(t, err, want)
+		require.NotContains(t, trace.DebugReport(err), canary)
+		require.Empty(t, resources)
+	}
+}
+
+func TestCredentialsBelongToThePluginAboveThem(t *testing.T) {
+	second := strings.Replace(pluginDoc, "name: okta", "name: second", 1)
+	got, err := read(strings.Join([]string{pluginDoc, credentialDoc, second, credentialDoc, credentialDoc}, "---\n"))
+	require.NoError(t, err)
+	require.Len(t, got[0].Credentials, 1)
+	require.Len(t, got[1].Credentials, 2)
+	require.EqualError(t, got[1].Locate(types.BadField("credentials[1].spec.credentials", "is bad")), "f.yaml:34: spec.credentials is bad")
+
+	_, err = read(strings.Join([]string{credentialDoc, pluginDoc, second}, "---\n"))
+	require.ErrorContains(t, err, "put it below its plugin")
+}
+
+func TestHugeInputIsRefusedWithItsLimit(t *testing.T) {
+	aliases := "- &d\n  kind: plugin\n  version: v1\n  metadata: {name: a}\n  spec: {type: a, settings: {k: " + strings.Repeat("x", 100_000) + "}}\n"
+	for file, want := range map[string]string{
+		strings.Repeat("#", 16<<20+1):           "limit of 16 MiB",
+		strings.Repeat("[", 100_000):            "nesting is deeper than the limit",
+		aliases + strings.Repeat("- *d\n", 100): "aliases expand beyond the limit",
+	} {
+		_, err := read(file)
+		require.ErrorContains(t, err, want)
+	}
+}
+
+func requireRoundTrip(t *testing.T, plugin types.Plugin) {
+	t.Helper()
+	var asYAML, asJSON bytes.Buffer
+	require.NoError(t, services.WritePluginsYAML(&asYAML, []types.Plugin{plugin}))
+	require.NoError(t, services.WritePluginsJSON(&asJSON, []types.Plugin{plugin}))
+	for _, file := range []string{asYAML.String(), asJSON.String()} {
+		got, err := read(file)
+		require.NoError(t, err, file)
+		require.Equal(t, fmt.Sprint(plugin.Metadata, plugin.Spec, plugin.Selector()), fmt.Sprint(got[0].Plugin.Metadata, got[0].Plugin.Spec, got[0].Plugin.Selector()))
+	}
+}
+
+func TestWrittenPluginsReadBack(t *testing.T) {
+	awkward := map[string]string{"yes": "no", "n": "0123", "null": "null", "a: b": "#c", "*": "😀 <&>", "<<": " x "}
+	requireRoundTrip(t, types.Plugin{
+		Metadata: types.Metadata{Name: "007", Labels: awkward, Revision: "1e5"}, Spec: types.PluginSpec{Type: "t", Settings: awkward},
+		Status: types.PluginStatus{Code: types.StatusRunning},
+	})
+}
+
+func FuzzReadPlugins(f *testing.F) {
+	for _, file := range savedFiles {
+		f.Add(file)
+	}
+	for tail := range faults {
+		f.Add(pluginDoc + "---\n" + credentialHead + tail)
+	}
+	f.Fuzz(func(t *testing.T, file string) {
+		resources, err := read(file)
+		if err != nil {
+			require.True(t, strings.HasPrefix(err.Error(), "f.yaml"), "the error does not name the file: %v", err)
+			return
+		}
+		for _, resource := range resources {
+			resource.Plugin.Spec.Settings = nil // Their text is for the server to judge.
+			resource.Plugin.Metadata.Revision = ""
+			requireRoundTrip(t, resource.Plugin)
+			for _, c := range resource.Credentials {
+				again := c
+				require.NoError(t, again.CheckAndSetDefaults(c.Metadata.Labels[types.PluginLabel]))
+				require.Equal(t, c, again, "the server would change what the reader accepted")
+			}
+		}
+	})
+}
