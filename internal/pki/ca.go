@@ -1,0 +1,124 @@
+// Package pki makes and reads the certificates of the API's mutual TLS.
+package pki
+
+import (
+	"crypto"
+	"crypto/ecdsa"
+	"crypto/elliptic"
+	"crypto/rand"
+	"crypto/tls"
+	"crypto/x509"
+	"crypto/x509/pkix"
+	"encoding/pem"
+	"net"
+	"slices"
+	"time"
+
+	"github.com/gravitational/trace"
+
+	"github.com/plugsafe/plugsafe/api/types"
+)
+
+// ServerName is in every auth server's certificate, and is the name that
+// clients verify whatever address they dial.
+const ServerName = "auth.plugsafe.invalid"
+
+const (
+	caLifetime = 30 * 365 * 24 * time.Hour
+	clockSkew  = time.Hour
+)
+
+// CA signs the certificates of one store.
+type CA struct {
+	cert *x509.Certificate
+	key  crypto.PrivateKey
+}
+
+// GenerateCA returns a new CA's certificate and key in PEM.
+func GenerateCA(now time.Time) ([]byte, error) {
+	key, err := newKey()
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
+	template := &x509.Certificate{
+		Subject:   pkix.Name{CommonName: "Plugsafe CA", SerialNumber: rand.Text()},
+		NotBefore: now.Add(-clockSkew), NotAfter: now.Add(caLifetime),
+		KeyUsage: x509.KeyUsageCertSign, IsCA: true, BasicConstraintsValid: true, MaxPathLenZero: true,
+	}
+	der, err := x509.CreateCertificate(rand.Reader, template, template, key.private.Public(), key.private)
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
+	return key.bundle(certPEM(der)), nil
+}
+
+// ParseCA reads what [GenerateCA] returned.
+func ParseCA(bundle []byte) (*CA, error) {
+	pair, err := tls.X509KeyPair(bundle, bundle)
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
+	return &CA{cert: pair.Leaf, key: pair.PrivateKey}, nil
+}
+
+// Pool holds the CA's certificate alone.
+func (ca *CA) Pool() *x509.CertPool {
+	pool := x509.NewCertPool()
+	pool.AddCert(ca.cert)
+	return pool
+}
+
+// Anchors reports whether a verified chain ends in this CA, and not in another
+// that the listener also trusts.
+func (ca *CA) Anchors(chain []*x509.Certificate) bool {
+	return len(chain) == 2 && chain[1].Equal(ca.cert)
+}
+
+// SignIdentity returns the identity, and its certificate and the CA's in PEM.
+func (ca *CA) SignIdentity(req types.IdentityRequest, now time.Time) (types.Identity, []byte, error) {
+	public, err := x509.ParsePKIXPublicKey(req.PublicKey)
+	if key, ok := public.(*ecdsa.PublicKey); err != nil || !ok || key.Params().BitSize < 256 {
+		return types.Identity{}, nil, types.BadField("public_key", "must be an ECDSA key of at least 256 bits in PKIX form")
+	}
+	cert, err := ca.sign(public, now, req.TTL, &x509.Certificate{
+		Subject:     pkix.Name{CommonName: req.Name, OrganizationalUnit: []string{string(req.Role)}},
+		ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth},
+	})
+	if err != nil {
+		return types.Identity{}, nil, trace.Wrap(err)
+	}
+	return Describe(cert), slices.Concat(certPEM(cert.Raw), certPEM(ca.cert.Raw)), nil
+}
+
+// ServerCertificate returns a new key and certificate for an auth server.
+func (ca *CA) ServerCertificate(now time.Time, ttl time.Duration) (*tls.Certificate, error) {
+	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
+	cert, err := ca.sign(key.Public(), now, ttl, &x509.Certificate{
+		Subject:     pkix.Name{CommonName: ServerName},
+		DNSNames:    []string{ServerName, "localhost"},
+		IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1), net.IPv6loopback},
+		ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth},
+	})
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
+	return &tls.Certificate{Certificate: [][]byte{cert.Raw}, PrivateKey: key, Leaf: cert}, nil
+}
+
+func (ca *CA) sign(public crypto.PublicKey, now time.Time, ttl time.Duration, template *x509.Certificate) (*x509.Certificate, error) {
+	template.NotBefore, template.NotAfter = now.Add(-clockSkew), now.Add(ttl)
+	template.KeyUsage = x509.KeyUsageDigitalSignature
+	der, err := x509.CreateCertificate(rand.Reader, template, ca.cert, public, ca.key)
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
+	cert, err := x509.ParseCertificate(der)
+	return cert, trace.Wrap(err)
+}
+
+func certPEM(der []byte) []byte {
+	return pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: der})
+}
