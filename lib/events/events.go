@@ -1,0 +1,98 @@
+// Package events names the audit events and defines the log's interface.
+//
+// An event commits in the same transaction as the change that it records, and
+// before a secret that it covers is returned: no event, no change and no secret.
+package events
+
+import (
+	"context"
+	"strings"
+	"time"
+
+	"github.com/google/uuid"
+
+	"github.com/plugsafe/plugsafe/api/types"
+)
+
+// The event types. A host may use any other that is not [Reserved].
+const (
+	PluginCreate = "plugin.create"
+	PluginUpdate = "plugin.update"
+	PluginDelete = "plugin.delete"
+	// PluginStatus is a change of status code. It is a success if the plugin now runs.
+	PluginStatus = "plugin.status"
+	// DeliveryDropped is an event that a vendor will never accept.
+	DeliveryDropped = "plugin.delivery.dropped"
+
+	CredentialsCreate = "plugin.credentials.create"
+	CredentialsDelete = "plugin.credentials.delete"
+	// CredentialsRead is a read over the API, or a start of a plugin.
+	CredentialsRead = "plugin.credentials.read"
+	// CredentialsCompare is an apply that learned that a secret differs from the
+	// stored ones and stored nothing. Many of them are someone guessing.
+	CredentialsCompare  = "plugin.credentials.compare"
+	CredentialsExpiring = "plugin.credentials.expiring"
+
+	AccessDenied = "access.denied"
+
+	UserCreate   = "user.create"
+	UserDelete   = "user.delete"
+	UserReset    = "user.reset"
+	UserPassword = "user.password"
+	UserLogin    = "user.login"
+	UserLogout   = "user.logout"
+
+	IdentityIssue  = "identity.issue"
+	IdentityRevoke = "identity.revoke"
+
+	KeysRotate   = "keys.rotate"
+	StoreBackup  = "store.backup"
+	StoreRestore = "store.restore"
+	StoreRecover = "store.recover"
+	AuditPrune   = "audit.prune"
+	// AuditForged stands in for an entry that no holder of our keys wrote.
+	AuditForged = "audit.forged"
+)
+
+const hostCode = "PS900"
+
+var codes = map[string]string{
+	PluginCreate: "PS100", PluginUpdate: "PS101", PluginDelete: "PS102", PluginStatus: "PS103", DeliveryDropped: "PS104",
+	CredentialsCreate: "PS200", CredentialsDelete: "PS201", CredentialsRead: "PS202",
+	CredentialsCompare: "PS203", CredentialsExpiring: "PS204",
+	AccessDenied: "PS300",
+	UserCreate:   "PS400", UserDelete: "PS401", UserReset: "PS402", UserPassword: "PS403", UserLogin: "PS404", UserLogout: "PS405",
+	IdentityIssue: "PS500", IdentityRevoke: "PS501",
+	KeysRotate: "PS600", StoreBackup: "PS601", StoreRestore: "PS602", StoreRecover: "PS603", AuditPrune: "PS604", AuditForged: "PS605",
+}
+
+// Log reads the audit log.
+type Log interface {
+	// SearchEvents returns a page of matching events, newest first.
+	SearchEvents(ctx context.Context, query types.EventQuery) ([]types.Event, string, error)
+	// FollowEvents calls handle for every event whose sequence number is above
+	// after, in order, until ctx ends or handle fails.
+	FollowEvents(ctx context.Context, after int64, handle func(types.Event) error) error
+}
+
+// Stamp returns event with a new UID, the time now and the code of its type,
+// which ends in I for a success and in W for a failure.
+func Stamp(event types.Event, now time.Time) types.Event {
+	code, ok := codes[event.Type]
+	if !ok {
+		code = hostCode
+	}
+	event.Code = code + "W"
+	if event.Success {
+		event.Code = code + "I"
+	}
+	event.UID, event.Time, event.Sequence = uuid.NewString(), now.UTC(), 0
+	return event
+}
+
+// Reserved reports whether eventType is one of Plugsafe's own, or starts with
+// "plugin.", "audit." or "plugsafe.", under which it may add more.
+func Reserved(eventType string) bool {
+	word, _, _ := strings.Cut(eventType, ".")
+	return codes[eventType] != "" || word == "plugin" || word == "audit" || word == "plugsafe"
+}

@@ -1,0 +1,60 @@
+package events
+
+import (
+	"cmp"
+	"strings"
+
+	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/text"
+)
+
+var sentences = map[string]string{
+	PluginCreate:        "{user} created plugin {plugin}",
+	PluginUpdate:        "{user} edited plugin {plugin}",
+	PluginDelete:        "{user} deleted plugin {plugin}",
+	PluginStatus:        "Plugin {plugin} is now {status}",
+	DeliveryDropped:     "Plugin {plugin} gave up on an event",
+	CredentialsCreate:   "{user} added credential {name} to {plugin}",
+	CredentialsDelete:   "{user} deleted credential {name} of {plugin}",
+	CredentialsRead:     "{user} read credential {name} of {plugin}",
+	CredentialsCompare:  "{user} compared a secret with those of {plugin}, and it differs",
+	CredentialsExpiring: "Plugin {plugin} needs a new credential",
+	AccessDenied:        "{user} was denied",
+	UserCreate:          "{user} added user {name}",
+	UserDelete:          "{user} removed user {name}",
+	UserReset:           "{user} reset the password of {name}",
+	UserPassword:        "{user} chose a password",
+	UserLogin:           "Sign-in by {user}",
+	UserLogout:          "{user} signed out",
+	IdentityIssue:       "{user} issued identity {name}",
+	IdentityRevoke:      "{user} revoked identity {name}",
+	KeysRotate:          "Key rotation by {user}",
+	StoreBackup:         "{user} took a backup",
+	StoreRestore:        "The store was restored from a backup",
+	StoreRecover:        "{user} freed room in the store",
+	AuditPrune:          "Old audit events were pruned",
+	AuditForged:         "A forged audit entry was found",
+}
+
+// Summary describes event in one line of plain text, of at most maxBytes. It
+// holds users' words, so escape it for wherever it goes.
+func Summary(event types.Event, maxBytes int) string {
+	sentence, ok := sentences[event.Type]
+	if !ok {
+		sentence = "{type} by {user}"
+		if event.Name != "" {
+			sentence = "{type} {name} by {user}"
+		}
+	}
+	if event.Type == CredentialsRead && event.Identity != "" {
+		sentence = "{identity} read credential {name} to serve {user}" // The person never sees it.
+	}
+	summary := strings.NewReplacer(
+		"{type}", event.Type, "{user}", cmp.Or(event.User, "someone"), "{name}", event.Name,
+		"{identity}", event.Identity, "{plugin}", event.Plugin, "{status}", event.Details["status"],
+	).Replace(sentence)
+	if event.Message != "" {
+		summary += ": " + event.Message
+	}
+	return text.Clip(text.Line(summary), maxBytes)
+}
