@@ -1,0 +1,78 @@
+package client
+
+import (
+	"context"
+	"io"
+
+	"github.com/gravitational/trace"
+
+	pb "github.com/plugsafe/plugsafe/api/gen/plugsafe/v1"
+	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/wire"
+)
+
+// IssueIdentity returns a new client certificate and the CA's, in PEM. With the
+// private key appended they make an identity file.
+func (c *Client) IssueIdentity(ctx context.Context, req types.IdentityRequest) ([]byte, error) {
+	reply, err := c.rpc.IssueIdentity(ctx, wire.IdentityRequestToProto(req))
+	return reply.GetCertificates(), trace.Wrap(err)
+}
+
+// ListIdentities returns a page of identities and the next page's token.
+func (c *Client) ListIdentities(ctx context.Context, page types.Page) ([]types.Identity, string, error) {
+	reply, err := c.rpc.ListIdentities(ctx, &pb.ListIdentitiesRequest{Page: wire.PageToProto(page)})
+	return wire.Map(reply.GetIdentities(), wire.IdentityFromProto), reply.GetNextPageToken(), trace.Wrap(err)
+}
+
+// RevokeIdentity revokes every certificate issued under name. Once it returns,
+// no server accepts them, on open connections either.
+func (c *Client) RevokeIdentity(ctx context.Context, name string) error {
+	_, err := c.rpc.RevokeIdentity(ctx, &pb.RevokeIdentityRequest{Name: name})
+	return trace.Wrap(err)
+}
+
+// GetKeyStatus describes the data keys.
+func (c *Client) GetKeyStatus(ctx context.Context) (types.KeyStatus, error) {
+	reply, err := c.rpc.GetKeyStatus(ctx, &pb.GetKeyStatusRequest{})
+	return wire.KeyStatusFromProto(reply), trace.Wrap(err)
+}
+
+// RotateKeys adds a data key, re-encrypts every record and drops the keys that
+// no record needs. If a rotation was interrupted, it finishes that one.
+func (c *Client) RotateKeys(ctx context.Context, progress func(types.KeyProgress)) error {
+	stream, err := c.rpc.RotateKeys(ctx, &pb.RotateKeysRequest{})
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	return drain(ctx, stream, func(reply *pb.RotateKeysResponse) error {
+		progress(types.KeyProgress{Done: reply.GetDone(), Total: reply.GetTotal(), Unreadable: reply.GetUnreadable()})
+		return nil
+	})
+}
+
+// Backup writes an encrypted copy of the store to w. After an error, discard it.
+func (c *Client) Backup(ctx context.Context, w io.Writer) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	stream, err := c.rpc.Backup(ctx, &pb.BackupRequest{})
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	return drain(ctx, stream, func(reply *pb.BackupResponse) error {
+		_, err := w.Write(reply.GetChunk())
+		return err
+	})
+}
+
+// GetStoreStatus describes the room in etcd.
+func (c *Client) GetStoreStatus(ctx context.Context) (types.StoreStatus, error) {
+	reply, err := c.rpc.GetStoreStatus(ctx, &pb.GetStoreStatusRequest{})
+	return wire.StoreStatusFromProto(reply.GetStatus()), trace.Wrap(err)
+}
+
+// RecoverStore compacts and defragments etcd and lifts its quota alarm. With
+// pruneAudit it first deletes the older half of the audit log.
+func (c *Client) RecoverStore(ctx context.Context, pruneAudit bool) (types.StoreStatus, error) {
+	reply, err := c.rpc.RecoverStore(ctx, &pb.RecoverStoreRequest{PruneAudit: pruneAudit})
+	return wire.StoreStatusFromProto(reply.GetStatus()), trace.Wrap(err)
+}

@@ -1,0 +1,50 @@
+package client
+
+import (
+	"context"
+
+	"github.com/gravitational/trace"
+
+	pb "github.com/plugsafe/plugsafe/api/gen/plugsafe/v1"
+	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/wire"
+)
+
+// CreatePluginStaticCredentials adds a credential to a plugin, once the vendor
+// has accepted it. The plugin moves to it.
+func (c *Client) CreatePluginStaticCredentials(ctx context.Context, plugin string, credentials types.PluginStaticCredentials, options types.WriteOptions) (types.WriteResult, error) {
+	reply, err := c.rpc.CreatePluginStaticCredentials(ctx, &pb.CreatePluginStaticCredentialsRequest{
+		Plugin: plugin, Credentials: wire.CredentialsToProto(credentials), Options: wire.OptionsToProto(options),
+	})
+	return wire.ResultFromProto(reply.GetResult()), trace.Wrap(err)
+}
+
+// GetPluginStaticCredentials returns a credential with its secret. The read is audited.
+func (c *Client) GetPluginStaticCredentials(ctx context.Context, name string) (types.PluginStaticCredentials, error) {
+	reply, err := c.rpc.GetPluginStaticCredentials(ctx, &pb.GetPluginStaticCredentialsRequest{Name: name})
+	return wire.CredentialsFromProto(reply.GetCredentials()), trace.Wrap(err)
+}
+
+// GetPluginStaticCredentialsByLabels returns the credentials that carry all of
+// labels, each plugin's newest first. Each read is audited. Without
+// [types.PluginLabel] among the labels the server has to scan every credential.
+func (c *Client) GetPluginStaticCredentialsByLabels(ctx context.Context, labels map[string]string) ([]types.PluginStaticCredentials, error) {
+	reply, err := c.rpc.GetPluginStaticCredentialsByLabels(ctx, &pb.GetPluginStaticCredentialsByLabelsRequest{Labels: labels})
+	return wire.Map(reply.GetCredentials(), wire.CredentialsFromProto), trace.Wrap(err)
+}
+
+// ListPluginStaticCredentials returns a page of credentials, without their
+// secrets, and the next page's token.
+func (c *Client) ListPluginStaticCredentials(ctx context.Context, query types.CredentialQuery) ([]types.CredentialInfo, string, error) {
+	reply, err := c.rpc.ListPluginStaticCredentials(ctx, &pb.ListPluginStaticCredentialsRequest{
+		Page: wire.PageToProto(query.Page), Plugin: query.Plugin, Name: query.Name,
+	})
+	return wire.Map(reply.GetCredentials(), wire.CredentialInfoFromProto), reply.GetNextPageToken(), trace.Wrap(err)
+}
+
+// DeletePluginStaticCredentials deletes a credential. If it is in use, its
+// plugin moves to the next newest.
+func (c *Client) DeletePluginStaticCredentials(ctx context.Context, name string) error {
+	_, err := c.rpc.DeletePluginStaticCredentials(ctx, &pb.DeletePluginStaticCredentialsRequest{Name: name})
+	return trace.Wrap(err)
+}

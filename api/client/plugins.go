@@ -1,0 +1,97 @@
+package client
+
+import (
+	"context"
+
+	"github.com/gravitational/trace"
+
+	pb "github.com/plugsafe/plugsafe/api/gen/plugsafe/v1"
+	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/wire"
+)
+
+// CreatePlugin stores a plugin and its credentials, all or nothing, once the
+// vendor has accepted the credential that the plugin will start on.
+func (c *Client) CreatePlugin(ctx context.Context, req types.PluginRequest) (types.WriteResult, error) {
+	plugin, credentials, options := pluginRequestToProto(req)
+	reply, err := c.rpc.CreatePlugin(ctx, &pb.CreatePluginRequest{Plugin: plugin, Credentials: credentials, Options: options})
+	return wire.ResultFromProto(reply.GetResult()), trace.Wrap(err)
+}
+
+// UpdatePlugin edits a plugin and adds the credentials given. A change of
+// destination needs one, and deletes the earlier ones.
+func (c *Client) UpdatePlugin(ctx context.Context, req types.PluginRequest) (types.WriteResult, error) {
+	plugin, credentials, options := pluginRequestToProto(req)
+	reply, err := c.rpc.UpdatePlugin(ctx, &pb.UpdatePluginRequest{Plugin: plugin, Credentials: credentials, Options: options})
+	return wire.ResultFromProto(reply.GetResult()), trace.Wrap(err)
+}
+
+// ApplyPlugin creates a plugin, or makes it match the request. A repeat changes nothing.
+func (c *Client) ApplyPlugin(ctx context.Context, req types.PluginRequest) (types.WriteResult, error) {
+	plugin, credentials, options := pluginRequestToProto(req)
+	reply, err := c.rpc.ApplyPlugin(ctx, &pb.ApplyPluginRequest{Plugin: plugin, Credentials: credentials, Options: options})
+	return wire.ResultFromProto(reply.GetResult()), trace.Wrap(err)
+}
+
+func pluginRequestToProto(req types.PluginRequest) (*pb.Plugin, []*pb.PluginStaticCredentials, *pb.WriteOptions) {
+	return wire.PluginToProto(req.Plugin), wire.Map(req.Credentials, wire.CredentialsToProto), wire.OptionsToProto(req.Options)
+}
+
+// GetPlugin returns a plugin with its status.
+func (c *Client) GetPlugin(ctx context.Context, name string) (types.Plugin, error) {
+	reply, err := c.rpc.GetPlugin(ctx, &pb.GetPluginRequest{Name: name})
+	return wire.PluginFromProto(reply.GetPlugin()), trace.Wrap(err)
+}
+
+// ListPlugins returns a page of plugins and the next page's token.
+func (c *Client) ListPlugins(ctx context.Context, query types.PluginQuery) ([]types.Plugin, string, error) {
+	reply, err := c.rpc.ListPlugins(ctx, &pb.ListPluginsRequest{
+		Page: wire.PageToProto(query.Page), Search: query.Search, Status: string(query.Status),
+	})
+	return wire.Map(reply.GetPlugins(), wire.PluginFromProto), reply.GetNextPageToken(), trace.Wrap(err)
+}
+
+// CountPlugins returns how many plugins have each status.
+func (c *Client) CountPlugins(ctx context.Context) (map[types.StatusCode]int64, error) {
+	reply, err := c.rpc.CountPlugins(ctx, &pb.CountPluginsRequest{})
+	counts := map[types.StatusCode]int64{}
+	for code, count := range reply.GetCounts() {
+		counts[types.StatusCode(code)] = count
+	}
+	return counts, trace.Wrap(err)
+}
+
+// DeletePlugin stops a plugin and deletes it with its credentials and inventory.
+func (c *Client) DeletePlugin(ctx context.Context, name string) error {
+	_, err := c.rpc.DeletePlugin(ctx, &pb.DeletePluginRequest{Name: name})
+	return trace.Wrap(err)
+}
+
+// ListPluginTypes describes the types that the server runs.
+func (c *Client) ListPluginTypes(ctx context.Context) ([]types.PluginType, error) {
+	reply, err := c.rpc.ListPluginTypes(ctx, &pb.ListPluginTypesRequest{})
+	return wire.Map(reply.GetTypes(), wire.PluginTypeFromProto), trace.Wrap(err)
+}
+
+// ListInventory returns a page of what a plugin synced and the next page's token.
+func (c *Client) ListInventory(ctx context.Context, query types.InventoryQuery) ([]types.InventoryItem, string, error) {
+	reply, err := c.rpc.ListInventory(ctx, &pb.ListInventoryRequest{Page: wire.PageToProto(query.Page), Plugin: query.Plugin, Kind: query.Kind})
+	return wire.Map(reply.GetItems(), wire.InventoryItemFromProto), reply.GetNextPageToken(), trace.Wrap(err)
+}
+
+// BeginOAuth returns the vendor's page on which a person grants access.
+func (c *Client) BeginOAuth(ctx context.Context, req types.OAuthRequest) (string, error) {
+	reply, err := c.rpc.BeginOAuth(ctx, &pb.BeginOAuthRequest{
+		Plugin: wire.PluginToProto(req.Plugin), RedirectUrl: req.RedirectURL, Session: req.Session.Reveal(),
+	})
+	return reply.GetUrl(), trace.Wrap(err)
+}
+
+// CompleteOAuth has the server exchange the code and store the tokens, and
+// returns the plugin's name.
+func (c *Client) CompleteOAuth(ctx context.Context, callback types.OAuthCallback) (string, error) {
+	reply, err := c.rpc.CompleteOAuth(ctx, &pb.CompleteOAuthRequest{
+		State: callback.State.Reveal(), Code: callback.Code.Reveal(), Session: callback.Session.Reveal(),
+	})
+	return reply.GetPlugin(), trace.Wrap(err)
+}

@@ -1,0 +1,134 @@
+package wire
+
+import (
+	pb "github.com/plugsafe/plugsafe/api/gen/plugsafe/v1"
+	"github.com/plugsafe/plugsafe/api/types"
+)
+
+func UserToProto(v types.User) *pb.User {
+	return &pb.User{
+		Name:    v.Name,
+		Role:    string(v.Role),
+		Created: timeToProto(v.Created),
+		Invited: v.Invited,
+	}
+}
+
+func UserFromProto(v *pb.User) types.User {
+	return types.User{
+		Name:    v.GetName(),
+		Role:    types.UserRole(v.GetRole()),
+		Created: timeFromProto(v.GetCreated()),
+		Invited: v.GetInvited(),
+	}
+}
+
+func GrantToProto(v types.Grant) *pb.Grant {
+	return &pb.Grant{
+		Token:   v.Token.Reveal(),
+		Expires: timeToProto(v.Expires),
+		User:    UserToProto(v.User),
+	}
+}
+
+func GrantFromProto(v *pb.Grant) types.Grant {
+	return types.Grant{
+		Token:   types.NewSecret(v.GetToken()),
+		Expires: timeFromProto(v.GetExpires()),
+		User:    UserFromProto(v.GetUser()),
+	}
+}
+
+func IdentityToProto(v types.Identity) *pb.Identity {
+	return &pb.Identity{
+		Name:    v.Name,
+		Role:    string(v.Role),
+		Serial:  v.Serial,
+		Issued:  timeToProto(v.Issued),
+		Expires: timeToProto(v.Expires),
+		Revoked: v.Revoked,
+	}
+}
+
+func IdentityFromProto(v *pb.Identity) types.Identity {
+	return types.Identity{
+		Name:    v.GetName(),
+		Role:    types.Role(v.GetRole()),
+		Serial:  v.GetSerial(),
+		Issued:  timeFromProto(v.GetIssued()),
+		Expires: timeFromProto(v.GetExpires()),
+		Revoked: v.GetRevoked(),
+	}
+}
+
+func IdentityRequestToProto(v types.IdentityRequest) *pb.IssueIdentityRequest {
+	return &pb.IssueIdentityRequest{
+		Name:      v.Name,
+		Role:      string(v.Role),
+		Ttl:       durationToProto(v.TTL),
+		PublicKey: v.PublicKey,
+	}
+}
+
+func IdentityRequestFromProto(v *pb.IssueIdentityRequest) types.IdentityRequest {
+	return types.IdentityRequest{
+		Name:      v.GetName(),
+		Role:      types.Role(v.GetRole()),
+		TTL:       v.GetTtl().AsDuration(),
+		PublicKey: v.GetPublicKey(),
+	}
+}
+
+func KeyStatusToProto(v types.KeyStatus) *pb.GetKeyStatusResponse {
+	return &pb.GetKeyStatusResponse{
+		Keys:            Map(v.Keys, dataKeyToProto),
+		Rotating:        v.Rotating,
+		PreviousRootKey: v.PreviousRootKey,
+	}
+}
+
+func KeyStatusFromProto(v *pb.GetKeyStatusResponse) types.KeyStatus {
+	return types.KeyStatus{
+		Keys:            Map(v.GetKeys(), dataKeyFromProto),
+		Rotating:        v.GetRotating(),
+		PreviousRootKey: v.GetPreviousRootKey(),
+	}
+}
+
+func dataKeyToProto(v types.DataKey) *pb.DataKey {
+	return &pb.DataKey{
+		Id:      v.ID,
+		Primary: v.Primary,
+		Created: timeToProto(v.Created),
+		Records: v.Records,
+	}
+}
+
+func dataKeyFromProto(v *pb.DataKey) types.DataKey {
+	return types.DataKey{
+		ID:      v.GetId(),
+		Primary: v.GetPrimary(),
+		Created: timeFromProto(v.GetCreated()),
+		Records: v.GetRecords(),
+	}
+}
+
+func StoreStatusToProto(v types.StoreStatus) *pb.StoreStatus {
+	return &pb.StoreStatus{
+		SizeBytes:  v.SizeBytes,
+		InUseBytes: v.InUseBytes,
+		QuotaBytes: v.QuotaBytes,
+		AuditBytes: v.AuditBytes,
+		Full:       v.Full,
+	}
+}
+
+func StoreStatusFromProto(v *pb.StoreStatus) types.StoreStatus {
+	return types.StoreStatus{
+		SizeBytes:  v.GetSizeBytes(),
+		InUseBytes: v.GetInUseBytes(),
+		QuotaBytes: v.GetQuotaBytes(),
+		AuditBytes: v.GetAuditBytes(),
+		Full:       v.GetFull(),
+	}
+}
