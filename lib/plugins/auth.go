@@ -1,0 +1,128 @@
+package plugins
+
+import (
+	"context"
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"net/http"
+	"time"
+
+	"github.com/gravitational/trace"
+	"golang.org/x/oauth2"
+	"golang.org/x/oauth2/clientcredentials"
+
+	"github.com/plugsafe/plugsafe/api/types"
+)
+
+// Session is a short-lived bearer token that was traded for a credential.
+type Session struct {
+	Token    types.Secret
+	Lifetime time.Duration
+}
+
+// LoginFunc trades a credential for a session. api has no Auth.
+type LoginFunc func(ctx context.Context, api *API, credential types.Credential) (Session, error)
+
+// Auth turns the credential in use into an Authorization header. With neither
+// field set, a token goes as "Bearer" and a username and password as "Basic".
+type Auth struct {
+	// TokenPrefix replaces "Bearer " before an API token.
+	TokenPrefix string
+	// Login holds, for the kinds of credential that are not sent as they are, how
+	// to get a session. It is kept for four fifths of its lifetime.
+	Login map[types.CredentialKind]LoginFunc
+
+	session types.Secret
+	renewAt time.Time
+}
+
+func (a *Auth) header(ctx context.Context, api *API) (types.Secret, error) {
+	// Read even with a session at hand, so that a deleted credential stops working at once.
+	credential, err := api.Env.Credential(ctx)
+	if err != nil {
+		return types.Secret{}, trace.Wrap(err)
+	}
+	kind, id, secret := credential.Parts()
+	prefix := "Bearer "
+	switch login := a.Login[kind]; {
+	case login != nil:
+		if secret, err = a.currentSession(ctx, api, login, credential); err != nil {
+			return types.Secret{}, trace.Wrap(err)
+		}
+	case kind == types.CredentialBasicAuth:
+		prefix, secret = "Basic ", types.NewSecret(base64.StdEncoding.EncodeToString([]byte(id+":"+secret.Reveal())))
+	case kind == types.CredentialOAuthClientSecret:
+		return types.Secret{}, trace.BadParameter("a type that takes an OAuth client secret needs a Login for it")
+	case a.TokenPrefix != "":
+		prefix = a.TokenPrefix
+	}
+	return types.NewSecret(prefix + secret.Reveal()), nil
+}
+
+func (a *Auth) currentSession(ctx context.Context, api *API, login LoginFunc, credential types.Credential) (types.Secret, error) {
+	now := api.Env.Clock.Now()
+	if !a.session.IsZero() && now.Before(a.renewAt) {
+		return a.session, nil
+	}
+	a.session = types.Secret{}
+	bare := *api
+	bare.Auth = nil
+	session, err := login(ctx, &bare, credential)
+	if err != nil {
+		return types.Secret{}, trace.Wrap(err)
+	}
+	if session.Token.IsZero() {
+		return types.Secret{}, api.Malformed()
+	}
+	a.session, a.renewAt = session.Token, now.Add(session.Lifetime/5*4)
+	return a.session, nil
+}
+
+// dropSession reports whether there was one. A rejected login leaves none, so
+// it is not repeated.
+func (a *Auth) dropSession() bool {
+	if a == nil || a.session.IsZero() {
+		return false
+	}
+	a.session = types.Secret{}
+	return true
+}
+
+// ClientCredentials logs in with OAuth's client credentials grant. The client's
+// ID and secret go in the form, or with basic in the Authorization header.
+func ClientCredentials(tokenURL string, basic bool, scopes ...string) LoginFunc {
+	return func(ctx context.Context, api *API, credential types.Credential) (Session, error) {
+		_, id, secret := credential.Parts()
+		grant := clientcredentials.Config{
+			ClientID: id, ClientSecret: secret.Reveal(), TokenURL: tokenURL, Scopes: scopes, AuthStyle: oauth2.AuthStyleInParams,
+		}
+		if basic {
+			grant.AuthStyle = oauth2.AuthStyleInHeader
+		}
+		token, err := grant.Token(context.WithValue(ctx, oauth2.HTTPClient, api.Env.HTTP))
+		if refusal, ok := errors.AsType[*oauth2.RetrieveError](err); ok {
+			return Session{}, api.grantFailure(refusal)
+		} else if err != nil {
+			return Session{}, api.transportFailure(ctx, err)
+		}
+		session := Session{Token: types.NewSecret(token.AccessToken), Lifetime: 5 * time.Minute}
+		if !token.Expiry.IsZero() {
+			session.Lifetime = time.Until(token.Expiry) // The library counts from the real clock.
+		}
+		return session, nil
+	}
+}
+
+func (a *API) grantFailure(refusal *oauth2.RetrieveError) *types.VendorError {
+	status := refusal.Response.StatusCode
+	failure := a.verdict(refusal.Response, refusal.Body)
+	switch {
+	case refusal.ErrorCode == "invalid_client", refusal.ErrorCode == "unauthorized_client":
+		return a.Failure(types.VendorRejected, fmt.Sprintf("rejected the client ID or secret (%d)", status))
+	case failure == nil, failure.Reason == types.VendorRefused, status == http.StatusNotFound:
+		// Not VendorRefused, which would blame, and drop, the event being delivered.
+		return a.Failure(types.VendorUnexpected, fmt.Sprintf("did not issue a token (%d)", status))
+	}
+	return failure
+}
