@@ -1,0 +1,125 @@
+package standin
+
+import (
+	"cmp"
+	"fmt"
+	"net/http"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/jonboulle/clockwork"
+
+	"github.com/plugsafe/plugsafe/api/types"
+)
+
+// Okta is an org.
+type Okta struct {
+	*Vendor
+	Users  []OktaUser
+	Groups []OktaGroup
+	// NextHost, if set, replaces the scheme and host of paging links.
+	NextHost string
+}
+
+// OktaUser is a user of the org.
+type OktaUser struct{ ID, Login, Status string }
+
+// OktaGroup is a group of the org.
+type OktaGroup struct {
+	ID, Name string
+	Members  []OktaUser
+}
+
+// OktaUsers makes n active users.
+func OktaUsers(n int) []OktaUser {
+	users := make([]OktaUser, n)
+	for i := range users {
+		users[i] = OktaUser{ID: fmt.Sprintf("00u%06d", i+1), Login: fmt.Sprintf("user%d@example.com", i+1), Status: "ACTIVE"}
+	}
+	return users
+}
+
+// NewOkta returns an org with five users, the last deprovisioned, and two groups.
+func NewOkta(clock clockwork.Clock) *Okta {
+	o := &Okta{Users: OktaUsers(5), Vendor: newVendor(clock, "okta", types.CredentialAPIToken, "", func(url string) map[string]string {
+		return map[string]string{"org_url": url}
+	})}
+	o.Users[4].Status = "DEPROVISIONED"
+	o.Groups = []OktaGroup{{"00g1", "Everyone", slices.Clone(o.Users)}, {"00g2", "Engineering", slices.Clone(o.Users[:2])}}
+	o.rateLimited = func(w http.ResponseWriter, wait time.Duration) {
+		w.Header().Set("X-Rate-Limit-Remaining", "0")
+		w.Header().Set("X-Rate-Limit-Reset", strconv.FormatInt(clock.Now().Add(wait).Unix(), 10))
+		oktaError(w, http.StatusTooManyRequests, "E0000047", "API call exceeded rate limit due to too many requests.")
+	}
+	o.route("/api/v1/users", o.listUsers)
+	o.route("/api/v1/groups", func(w http.ResponseWriter, r *http.Request) {
+		oktaPage(o, w, r, o.Groups, 10_000, func(g OktaGroup) object {
+			return object{"id": g.ID, "type": "OKTA_GROUP", "profile": object{"name": g.Name, "description": nil}}
+		})
+	})
+	o.route("/api/v1/groups/{id}/users", func(w http.ResponseWriter, r *http.Request) {
+		if i := slices.IndexFunc(o.Groups, func(g OktaGroup) bool { return g.ID == r.PathValue("id") }); i >= 0 {
+			oktaPage(o, w, r, o.Groups[i].Members, 1000, oktaUser)
+		} else {
+			oktaError(w, http.StatusNotFound, "E0000007", "Not found")
+		}
+	})
+	return o
+}
+
+func (o *Okta) route(path string, handle http.HandlerFunc) {
+	o.mux.HandleFunc("GET "+path, func(w http.ResponseWriter, r *http.Request) {
+		switch o.header(r, "SSWS ") {
+		case unknown:
+			oktaError(w, http.StatusUnauthorized, "E0000011", "Invalid token provided: "+r.Header.Get("Authorization"))
+		case powerless:
+			oktaError(w, http.StatusForbidden, "E0000006", "You do not have permission to perform the requested action")
+		case granted:
+			handle(w, r)
+		}
+	})
+}
+
+func (o *Okta) listUsers(w http.ResponseWriter, r *http.Request) {
+	filter := r.URL.Query().Get("filter")
+	if filter != "" && filter != `status eq "DEPROVISIONED"` {
+		oktaError(w, http.StatusBadRequest, "E0000031", "Invalid search criteria.")
+		return
+	}
+	// The cursor is a place in the whole list, so that a page costs the same wherever it is.
+	limit, page, at := min(number(r, "limit", 200), 200), []object{}, number(r, "after", 0)
+	for ; at < len(o.Users) && len(page) < limit; at++ {
+		if (o.Users[at].Status == "DEPROVISIONED") == (filter != "") {
+			page = append(page, oktaUser(o.Users[at]))
+		}
+	}
+	o.link(w, r, at, len(o.Users))
+	reply(w, http.StatusOK, page)
+}
+
+func oktaPage[T any](o *Okta, w http.ResponseWriter, r *http.Request, all []T, most int, convert func(T) object) {
+	after, page := number(r, "after", 0), []object{}
+	for _, item := range window(all, after, min(number(r, "limit", most), most)) {
+		page = append(page, convert(item))
+	}
+	o.link(w, r, after+len(page), len(all))
+	reply(w, http.StatusOK, page)
+}
+
+func (o *Okta) link(w http.ResponseWriter, r *http.Request, next, total int) {
+	host := "http://" + r.Host
+	w.Header().Add("Link", fmt.Sprintf(`<%s%s>; rel="self"`, host, r.URL))
+	if query := r.URL.Query(); next < total {
+		query.Set("after", strconv.Itoa(next))
+		w.Header().Add("Link", fmt.Sprintf(`<%s%s?%s>; rel="next"`, cmp.Or(o.NextHost, host), r.URL.Path, query.Encode()))
+	}
+}
+
+func oktaUser(u OktaUser) object {
+	return object{"id": u.ID, "status": u.Status, "lastLogin": nil, "profile": object{"login": u.Login, "email": u.Login, "costCenter": 42}}
+}
+
+func oktaError(w http.ResponseWriter, status int, code, summary string) {
+	reply(w, status, object{"errorCode": code, "errorSummary": summary, "errorCauses": []object{}})
+}
