@@ -1,0 +1,222 @@
+package manager_test
+
+import (
+	"encoding/json"
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/standin"
+	"github.com/plugsafe/plugsafe/internal/testkit"
+	"github.com/plugsafe/plugsafe/lib/events"
+)
+
+func TestAHundredRotationsUnderLoadLeaveNoGap(t *testing.T) {
+	const rotations, perRotation = 100, 3
+	w := testkit.New(t)
+	hook := w.Request("hook", w.Webhook, "secret 0")
+	hook.Plugin.Spec.Settings["events"] = "load"
+	w.Run(hook)
+	okta := w.Request("okta", w.Okta.Vendor, "secret 0")
+	okta.Plugin.Spec.Settings["sync_interval"] = "1s"
+	w.Run(okta)
+
+	for i := 1; i <= rotations; i++ {
+		w.Okta.Update(func() { w.Okta.Users = standin.OktaUsers(i) })
+		for plugin, vendor := range map[string]*standin.Vendor{"hook": w.Webhook, "okta": w.Okta.Vendor} {
+			for j := 0; j < perRotation && plugin == "hook"; j++ {
+				require.NoError(t, w.Server.EmitEvent(t.Context(), types.Event{Type: "load", Name: fmt.Sprint((i-1)*perRotation + j)}))
+			}
+			w.Clock.Advance(time.Second)
+			name := w.Rotate(plugin, vendor.Accept(fmt.Sprint("secret ", i)), checked)
+			w.WaitForStatus(0, plugin, types.StatusRunning, name)
+			vendor.Revoke(fmt.Sprint("secret ", i-1))
+			require.NoError(t, w.Proxy.DeletePluginStaticCredentials(t.Context(), fmt.Sprint(plugin, "-", i)))
+		}
+		w.Eventually(0, func() bool { return w.Plugin("okta").Status.Inventory["user"] == int64(i) })
+	}
+
+	// At least once allows a repeat, and never a gap or another order.
+	var delivered []string
+	w.Eventually(0, func() bool {
+		delivered = nil
+		for _, message := range w.Webhook.Received() {
+			var event types.Event
+			require.NoError(t, json.Unmarshal([]byte(message), &event))
+			delivered = append(delivered, event.Name)
+		}
+		delivered = slices.Compact(delivered)
+		return len(delivered) >= rotations*perRotation
+	})
+	for i, name := range delivered {
+		require.Equal(t, fmt.Sprint(i), name)
+	}
+	require.Equal(t, []string{"running"}, statuses(w, "okta"))
+	require.Equal(t, []string{"running"}, statuses(w, "hook"))
+}
+
+func TestRejectionFallsBackOnceEachNewestFirstAndComesBack(t *testing.T) {
+	w := testkit.New(t)
+	w.Run(w.Request("okta", w.Okta.Vendor, "one", "two"))
+	w.Inventory(0, "okta", time.Time{}) // The plugin is idle now, and will not notice by itself.
+	w.Okta.Revoke("two")
+	w.Rotate("okta", w.Okta.Credential("three"), noCheck)
+
+	status := w.WaitForStatus(0, "okta", types.StatusDegraded, "okta-1")
+	require.Contains(t, status.Message, "okta-1 instead of okta-3")
+	var tried []string
+	for _, start := range starts(w, "okta") {
+		tried = append(tried, start.Name)
+	}
+	require.Equal(t, []string{"okta-2", "okta-3", "okta-2", "okta-1"}, tried)
+	event := w.Events(types.EventQuery{Type: events.Unhealthy})[0]
+	require.Equal(t, map[string]string{"status": "degraded", "credential": "okta-1", "rejected": "okta-3"}, event.Details)
+
+	pass(w, day, 5*time.Minute)
+	require.LessOrEqual(t, w.Okta.Tries("three"), 8, "often enough to lock an account")
+	w.Okta.Accept("three")
+	w.WaitForStatus(10*time.Minute, "okta", types.StatusRunning, "okta-3")
+	require.Equal(t, []string{"running", "degraded", "running"}, statuses(w, "okta"))
+}
+
+func TestALaterRevocationFallsBackThenIsUnauthorizedUntilARotation(t *testing.T) {
+	w := testkit.New(t)
+	w.Run(w.Request("jamf", w.Jamf.Vendor, "one", "two"))
+	w.Jamf.Revoke("two")
+	w.WaitForStatus(time.Minute, "jamf", types.StatusDegraded, "jamf-1")
+	w.Jamf.Revoke("one")
+	status := w.WaitForStatus(time.Minute, "jamf", types.StatusUnauthorized, "")
+	require.Empty(t, status.Credential)
+	require.Contains(t, status.Message, "jamf-2")
+
+	w.Rotate("jamf", w.Jamf.Accept("three"), checked)
+	w.WaitForStatus(0, "jamf", types.StatusRunning, "jamf-3")
+}
+
+func TestOnlyARejectionCausesAFallBack(t *testing.T) {
+	for name, c := range map[string]struct {
+		trouble func(*standin.Okta)
+		want    types.StatusCode
+	}{
+		"outage":     {func(o *standin.Okta) { o.SetDown(true) }, types.StatusUnreachable},
+		"rate limit": {func(o *standin.Okta) { o.LimitFor(1000 * day) }, types.StatusUnreachable},
+		"permission": {func(o *standin.Okta) { o.Forbid("new") }, types.StatusError},
+	} {
+		t.Run(name, func(t *testing.T) {
+			w := testkit.New(t)
+			w.Run(w.Request("okta", w.Okta.Vendor, "old", "new"))
+			c.trouble(w.Okta)
+			w.WaitForStatus(time.Minute, "okta", c.want, "okta-2")
+			pass(w, 3*time.Hour, 5*time.Minute)
+			w.Okta.SetDown(false)
+			w.Okta.LimitFor(0)
+			w.Okta.Accept("new")
+			w.WaitForStatus(time.Minute, "okta", types.StatusRunning, "okta-2")
+			require.Zero(t, w.Okta.Tries("old"))
+			require.Equal(t, []string{"running", string(c.want), "running"}, statuses(w, "okta"))
+		})
+	}
+}
+
+func TestDeletingCredentialsRollsBackThenStops(t *testing.T) {
+	w := testkit.New(t)
+	w.Run(w.Request("okta", w.Okta.Vendor, "one", "two", "three"))
+	remove := func(name string) { require.NoError(t, w.Admin.DeletePluginStaticCredentials(t.Context(), name)) }
+	remove("okta-1")
+	remove("okta-3")
+	w.WaitForStatus(0, "okta", types.StatusRunning, "okta-2")
+	require.Len(t, starts(w, "okta"), 2, "deleting one that is not in use restarts nothing")
+	remove("okta-2")
+	w.WaitForStatus(0, "okta", types.StatusNoCredentials, "")
+	requests := w.Okta.Requests()
+	pass(w, time.Hour, 5*time.Minute)
+	require.LessOrEqual(t, w.Okta.Requests(), requests+1, "one may have been on its way")
+	w.WaitForStatus(0, "okta", types.StatusRunning, w.Rotate("okta", w.Okta.Accept("four"), checked))
+	require.Equal(t, []string{"running", "no_credentials", "running"}, statuses(w, "okta"))
+}
+
+func retirements(w *testkit.World) []types.Event {
+	return w.Events(types.EventQuery{Type: events.CredentialsDelete})
+}
+
+func TestRetirementComesAfterItsTimeAcrossARestart(t *testing.T) {
+	w := testkit.New(t)
+	w.Run(w.Request("okta", w.Okta.Vendor, "one", "two"))
+	rotated := w.Clock.Now()
+	w.WaitForStatus(0, "okta", types.StatusRunning, w.Rotate("okta", w.Okta.Accept("three"), types.WriteOptions{RetireAfter: day}))
+	pass(w, 20*time.Hour, time.Hour)
+	w.Start()
+	require.Len(t, w.Credentials("okta"), 3)
+
+	// The clock stops short of a day after the restart, so the count must have survived it.
+	w.Eventually(0, func() bool {
+		if w.Clock.Since(rotated) < 40*time.Hour {
+			w.Clock.Advance(time.Minute)
+		}
+		return len(retirements(w)) == 2
+	})
+	require.Equal(t, []string{"okta-3"}, w.Credentials("okta"))
+	require.GreaterOrEqual(t, retirements(w)[0].Time.Sub(rotated), day)
+	require.Contains(t, retirements(w)[0].Message, "retired")
+}
+
+func TestNothingRetiresWhileTheNewCredentialDoesNotWork(t *testing.T) {
+	w := testkit.New(t)
+	// A notifier with nothing to deliver makes no call that would show a revocation.
+	w.Run(w.Request("jira", w.Jira, "old"))
+	w.WaitForStatus(0, "jira", types.StatusRunning, w.Rotate("jira", w.Jira.Accept("new"), types.WriteOptions{RetireAfter: day}))
+	w.Jira.Revoke("new")
+	w.WaitForStatus(time.Hour, "jira", types.StatusDegraded, "jira-1")
+	pass(w, 3*day, time.Hour)
+	require.Empty(t, retirements(w))
+
+	w.Jira.Accept("new")
+	working := w.WaitForStatus(10*time.Minute, "jira", types.StatusRunning, "jira-2").Since
+	w.Eventually(time.Hour, func() bool { return len(retirements(w)) == 1 })
+	require.GreaterOrEqual(t, retirements(w)[0].Time.Sub(working), day)
+}
+
+func TestAnOutageDoesNotCountTowardsRetirement(t *testing.T) {
+	w := testkit.New(t)
+	w.Run(w.Request("okta", w.Okta.Vendor, "old"))
+	rotated := w.Clock.Now()
+	w.WaitForStatus(0, "okta", types.StatusRunning, w.Rotate("okta", w.Okta.Accept("new"), types.WriteOptions{RetireAfter: 2 * day}))
+	w.Okta.SetDown(true)
+	down := w.WaitForStatus(time.Minute, "okta", types.StatusUnreachable, "").Since
+	pass(w, 3*day, 2*time.Hour)
+	w.Okta.SetDown(false)
+	up := w.WaitForStatus(time.Minute, "okta", types.StatusRunning, "").Since
+	w.Eventually(time.Hour, func() bool { return len(retirements(w)) == 1 })
+	require.GreaterOrEqual(t, retirements(w)[0].Time.Sub(rotated)-up.Sub(down), 2*day)
+}
+
+func TestExpiryWarnsOnceAtEachStageAndDeletesNothing(t *testing.T) {
+	w := testkit.New(t)
+	w.Run(w.Request("slack", w.Slack.Vendor, "xoxb"))
+	req, expires := w.Request("pager", w.PagerDuty, "key"), w.Clock.Now().Add(40*day)
+	req.Credentials[0].Metadata.Expires = expires
+	w.Run(req)
+	require.Empty(t, w.Plugin("pager").Status.Warning)
+
+	warnings := func() []types.Event { return w.Events(types.EventQuery{Type: events.CredentialsExpiring}) }
+	for i, days := range []int{30, 7, 1} {
+		due := expires.AddDate(0, 0, -days)
+		w.Clock.Advance(w.Clock.Until(due) - time.Minute)
+		w.Eventually(time.Second, func() bool { return len(warnings()) > i })
+		require.Equal(t, fmt.Sprint(days), warnings()[i].Details["days"])
+		require.False(t, warnings()[i].Time.Before(due))
+		require.Equal(t, warnings()[i].Message, w.Plugin("pager").Status.Warning)
+		w.Start()
+	}
+	w.Eventually(time.Hour, func() bool { return strings.Contains(w.Plugin("pager").Status.Warning, "expired on") })
+	require.Len(t, warnings(), 3)
+	require.Equal(t, []string{"pager-1"}, w.Credentials("pager"))
+	w.Eventually(time.Second, func() bool { return strings.Contains(fmt.Sprint(w.Slack.Received()), "expires within a day") })
+
+	require.Empty(t, w.WaitForStatus(0, "pager", types.StatusRunning, w.Rotate("pager", w.PagerDuty.Accept("next"), checked)).Warning)
+}

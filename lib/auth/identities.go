@@ -1,0 +1,132 @@
+package auth
+
+import (
+	"context"
+	"crypto/tls"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/gravitational/trace"
+	"github.com/jonboulle/clockwork"
+	"google.golang.org/grpc/credentials"
+	"google.golang.org/grpc/peer"
+
+	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/pki"
+	"github.com/plugsafe/plugsafe/internal/services/local"
+	"github.com/plugsafe/plugsafe/lib/events"
+)
+
+const (
+	maxIdentityTTL = 10 * 365 * 24 * time.Hour
+	serverCertTTL  = 72 * time.Hour
+	// acceptanceLifetime is how long, in real time, a server goes by its last look
+	// at whether an identity is revoked. A revocation waits that long before it returns.
+	acceptanceLifetime = 250 * time.Millisecond
+)
+
+// issuer is the built-in [Authenticator]: client certificates from the store's CA.
+type issuer struct {
+	ca    *pki.CA
+	store *local.Store
+	clock clockwork.Clock
+
+	mu         sync.Mutex
+	serverCert *tls.Certificate
+	// accepted holds, by serial number, when a look began that found it in order.
+	accepted map[string]time.Time
+}
+
+// TLSConfig is for the gRPC server of a host that has no [Config.Authenticator].
+// It demands a client certificate from the store's CA, and renews its own.
+func (s *Server) TLSConfig() *tls.Config {
+	return &tls.Config{
+		MinVersion: tls.VersionTLS13, Time: s.cfg.Clock.Now, GetCertificate: s.issuer.certificate,
+		ClientAuth: tls.RequireAndVerifyClientCert, ClientCAs: s.issuer.ca.Pool(),
+	}
+}
+
+func (i *issuer) certificate(*tls.ClientHelloInfo) (_ *tls.Certificate, err error) {
+	i.mu.Lock()
+	defer i.mu.Unlock()
+	if now := i.clock.Now(); i.serverCert == nil || now.Before(i.serverCert.Leaf.NotBefore) || pki.ExpiresSoon(pki.Describe(i.serverCert.Leaf), now) {
+		i.serverCert, err = i.ca.ServerCertificate(now, serverCertTTL)
+	}
+	return i.serverCert, trace.Wrap(err)
+}
+
+// Authenticate checks expiry and revocation for each call, as a connection outlives its handshake.
+func (i *issuer) Authenticate(ctx context.Context) (Caller, error) {
+	var state tls.ConnectionState
+	if from, ok := peer.FromContext(ctx); ok {
+		info, _ := from.AuthInfo.(credentials.TLSInfo)
+		state = info.State
+	}
+	if len(state.VerifiedChains) == 0 || !i.ca.Anchors(state.VerifiedChains[0]) {
+		return Caller{}, trace.AccessDenied("a client certificate from this server's CA is required")
+	}
+	identity := pki.Describe(state.VerifiedChains[0][0])
+	caller := Caller{Name: identity.Name}
+	if i.clock.Now().After(identity.Expires) {
+		return caller, trace.AccessDenied("identity %q has expired", identity.Name)
+	}
+	if err := i.checkAccepted(ctx, identity); err != nil {
+		return caller, trace.Wrap(err)
+	}
+	caller.Role = identity.Role
+	return caller, nil
+}
+
+func (i *issuer) checkAccepted(ctx context.Context, identity types.Identity) error {
+	now := time.Now()
+	i.mu.Lock()
+	looked := i.accepted[identity.Serial]
+	i.mu.Unlock()
+	if now.Sub(looked) < acceptanceLifetime {
+		return nil
+	}
+	ok, err := i.store.IdentityAccepted(ctx, identity)
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	if !ok {
+		return trace.AccessDenied("identity %q was revoked", identity.Name)
+	}
+	i.mu.Lock()
+	defer i.mu.Unlock()
+	if i.accepted == nil || len(i.accepted) > 1000 {
+		i.accepted = map[string]time.Time{}
+	}
+	i.accepted[identity.Serial] = now
+	return nil
+}
+
+func (s *Server) issueIdentity(ctx context.Context, by actor, req types.IdentityRequest) ([]byte, error) {
+	if err := types.CheckName("name", req.Name); err != nil {
+		return nil, trace.Wrap(err)
+	}
+	if req.Role != types.RoleAdmin && req.Role != types.RoleProxy {
+		return nil, types.BadField("role", "must be %s or %s", types.RoleAdmin, types.RoleProxy)
+	}
+	if req.TTL < time.Second || req.TTL > maxIdentityTTL {
+		return nil, types.BadField("ttl", "must be between a second and ten years")
+	}
+	identity, certificates, err := s.issuer.ca.SignIdentity(req, s.cfg.Clock.Now())
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
+	message := fmt.Sprintf("role %s, until %s", identity.Role, identity.Expires.Format(time.RFC3339))
+	if err := s.store.CreateIdentity(ctx, identity, s.trail(by, events.IdentityIssue, identity.Name, message)); err != nil {
+		return nil, trace.Wrap(err)
+	}
+	return certificates, nil
+}
+
+func (s *Server) revokeIdentity(ctx context.Context, by actor, name string) error {
+	err := s.store.RevokeIdentity(ctx, name, func() local.Trail { return s.trail(by, events.IdentityRevoke, name, "") })
+	if err == nil {
+		time.Sleep(acceptanceLifetime)
+	}
+	return trace.Wrap(err)
+}

@@ -1,0 +1,54 @@
+package auth
+
+import (
+	"context"
+	"slices"
+
+	"github.com/gravitational/trace"
+
+	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/services/local"
+)
+
+// CreatePluginStaticCredentials adds a credential to a plugin, which moves to it.
+func (a *ServerWithRoles) CreatePluginStaticCredentials(ctx context.Context, plugin string, credentials types.PluginStaticCredentials, options types.WriteOptions) (types.WriteResult, error) {
+	if err := a.authorize(ctx, writePlugins, plugin); err != nil {
+		return types.WriteResult{}, trace.Wrap(err)
+	}
+	return a.server.addCredential(ctx, a.actor, plugin, credentials, options)
+}
+
+// ListPluginStaticCredentials returns a page of credentials without their secrets.
+func (a *ServerWithRoles) ListPluginStaticCredentials(ctx context.Context, query types.CredentialQuery) ([]types.CredentialInfo, string, error) {
+	if err := a.authorize(ctx, readState, query.Name); err != nil {
+		return nil, "", trace.Wrap(err)
+	}
+	return a.server.listCredentials(ctx, query)
+}
+
+// DeletePluginStaticCredentials deletes one credential.
+func (a *ServerWithRoles) DeletePluginStaticCredentials(ctx context.Context, name string) error {
+	if err := a.authorize(ctx, deletePlugins, name); err != nil {
+		return trace.Wrap(err)
+	}
+	return a.server.deleteCredential(ctx, a.actor, name)
+}
+
+// GetPluginStaticCredentials returns a credential with its secret.
+func (a *ServerWithRoles) GetPluginStaticCredentials(ctx context.Context, name string) (types.PluginStaticCredentials, error) {
+	only, err := a.authorizeRead(ctx, name, func(p *local.Plugin) bool { return slices.Contains(p.CredentialNames, name) })
+	if err != nil {
+		return types.PluginStaticCredentials{}, trace.Wrap(err)
+	}
+	return a.server.readCredential(ctx, a.actor, name, only)
+}
+
+// GetPluginStaticCredentialsByLabels returns the credentials that carry all of labels, with their secrets.
+func (a *ServerWithRoles) GetPluginStaticCredentialsByLabels(ctx context.Context, labels map[string]string) ([]types.PluginStaticCredentials, error) {
+	label := labels[types.PluginLabel]
+	only, err := a.authorizeRead(ctx, label, func(p *local.Plugin) bool { return p.Label() == label })
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
+	return a.server.readCredentialsByLabels(ctx, a.actor, labels, only)
+}

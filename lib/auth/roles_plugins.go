@@ -1,0 +1,97 @@
+package auth
+
+import (
+	"context"
+
+	"github.com/gravitational/trace"
+
+	"github.com/plugsafe/plugsafe/api/types"
+)
+
+// CreatePlugin stores a plugin and its credentials, all or nothing.
+func (a *ServerWithRoles) CreatePlugin(ctx context.Context, req types.PluginRequest) (types.WriteResult, error) {
+	if err := a.authorize(ctx, writePlugins, req.Plugin.Metadata.Name); err != nil {
+		return types.WriteResult{}, trace.Wrap(err)
+	}
+	return a.server.savePlugin(ctx, a.actor, req, creating)
+}
+
+// UpdatePlugin edits a plugin and adds the credentials given.
+func (a *ServerWithRoles) UpdatePlugin(ctx context.Context, req types.PluginRequest) (types.WriteResult, error) {
+	if err := a.authorize(ctx, writePlugins, req.Plugin.Metadata.Name); err != nil {
+		return types.WriteResult{}, trace.Wrap(err)
+	}
+	return a.server.savePlugin(ctx, a.actor, req, updating)
+}
+
+// ApplyPlugin creates a plugin, or makes it match the request.
+func (a *ServerWithRoles) ApplyPlugin(ctx context.Context, req types.PluginRequest) (types.WriteResult, error) {
+	if err := a.authorize(ctx, writePlugins, req.Plugin.Metadata.Name); err != nil {
+		return types.WriteResult{}, trace.Wrap(err)
+	}
+	return a.server.savePlugin(ctx, a.actor, req, applying)
+}
+
+// GetPlugin returns a plugin with its status.
+func (a *ServerWithRoles) GetPlugin(ctx context.Context, name string) (types.Plugin, error) {
+	if err := a.authorize(ctx, readState, name); err != nil {
+		return types.Plugin{}, trace.Wrap(err)
+	}
+	return a.server.getPlugin(ctx, name)
+}
+
+// ListPlugins returns a page of plugins.
+func (a *ServerWithRoles) ListPlugins(ctx context.Context, query types.PluginQuery) ([]types.Plugin, string, error) {
+	if err := a.authorize(ctx, readState, ""); err != nil {
+		return nil, "", trace.Wrap(err)
+	}
+	return a.server.listPlugins(ctx, query)
+}
+
+// CountPlugins returns how many plugins have each status.
+func (a *ServerWithRoles) CountPlugins(ctx context.Context) (map[types.StatusCode]int64, error) {
+	if err := a.authorize(ctx, readState, ""); err != nil {
+		return nil, trace.Wrap(err)
+	}
+	return a.server.countPlugins(ctx)
+}
+
+// DeletePlugin deletes the plugin and all that it owns.
+func (a *ServerWithRoles) DeletePlugin(ctx context.Context, name string) error {
+	if err := a.authorize(ctx, deletePlugins, name); err != nil {
+		return trace.Wrap(err)
+	}
+	return a.server.deletePlugin(ctx, a.actor, name)
+}
+
+// ListPluginTypes describes the types that the server runs.
+func (a *ServerWithRoles) ListPluginTypes(ctx context.Context) ([]types.PluginType, error) {
+	if err := a.authorize(ctx, readState, ""); err != nil {
+		return nil, trace.Wrap(err)
+	}
+	return a.server.registry.Describe(), nil
+}
+
+// ListInventory returns a page of what a plugin synced.
+func (a *ServerWithRoles) ListInventory(ctx context.Context, query types.InventoryQuery) ([]types.InventoryItem, string, error) {
+	if err := a.authorize(ctx, readState, query.Plugin); err != nil {
+		return nil, "", trace.Wrap(err)
+	}
+	return a.server.listInventory(ctx, query)
+}
+
+// BeginOAuth returns the vendor's page on which a person grants access.
+func (a *ServerWithRoles) BeginOAuth(ctx context.Context, req types.OAuthRequest) (string, error) {
+	if err := a.authorize(ctx, writePlugins, req.Plugin.Metadata.Name); err != nil {
+		return "", trace.Wrap(err)
+	}
+	return a.server.beginOAuth(ctx, req)
+}
+
+// CompleteOAuth exchanges the code, stores the tokens and returns the plugin's name.
+func (a *ServerWithRoles) CompleteOAuth(ctx context.Context, callback types.OAuthCallback) (string, error) {
+	if err := a.authorize(ctx, writePlugins, ""); err != nil {
+		return "", trace.Wrap(err)
+	}
+	return a.server.completeOAuth(ctx, a.actor, callback)
+}

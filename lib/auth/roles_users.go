@@ -1,0 +1,81 @@
+package auth
+
+import (
+	"context"
+
+	"github.com/gravitational/trace"
+
+	"github.com/plugsafe/plugsafe/api/types"
+)
+
+// CreateUser adds a person and returns their invitation.
+func (a *ServerWithRoles) CreateUser(ctx context.Context, name string, role types.UserRole) (types.Grant, error) {
+	if err := a.authorize(ctx, administer, name); err != nil {
+		return types.Grant{}, trace.Wrap(err)
+	}
+	return a.server.createUser(ctx, a.actor, name, role)
+}
+
+// ResetUser voids a person's password and sessions, and returns a new invitation.
+func (a *ServerWithRoles) ResetUser(ctx context.Context, name string) (types.Grant, error) {
+	if err := a.authorize(ctx, administer, name); err != nil {
+		return types.Grant{}, trace.Wrap(err)
+	}
+	return a.server.resetUser(ctx, a.actor, name)
+}
+
+// ListUsers returns a page of people.
+func (a *ServerWithRoles) ListUsers(ctx context.Context, page types.Page) ([]types.User, string, error) {
+	if err := a.authorize(ctx, administer, ""); err != nil {
+		return nil, "", trace.Wrap(err)
+	}
+	return a.server.store.ListUsers(ctx, page)
+}
+
+// DeleteUser removes a person, which ends their sessions.
+func (a *ServerWithRoles) DeleteUser(ctx context.Context, name string) error {
+	if err := a.authorize(ctx, administer, name); err != nil {
+		return trace.Wrap(err)
+	}
+	return a.server.deleteUser(ctx, a.actor, name)
+}
+
+// GetInvitation says whom an invitation is for.
+func (a *ServerWithRoles) GetInvitation(ctx context.Context, token types.Secret) (types.User, error) {
+	if err := a.authorize(ctx, signPeopleIn, ""); err != nil {
+		return types.User{}, trace.Wrap(err)
+	}
+	return a.server.getInvitation(ctx, token)
+}
+
+// AcceptInvitation uses up an invitation to set a password, and returns a session.
+func (a *ServerWithRoles) AcceptInvitation(ctx context.Context, token types.Secret, req types.SignInRequest) (types.Grant, error) {
+	if err := a.authorize(ctx, signPeopleIn, ""); err != nil {
+		return types.Grant{}, trace.Wrap(err)
+	}
+	return a.server.acceptInvitation(ctx, a.actor, token, req)
+}
+
+// SignIn returns a session.
+func (a *ServerWithRoles) SignIn(ctx context.Context, req types.SignInRequest) (types.Grant, error) {
+	if err := a.authorize(ctx, signPeopleIn, ""); err != nil {
+		return types.Grant{}, trace.Wrap(err)
+	}
+	return a.server.signIn(ctx, a.actor, req)
+}
+
+// GetSession says whom a session belongs to.
+func (a *ServerWithRoles) GetSession(ctx context.Context, token types.Secret) (types.User, error) {
+	if err := a.authorize(ctx, signPeopleIn, ""); err != nil {
+		return types.User{}, trace.Wrap(err)
+	}
+	return a.server.getSession(ctx, token)
+}
+
+// SignOut ends a session.
+func (a *ServerWithRoles) SignOut(ctx context.Context, token types.Secret) error {
+	if err := a.authorize(ctx, signPeopleIn, ""); err != nil {
+		return trace.Wrap(err)
+	}
+	return a.server.signOut(ctx, a.actor, token)
+}

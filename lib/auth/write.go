@@ -1,0 +1,54 @@
+package auth
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/base64"
+	"errors"
+
+	"github.com/gravitational/trace"
+
+	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/services/local"
+)
+
+// write runs attempt until its guards hold. attempt reads, decides and commits
+// with the request ID that it is given.
+//
+// If the request was carried out before and its reply was lost, attempt fails,
+// as its own first run is in the way. write then returns that run's result.
+func (s *Server) write(ctx context.Context, by actor, subject string, attempt func(requestID string) (types.WriteResult, error)) (types.WriteResult, error) {
+	var id string
+	if by.requestID != "" {
+		// An ID from another caller, or for another operation, is another request.
+		sum := sha256.Sum256([]byte(by.Name + "\x00" + subject + "\x00" + by.requestID))
+		id = base64.RawURLEncoding.EncodeToString(sum[:15])
+	}
+	for {
+		result, err := attempt(id)
+		stale, wroteNothing := errors.Is(err, local.ErrStale), err != nil || (by.retry && !result.Changed())
+		if ctx.Err() != nil && err != nil {
+			return types.WriteResult{}, trace.Wrap(ctx.Err())
+		}
+		if id != "" && wroteNothing && !trace.IsConnectionProblem(err) {
+			earlier, err := s.store.Settle(ctx, id, by.retry && !stale)
+			if err != nil {
+				return types.WriteResult{}, trace.Wrap(err)
+			}
+			if earlier != nil {
+				return *earlier, nil
+			}
+		}
+		if !stale {
+			return result, trace.Wrap(err)
+		}
+	}
+}
+
+// remove is [Server.write] for a deletion, which has no result.
+func (s *Server) remove(ctx context.Context, by actor, subject string, attempt func(requestID string) error) error {
+	_, err := s.write(ctx, by, subject, func(requestID string) (types.WriteResult, error) {
+		return types.WriteResult{Removed: []string{subject}}, attempt(requestID)
+	})
+	return trace.Wrap(err)
+}

@@ -1,0 +1,29 @@
+package openai_test
+
+import (
+	"errors"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/testkit"
+)
+
+func TestA401ForAMissingScopeIsNotARejection(t *testing.T) {
+	w := testkit.New(t, testkit.NoManager)
+	req := w.Request(types.AssistName, w.OpenAI, "restricted")
+	w.OpenAI.Forbid("restricted")
+	_, err := w.Proxy.CreatePlugin(t.Context(), req)
+	failure, ok := errors.AsType[*types.VendorError](err)
+	require.True(t, ok)
+	require.Equal(t, types.VendorForbidden, failure.Reason)
+}
+
+func TestARevokedKeyIsNoticedWithoutAQuestion(t *testing.T) {
+	w := testkit.New(t)
+	w.Run(w.Request(types.AssistName, w.OpenAI, "old", "new"))
+	w.OpenAI.Revoke("new")
+	w.WaitForStatus(time.Minute, types.AssistName, types.StatusDegraded, types.AssistName)
+}
