@@ -1,0 +1,67 @@
+package web
+
+import (
+	"net/http"
+
+	"github.com/gravitational/trace"
+)
+
+func (v *visit) deletePluginPage() error {
+	page, err := v.overview("")
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	return render(v, http.StatusOK, "delete_plugin", "Delete "+page.Metadata.Name, page)
+}
+
+func (v *visit) deletePlugin() error {
+	if err := v.Client.DeletePlugin(v.ctx, v.r.PathValue("plugin")); err != nil {
+		return trace.Wrap(err)
+	}
+	return v.redirect("/plugins", "deleted")
+}
+
+type deleteCredentialPage struct {
+	subject
+	Credential timelineEntry
+	// Next is the newest match that would remain.
+	Next string
+}
+
+func (v *visit) newDeleteCredentialPage() (deleteCredentialPage, error) {
+	o, err := v.overview("")
+	if err != nil {
+		return deleteCredentialPage{}, trace.Wrap(err)
+	}
+	page := deleteCredentialPage{subject: o.subject}
+	for _, entry := range o.Timeline {
+		if entry.Metadata.Name == v.r.PathValue("credential") {
+			page.Credential = entry
+		} else if entry.Matches && !entry.Rejected && page.Next == "" {
+			page.Next = entry.Metadata.Name
+		}
+	}
+	if page.Credential.Metadata.Name == "" {
+		return page, trace.NotFound("this plugin has no such credential")
+	}
+	return page, nil
+}
+
+func (v *visit) deleteCredentialPage() error {
+	page, err := v.newDeleteCredentialPage()
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	return render(v, http.StatusOK, "delete_credential", "Delete "+page.Credential.Metadata.Name, page)
+}
+
+func (v *visit) deleteCredential() error {
+	page, err := v.newDeleteCredentialPage()
+	if err == nil {
+		err = v.Client.DeletePluginStaticCredentials(v.ctx, page.Credential.Metadata.Name)
+	}
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	return v.redirect(page.Path, "credential-deleted")
+}

@@ -1,0 +1,124 @@
+package web
+
+import (
+	"cmp"
+	"errors"
+	"maps"
+	"net/http"
+	"time"
+
+	"github.com/gravitational/trace"
+
+	"github.com/plugsafe/plugsafe/api/types"
+)
+
+type settingsPage struct {
+	subject
+	Form *pluginForm
+	// Revision is the one that the person saw.
+	Revision string
+}
+
+func (v *visit) newSettingsPage() (settingsPage, error) {
+	s, err := v.subject("settings")
+	if err != nil {
+		return settingsPage{}, trace.Wrap(err)
+	}
+	stored := map[string]string{}
+	maps.Copy(stored, s.Spec.Settings)
+	page := settingsPage{subject: s, Form: v.newPluginForm(s.Type, stored), Revision: s.Metadata.Revision}
+	if s.TakesCredentials() {
+		page.Form.Credential = newCredentialForm(page.Form.form, s.Type, "")
+	}
+	return page, nil
+}
+
+func (v *visit) settingsPage() error {
+	page, err := v.newSettingsPage()
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	return render(v, http.StatusOK, "settings", "Settings of "+page.Metadata.Name, page)
+}
+
+func (v *visit) saveSettings() error {
+	page, err := v.newSettingsPage()
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	f, req := page.Form, types.PluginRequest{Plugin: page.Plugin}
+	req.Plugin.Spec.Settings, req.Plugin.Metadata.Revision = f.settings(), v.r.PostForm.Get("revision")
+	if f.Credential != nil && f.Credential.given() {
+		req.Credentials, req.Options.NoCheck = make([]types.PluginStaticCredentials, 1), f.Credential.NoCheck
+		req.Credentials[0], err = f.Credential.read()
+	}
+	if err == nil {
+		_, err = v.Client.UpdatePlugin(v.ctx, req)
+	}
+	if err == nil {
+		return v.redirect(page.Path, "saved")
+	}
+	if trace.IsCompareFailed(err) {
+		err = trace.CompareFailed("someone else edited this plugin while you did. Open the settings again to see their changes, or save again to overwrite them")
+	} else {
+		page.Revision = req.Plugin.Metadata.Revision
+	}
+	return render(v, f.fail(err), "settings", "Settings of "+page.Metadata.Name, page)
+}
+
+type rotatePage struct {
+	subject
+	Form       *form
+	Credential *credentialForm
+	Retire     *field
+}
+
+func (v *visit) newRotatePage() (rotatePage, error) {
+	o, err := v.overview("")
+	if err != nil {
+		return rotatePage{}, trace.Wrap(err)
+	}
+	if !o.TakesCredentials() {
+		return rotatePage{}, trace.BadParameter("this plugin takes no static credentials")
+	}
+	var kind types.CredentialKind
+	if len(o.Timeline) > 0 {
+		kind = o.Timeline[0].Kind
+	}
+	f := v.newForm()
+	return rotatePage{
+		subject: o.subject, Form: f, Credential: newCredentialForm(f, o.Type, kind),
+		Retire: f.add(field{Name: "retire_after", Label: "Older credentials"}),
+	}, nil
+}
+
+func (v *visit) rotatePage() error {
+	page, err := v.newRotatePage()
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	return render(v, http.StatusOK, "rotate", "Add a credential to "+page.Metadata.Name, page)
+}
+
+func (v *visit) rotate() error {
+	page, err := v.newRotatePage()
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	options := types.WriteOptions{NoCheck: page.Credential.NoCheck}
+	if options.RetireAfter, err = time.ParseDuration(cmp.Or(page.Retire.Value, "0")); err != nil {
+		return trace.BadParameter("the time after which to retire is not a duration")
+	}
+	credential, err := page.Credential.read()
+	if err == nil {
+		_, err = v.Client.CreatePluginStaticCredentials(v.ctx, page.Metadata.Name, credential, options)
+	}
+	if err == nil {
+		return v.redirect(page.Path, "rotated")
+	}
+	title := "Add a credential to " + page.Metadata.Name
+	if _, fromVendor := errors.AsType[*types.VendorError](err); fromVendor {
+		return render(v, page.Form.failAt(page.Credential.chosen().Secret, err), "rotate", title, page)
+	}
+	return render(v, page.Form.fail(err), "rotate", title, page)
+}

@@ -1,0 +1,182 @@
+package web
+
+import (
+	"bytes"
+	"errors"
+	"html/template"
+	"io/fs"
+	"maps"
+	"net/http"
+	"path"
+	"strings"
+	"time"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/dustin/go-humanize"
+	"github.com/gravitational/trace"
+	"github.com/jonboulle/clockwork"
+
+	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/text"
+	"github.com/plugsafe/plugsafe/lib/events"
+)
+
+const pageSize = 50
+
+// notices are what a page can say after a change. A link can choose among them, and cannot add to them.
+var notices = map[string]string{
+	"created":            "The plugin was added.",
+	"connected":          "The plugin is connected.",
+	"saved":              "The settings were saved.",
+	"rotated":            "The credential was added. The status below shows when the plugin runs on it.",
+	"credential-deleted": "The credential was deleted.",
+	"deleted":            "The plugin was deleted, with its credentials and its inventory.",
+	"signed-out":         "You are signed out.",
+}
+
+// pages holds each page with the layout and the parts that pages share.
+type pages map[string]*template.Template
+
+func parsePages(clock clockwork.Clock) (pages, error) {
+	shared, err := template.New("").Funcs(template.FuncMap{
+		"ago":     func(t time.Time) string { return ago(t, clock.Now()) },
+		"stamp":   func(t time.Time) string { return t.UTC().Format("2006-01-02 15:04:05") + " UTC" },
+		"date":    func(t time.Time) string { return t.UTC().Format("2 Jan 2006") },
+		"number":  humanize.Comma,
+		"words":   func(name string) string { return capitalize(strings.ReplaceAll(name, "_", " ")) },
+		"initial": func(name string) string { return capitalize(name[:min(len(name), 1)]) },
+		"line":    text.Line,
+		"summary": func(event types.Event) string { return events.Summary(event, 1000) },
+		"kind":    func(kind types.CredentialKind) string { return credentialInputs[kind].title },
+		"span":    span,
+	}).ParseFS(assets, "templates/_*.html")
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
+	files, err := fs.Glob(assets, "templates/[a-z]*.html")
+	all := pages{}
+	for _, file := range files {
+		if all[strings.TrimSuffix(path.Base(file), ".html")], err = template.Must(shared.Clone()).ParseFS(assets, file); err != nil {
+			break
+		}
+	}
+	return all, trace.Wrap(err)
+}
+
+func ago(t, now time.Time) string {
+	if now.Sub(t).Abs() < 10*time.Second {
+		return "just now"
+	}
+	return humanize.RelTime(t, now, "ago", "from now")
+}
+
+// span writes 24h0m0s as 24h.
+func span(d time.Duration) string {
+	return strings.NewReplacer("h0m0s", "h", "m0s", "m").Replace(d.String())
+}
+
+func capitalize(s string) string {
+	first, size := utf8.DecodeRuneInString(s)
+	if size == 0 {
+		return s
+	}
+	return string(unicode.ToUpper(first)) + s[size:]
+}
+
+// sentence turns an error into text for a page.
+func sentence(err error) string {
+	return strings.TrimSuffix(capitalize(trace.UserMessage(err)), ".") + "."
+}
+
+// frame is what the layout needs around any page.
+type frame[T any] struct {
+	Title   string
+	Section string
+	User    types.User
+	CanEdit bool
+	CSRF    string
+	Notice  string
+	Page    T
+}
+
+// render is a function because a method cannot have a type parameter.
+func render[T any](v *visit, status int, name, title string, page T) error {
+	section, _, _ := strings.Cut(strings.TrimPrefix(v.r.URL.Path, "/"), "/")
+	var html bytes.Buffer
+	err := v.pages[name].ExecuteTemplate(&html, "layout", frame[T]{
+		Title: title, Section: section, User: v.user, CanEdit: v.user.Role == types.UserEditor,
+		CSRF: v.csrfToken(), Notice: notices[v.query("done")], Page: page,
+	})
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	v.w.Header().Set("Content-Type", "text/html; charset=utf-8")
+	v.w.WriteHeader(status)
+	_, _ = html.WriteTo(v.w)
+	return nil
+}
+
+func statusOf(err error) int {
+	_, vendor := errors.AsType[*types.VendorError](err)
+	switch {
+	case vendor, trace.IsBadParameter(err):
+		return http.StatusUnprocessableEntity
+	case trace.IsNotFound(err):
+		return http.StatusNotFound
+	case trace.IsAccessDenied(err):
+		return http.StatusForbidden
+	case trace.IsAlreadyExists(err), trace.IsCompareFailed(err):
+		return http.StatusConflict
+	case trace.IsLimitExceeded(err):
+		return http.StatusTooManyRequests
+	case trace.IsConnectionProblem(err):
+		return http.StatusServiceUnavailable
+	}
+	return http.StatusInternalServerError
+}
+
+// explain keeps the insides of the deployment out of the page, and in the log.
+func (v *visit) explain(err error) string {
+	if statusOf(err) < http.StatusInternalServerError {
+		return sentence(err)
+	}
+	if v.r.Context().Err() == nil {
+		v.Log.WithError(err).WithField("route", v.r.Pattern).Warn("A request failed.")
+	}
+	if trace.IsConnectionProblem(err) {
+		return "The auth server cannot be reached, so a change may or may not have been made. Try again in a moment."
+	}
+	return "Something went wrong on our side. The proxy's log says what."
+}
+
+func (v *visit) renderError(err error) {
+	status, message := statusOf(err), v.explain(err)
+	title := capitalize(strings.ToLower(http.StatusText(status)))
+	if status == http.StatusUnprocessableEntity {
+		title = "That did not work"
+	}
+	if render(v, status, "error", title, message) != nil {
+		http.Error(v.w, message, status)
+	}
+}
+
+// pager holds the links of a paged list. Tokens only lead forward.
+type pager struct{ First, Next string }
+
+func (v *visit) page() types.Page { return types.Page{Size: pageSize, Token: v.query("page")} }
+
+func (v *visit) pager(next string) pager {
+	var p pager
+	query := maps.Clone(v.r.URL.Query())
+	query.Del("done")
+	if query.Has("page") {
+		query.Del("page")
+		p.First = v.r.URL.EscapedPath() + "?" + query.Encode()
+	}
+	if next != "" {
+		query.Set("page", next)
+		p.Next = v.r.URL.EscapedPath() + "?" + query.Encode()
+	}
+	return p
+}

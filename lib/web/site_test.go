@@ -1,0 +1,77 @@
+package web_test
+
+import (
+	"log"
+	"net/http"
+	"net/http/httptest"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/testkit"
+	"github.com/plugsafe/plugsafe/lib/plugins"
+	"github.com/plugsafe/plugsafe/lib/web"
+)
+
+const (
+	// Every secret in these tests holds this word, and no response may.
+	canary   = "CANARY"
+	password = "a CANARY of a password"
+)
+
+// site is a proxy, over TLS, in front of a world.
+type site struct {
+	*testkit.World
+	t      *testing.T
+	server *httptest.Server
+	log    testkit.Buffer
+	// sent is every header and body that the proxy has sent.
+	sent testkit.Buffer
+}
+
+func newSite(t *testing.T) *site {
+	s := &site{t: t}
+	s.World = testkit.New(t, testkit.LogTo(&s.log))
+	s.server = s.startProxy(web.Config{})
+	t.Cleanup(func() {
+		require.False(t, testkit.Holds([]byte(s.sent.String()), canary), "a response holds a secret")
+		require.False(t, testkit.Holds([]byte(s.log.String()), canary), "the log holds a secret")
+	})
+	return s
+}
+
+func (s *site) startProxy(cfg web.Config) *httptest.Server {
+	server := httptest.NewUnstartedServer(nil)
+	cfg.Client, cfg.PublicURL = s.Proxy, "https://"+server.Listener.Addr().String()
+	cfg.Network, cfg.Clock, cfg.Log = plugins.NetworkLoopbackOnly, s.Clock, s.Config.Log
+	handler, err := web.NewHandler(cfg)
+	require.NoError(s.t, err)
+	server.Config.ErrorLog = log.New(&s.log, "", 0)
+	server.Config.Handler = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		handler.ServeHTTP(tee{w, &s.sent}, r)
+		_ = w.Header().Write(&s.sent)
+	})
+	server.StartTLS()
+	s.t.Cleanup(server.Close)
+	return server
+}
+
+type tee struct {
+	http.ResponseWriter
+	copy *testkit.Buffer
+}
+
+func (t tee) Write(p []byte) (int, error) {
+	_, _ = t.copy.Write(p)
+	return t.ResponseWriter.Write(p)
+}
+
+// enrol adds a person whose name is their role, and returns a session.
+func (s *site) enrol(role types.UserRole) types.Secret {
+	invitation, err := s.Admin.CreateUser(s.t.Context(), string(role), role)
+	require.NoError(s.t, err)
+	session, err := s.Proxy.AcceptInvitation(s.t.Context(), invitation.Token, types.SignInRequest{Password: types.NewSecret(password)})
+	require.NoError(s.t, err)
+	return session.Token
+}

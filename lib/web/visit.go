@@ -1,0 +1,107 @@
+package web
+
+import (
+	"context"
+	"crypto/hmac"
+	"errors"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/gravitational/trace"
+
+	"github.com/plugsafe/plugsafe/api/client"
+	"github.com/plugsafe/plugsafe/api/types"
+)
+
+// visit is one request, and whom it comes from.
+type visit struct {
+	*proxy
+	w http.ResponseWriter
+	r *http.Request
+	// ctx names the person and their address in each call.
+	ctx context.Context
+
+	// user has no name on a route for anyone.
+	user    types.User
+	session types.Secret
+	csrfKey types.Secret
+}
+
+func (p *proxy) serve(audience audience, handle func(*visit) error) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		v := &visit{proxy: p, w: w, r: r, ctx: client.OnBehalfOf(r.Context(), "", p.clientIP(r))}
+		err := v.admit(audience)
+		if errors.Is(err, errSignedOut) {
+			err = v.toLogin()
+		} else if err == nil {
+			err = handle(v)
+		}
+		if err != nil {
+			v.renderError(err)
+		}
+	}
+}
+
+var errSignedOut = errors.New("not signed in")
+
+func (v *visit) admit(audience audience) (err error) {
+	v.csrfKey = v.cookie(visitorCookie)
+	if audience != anyone {
+		if v.session = v.cookie(sessionCookie); v.session.IsZero() || !utf8.ValidString(v.session.Reveal()) {
+			return errSignedOut
+		}
+		if v.user, err = v.Client.GetSession(v.ctx, v.session); trace.IsNotFound(err) {
+			return errSignedOut
+		} else if err != nil {
+			return trace.Wrap(err)
+		}
+		v.csrfKey, v.ctx = v.session, client.OnBehalfOf(v.r.Context(), v.user.Name, v.clientIP(v.r))
+	}
+	if audience == editors && v.user.Role != types.UserEditor {
+		return trace.AccessDenied("auditors can read everything and change nothing; ask an editor")
+	}
+	return trace.Wrap(v.readForm())
+}
+
+func (v *visit) readForm() error {
+	if err := v.r.ParseForm(); err != nil {
+		return trace.BadParameter("the request is malformed, or larger than the limit of 512 KiB")
+	}
+	for _, values := range v.r.Form {
+		if slices.ContainsFunc(values, func(value string) bool { return !utf8.ValidString(value) }) {
+			return trace.BadParameter("the request holds text that is not UTF-8")
+		}
+	}
+	if !utf8.ValidString(v.r.URL.Path) {
+		return trace.NotFound("there is no such page")
+	}
+	if v.r.Method == http.MethodPost && !hmac.Equal([]byte(v.r.PostForm.Get("csrf")), []byte(v.csrfToken())) {
+		return trace.AccessDenied("this form is out of date; go back, reload the page and try again")
+	}
+	return nil
+}
+
+func (v *visit) toLogin() error {
+	target := "/login"
+	// The callback's query holds a code, which must not travel on.
+	if path := v.r.URL.Path; v.r.Method == http.MethodGet && path != "/" && path != oauthCallbackPath {
+		target += "?next=" + url.QueryEscape(v.r.URL.RequestURI())
+	}
+	return v.redirect(target, "")
+}
+
+// redirect goes to one of our paths. done names one of the notices.
+func (v *visit) redirect(path, done string) error {
+	if done != "" {
+		path += "?done=" + done
+	}
+	http.Redirect(v.w, v.r, path, http.StatusSeeOther)
+	return nil
+}
+
+func (v *visit) query(name string) string { return strings.TrimSpace(v.r.URL.Query().Get(name)) }
+
+func pluginPath(name string) string { return "/plugins/" + url.PathEscape(name) }

@@ -1,0 +1,134 @@
+// Package web is the proxy: the pages through which people connect plugins.
+//
+// It holds nothing but a client with the proxy's role, so it cannot read a
+// credential back, Assist's excepted. It keeps no state: sessions live in the
+// auth server, and any number of proxies can serve them.
+package web
+
+import (
+	"embed"
+	"net"
+	"net/http"
+	"net/url"
+	"strings"
+
+	"github.com/gravitational/trace"
+	"github.com/jonboulle/clockwork"
+	"github.com/sirupsen/logrus"
+
+	"github.com/plugsafe/plugsafe/api/client"
+	"github.com/plugsafe/plugsafe/lib/plugins"
+)
+
+//go:embed templates/* static
+var assets embed.FS
+
+// Config holds the proxy's dependencies.
+type Config struct {
+	// Client must have the proxy's role.
+	Client *client.Client
+	// PublicURL is the address that people use, without a path. Requests for
+	// another host are refused. It may be http:// only for a loopback host.
+	PublicURL string
+	// TrustForwardedFor takes a person's address from the last entry of
+	// X-Forwarded-For. Set it only behind a terminator that writes that entry.
+	TrustForwardedFor bool
+	// Network says which addresses Assist may reach.
+	Network plugins.Network
+	Clock   clockwork.Clock
+	Log     logrus.FieldLogger
+}
+
+// CheckAndSetDefaults validates the configuration.
+func (c *Config) CheckAndSetDefaults() error {
+	if c.Client == nil {
+		return trace.BadParameter("web.Config needs Client")
+	}
+	c.PublicURL = strings.TrimSuffix(c.PublicURL, "/")
+	u, err := url.Parse(c.PublicURL)
+	if err != nil || u.Host == "" || c.PublicURL != u.Scheme+"://"+u.Host || (u.Scheme != "https" && (u.Scheme != "http" || !isLoopback(u.Hostname()))) {
+		return trace.BadParameter("the public address must be like https://plugsafe.example.com, with no path; http:// is for loopback alone")
+	}
+	if c.Clock == nil {
+		c.Clock = clockwork.NewRealClock()
+	}
+	if c.Log == nil {
+		c.Log = logrus.New()
+	}
+	return nil
+}
+
+func isLoopback(host string) bool { return host == "localhost" || net.ParseIP(host).IsLoopback() }
+
+type proxy struct {
+	Config
+	public *url.URL
+	pages  pages
+}
+
+// NewHandler returns the proxy.
+func NewHandler(cfg Config) (http.Handler, error) {
+	if err := cfg.CheckAndSetDefaults(); err != nil {
+		return nil, trace.Wrap(err)
+	}
+	public, err := url.Parse(cfg.PublicURL)
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
+	p := &proxy{Config: cfg, public: public}
+	if p.pages, err = parsePages(cfg.Clock); err != nil {
+		return nil, trace.Wrap(err)
+	}
+
+	mux := http.NewServeMux()
+	mux.Handle("GET /static/{file}", http.FileServerFS(assets))
+	for _, route := range routes {
+		mux.Handle(route.pattern, p.serve(route.audience, route.handle))
+	}
+	return p.protect(mux), nil
+}
+
+// audience is who may use a route.
+type audience int
+
+const (
+	anyone audience = iota
+	signedIn
+	editors
+)
+
+var routes = []struct {
+	pattern  string
+	audience audience
+	handle   func(*visit) error
+}{
+	{"/", anyone, func(*visit) error { return trace.NotFound("there is no such page") }},
+	{"GET /login", anyone, (*visit).loginPage},
+	{"POST /login", anyone, (*visit).login},
+	{"GET /invite/{token}", anyone, (*visit).invitationPage},
+	{"POST /invite/{token}", anyone, (*visit).acceptInvitation},
+	{"POST /logout", signedIn, (*visit).logout},
+
+	{"GET /{$}", signedIn, func(v *visit) error { return v.redirect("/plugins", "") }},
+	{"GET /plugins", signedIn, (*visit).pluginsPage},
+	{"GET /plugins/{plugin}", signedIn, (*visit).pluginPage},
+	{"GET /plugins/{plugin}/inventory", signedIn, (*visit).inventoryPage},
+	{"GET /plugins/{plugin}/audit", signedIn, (*visit).pluginAuditPage},
+	{"GET /plugins/{plugin}/settings", signedIn, (*visit).settingsPage},
+	{"GET /audit", signedIn, (*visit).auditPage},
+	{"GET /assist", signedIn, (*visit).assistPage},
+	{"POST /assist", signedIn, (*visit).ask},
+
+	{"GET /catalog", editors, (*visit).catalogPage},
+	{"GET /catalog/{type}", editors, (*visit).addPage},
+	{"POST /catalog/{type}", editors, (*visit).add},
+	{"GET " + oauthCallbackPath, editors, (*visit).oauthCallback},
+	{"POST /plugins/{plugin}/reconnect", editors, (*visit).reconnect},
+	{"POST /plugins/{plugin}/settings", editors, (*visit).saveSettings},
+	{"GET /plugins/{plugin}/rotate", editors, (*visit).rotatePage},
+	{"POST /plugins/{plugin}/rotate", editors, (*visit).rotate},
+	{"GET /plugins/{plugin}/delete", editors, (*visit).deletePluginPage},
+	{"POST /plugins/{plugin}/delete", editors, (*visit).deletePlugin},
+	{"GET /plugins/{plugin}/credentials/{credential}/delete", editors, (*visit).deleteCredentialPage},
+	{"POST /plugins/{plugin}/credentials/{credential}/delete", editors, (*visit).deleteCredential},
+}
