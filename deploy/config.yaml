@@ -1,0 +1,20 @@
+# Each key is a flag without its dashes. Client commands can use this file too.
+data-dir: /var/lib/plugsafe
+log-format: json
+diag-addr: 127.0.0.1:3000
+
+# To keep the root key off the data directory's disk and out of its snapshots:
+# root-key-file: /etc/plugsafe/root.key
+
+# To serve other machines:
+# auth-addr: 0.0.0.0:3025
+# web-addr: 0.0.0.0:3080
+# web-url: https://plugsafe.example.com:3080
+# web-cert-file: /etc/plugsafe/web.crt
+# web-key-file: /etc/plugsafe/web.key
+
+# To run several servers on one etcd cluster:
+# etcd-endpoints: [https://etcd-1:2379, https://etcd-2:2379, https://etcd-3:2379]
+# etcd-ca-file: /etc/plugsafe/etcd-ca.crt
+# etcd-cert-file: /etc/plugsafe/etcd.crt
+# etcd-key-file: /etc/plugsafe/etcd.key
