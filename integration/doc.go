@@ -1,0 +1,2 @@
+// Package integration tests the command from outside, as real processes.
+package integration

@@ -1,0 +1,85 @@
+package integration
+
+import (
+	"context"
+	"crypto/x509"
+	"encoding/pem"
+	"errors"
+	"net/url"
+	"os"
+	"sync"
+	"time"
+
+	"github.com/rogpeppe/go-internal/testscript"
+	"go.etcd.io/etcd/client/pkg/v3/transport"
+	clientv3 "go.etcd.io/etcd/client/v3"
+	"go.etcd.io/etcd/server/v3/embed"
+	"go.etcd.io/etcd/server/v3/etcdserver/api/v3client"
+	"go.uber.org/zap"
+
+	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/etcdtest"
+	"github.com/plugsafe/plugsafe/internal/pki"
+)
+
+// certs writes ca.pem, and server.pem and client.pem, each with its key.
+func writeCerts(ts *testscript.TestScript, _ bool, _ []string) {
+	bundle, err := pki.GenerateCA(time.Now())
+	ts.Check(err)
+	ca, err := pki.ParseCA(bundle)
+	ts.Check(err)
+	caBlock, _ := pem.Decode(bundle)
+	server, err := ca.ServerCertificate(time.Now(), time.Hour)
+	ts.Check(err)
+	serverKey, err := x509.MarshalPKCS8PrivateKey(server.PrivateKey)
+	ts.Check(err)
+	client, err := pki.Request(context.Background(), func(_ context.Context, req types.IdentityRequest) ([]byte, error) {
+		_, certificates, err := ca.SignIdentity(req, time.Now())
+		return certificates, err
+	}, types.IdentityRequest{Name: "client", Role: "none", TTL: time.Hour})
+	ts.Check(err)
+	for name, content := range map[string][]byte{
+		"ca.pem": pem.EncodeToMemory(caBlock), "client.pem": client,
+		"server.pem": append(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: server.Certificate[0]}), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: serverKey})...),
+	} {
+		ts.Check(os.WriteFile(ts.MkAbs(name), content, 0o600))
+	}
+}
+
+// etcd tls | password | stop
+//
+// It listens at $ETCD, and demands the client certificate from certs, or the
+// user "plugsafe" with the password "etcd password", who has rights on the
+// default prefix alone.
+func startEtcd(ts *testscript.TestScript, _ bool, args []string) {
+	if args[0] == "stop" {
+		state(ts).stopEtcd()
+		return
+	}
+	cfg, address := embed.NewConfig(), url.URL{Scheme: "http", Host: etcdtest.FreeAddr()}
+	if args[0] == "tls" {
+		address.Scheme = "https"
+		cfg.ClientTLSInfo = transport.TLSInfo{CertFile: ts.MkAbs("server.pem"), KeyFile: ts.MkAbs("server.pem"), TrustedCAFile: ts.MkAbs("ca.pem"), ClientCertAuth: true}
+	}
+	cfg.Dir, cfg.UnsafeNoFsync, cfg.EnableGRPCGateway, cfg.BcryptCost = ts.MkAbs("external-etcd"), true, false, 4
+	cfg.ListenClientUrls, cfg.AdvertiseClientUrls, cfg.ListenPeerUrls = []url.URL{address}, []url.URL{address}, nil
+	cfg.ZapLoggerBuilder = embed.NewZapLoggerBuilder(zap.NewNop())
+	etcd, err := embed.StartEtcd(cfg)
+	ts.Check(err)
+	state(ts).stopEtcd = sync.OnceFunc(etcd.Close)
+	ts.Defer(state(ts).stopEtcd)
+	<-etcd.Server.ReadyNotify()
+	ts.Setenv("ETCD", address.String())
+
+	if args[0] == "password" {
+		ctx, root := context.Background(), v3client.New(etcd.Server)
+		defer root.Close()
+		ts.Check(errors.Join(
+			failure(root.RoleAdd(ctx, "root")), failure(root.UserAdd(ctx, "root", "root")), failure(root.UserGrantRole(ctx, "root", "root")),
+			failure(root.RoleAdd(ctx, "plugsafe")), failure(root.UserAdd(ctx, "plugsafe", "etcd password")), failure(root.UserGrantRole(ctx, "plugsafe", "plugsafe")),
+			failure(root.RoleGrantPermission(ctx, "plugsafe", "/plugsafe/", "/plugsafe0", clientv3.PermissionType(clientv3.PermReadWrite))),
+			failure(root.AuthEnable(ctx))))
+	}
+}
+
+func failure[T any](_ T, err error) error { return err }

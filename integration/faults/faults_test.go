@@ -1,0 +1,165 @@
+//go:build faults
+
+package faults
+
+import (
+	"context"
+	"encoding/json"
+	"flag"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/plugsafe/plugsafe/api/types"
+)
+
+var (
+	seed  = flag.Uint64("seed", 1, "chooses the faults and the calls; how they interleave is up to the machine")
+	count = flag.Int("faults", len(faults), "how many faults to inject")
+	only  = flag.String("only", "", "inject only the faults whose name holds this")
+)
+
+// run is one system under one series of faults.
+type run struct {
+	*workload
+	witness   *witness
+	random    *rand.Rand
+	takeovers map[string][]time.Duration
+	problems  []string
+}
+
+func TestFaults(t *testing.T) {
+	random := rand.New(rand.NewPCG(*seed, 0))
+	var series []fault
+	chosen := slices.DeleteFunc(slices.Clone(faults), func(f fault) bool { return !strings.Contains(f.name, *only) })
+	require.NotEmpty(t, chosen)
+	for len(series) < *count {
+		for _, i := range random.Perm(len(chosen)) {
+			series = append(series, chosen[i])
+		}
+	}
+	r := endure(startSystem(t), series[:*count])
+	require.Empty(t, r.problems)
+	r.awaitConvergence()
+	for after, times := range r.takeovers {
+		slices.Sort(times)
+		t.Logf("Takeover after %s: median %v, at most %v, of %d", after, times[len(times)/2], slices.Max(times), len(times))
+	}
+}
+
+func TestTheHarnessCatchesADroppedGuard(t *testing.T) {
+	flags := plant(t, "plugins.go", "t.ifUnchanged(pluginsDir+name, before.modified)", "")
+	calm := fault{"none", func(r *run) { r.linger(time.Second) }}
+	require.Contains(t, strings.Join(endure(startSystem(t, flags...), []fault{calm}).problems, "\n"), "not linearizable")
+}
+
+func TestTheHarnessCatchesADroppedFence(t *testing.T) {
+	flags := plant(t, "txn.go", "slices.Concat(t.guards, s.fence)", "slices.Clone(t.guards)")
+	// The old leader's write races with its noticing, so it gets several chances.
+	r := endure(startSystem(t, flags...), slices.Repeat([]fault{{"depose the leader in mid-sync", deposeLeader}}, 3))
+	require.Contains(t, strings.Join(r.problems, "\n"), "a stale leader")
+}
+
+// plant returns the flags that build the server with one piece of the store replaced.
+func plant(t *testing.T, file, original, replacement string) []string {
+	path, err := filepath.Abs("../../internal/services/local/" + file)
+	require.NoError(t, err)
+	source, err := os.ReadFile(path)
+	require.NoError(t, err)
+	require.Contains(t, string(source), original)
+	planted, overlay := filepath.Join(t.TempDir(), file), filepath.Join(t.TempDir(), "overlay.json")
+	require.NoError(t, os.WriteFile(planted, []byte(strings.Replace(string(source), original, replacement, 1)), 0o600))
+	mapping, err := json.Marshal(map[string]map[string]string{"Replace": {path: planted}})
+	require.NoError(t, err)
+	require.NoError(t, os.WriteFile(overlay, mapping, 0o600))
+	return []string{"-overlay", overlay}
+}
+
+// endure injects the faults one after another under load, and then checks everything.
+func endure(s *system, series []fault) *run {
+	r := &run{
+		workload: &workload{system: s, began: time.Now(), latest: map[string][]string{}},
+		witness:  startWitness(s), random: rand.New(rand.NewPCG(*seed, 1)), takeovers: map[string][]time.Duration{},
+	}
+	followed := r.follow()
+	stop := r.startClients()
+	defer stop()
+	for i, f := range series {
+		r.epoch.Store(int64(i))
+		r.linger(400 * time.Millisecond)
+		began := time.Now()
+		f.inject(r)
+		r.awaitHealthy()
+		r.compact()
+		s.t.Logf("%3d. %s (%v)", i+1, f.name, time.Since(began).Round(100*time.Millisecond))
+		// Earlier plugins make way, once a list has shown what became of them.
+		r.callEach(int64(i-2), list, deletePlugin)
+	}
+	stop()
+	for epoch := range series {
+		r.callEach(int64(epoch), list)
+	}
+	r.checkHistory(len(series))
+	r.checkEvents(followed(), r.checkRecords())
+	r.witness.mu.Lock()
+	defer r.witness.mu.Unlock()
+	r.problems = append(r.problems, r.witness.problems...)
+	return r
+}
+
+func (r *run) callEach(epoch int64, verbs ...verb) {
+	for i := 0; i < pluginsPerEpoch && epoch >= 0; i++ {
+		for _, verb := range verbs {
+			r.record(r.admin, r.proxy, call{verb: verb, plugin: pluginName(epoch, i)}, time.Minute)
+		}
+	}
+}
+
+func (r *run) startClients() (stop func()) {
+	ctx, cancel := context.WithCancel(r.t.Context())
+	var running sync.WaitGroup
+	for i := range clients {
+		addrs := []string{r.servers[i%2].front.addr, r.servers[1-i%2].front.addr}
+		admin, proxy := r.dial(types.RoleAdmin, addrs...), r.dial(types.RoleProxy, addrs...)
+		timeout := patience
+		if i == 0 {
+			timeout = impatience
+		}
+		running.Go(func() { r.runClient(ctx, admin, proxy, rand.New(rand.NewPCG(*seed, uint64(2+i))), timeout) })
+	}
+	return func() {
+		cancel()
+		running.Wait()
+	}
+}
+
+// follow follows the audit log through the links. The function that it returns catches up and stops.
+func (r *run) follow() func() []types.Event {
+	ctx, cancel := context.WithCancel(r.t.Context())
+	follower, ended := r.dial(types.RoleProxy, r.servers[0].front.addr, r.servers[1].front.addr), make(chan error, 1)
+	var followed []types.Event
+	var last atomic.Int64
+	go func() {
+		ended <- follower.FollowEvents(ctx, 0, func(event types.Event) error {
+			followed = append(followed, event)
+			last.Store(event.Sequence)
+			return nil
+		})
+	}()
+	return func() []types.Event {
+		latest, _, err := r.admin.SearchEvents(ctx, types.EventQuery{Page: types.Page{Size: 1}})
+		require.NoError(r.t, err)
+		r.await("the follower catches up", func() bool { return last.Load() >= latest[0].Sequence || len(ended) > 0 })
+		cancel()
+		require.ErrorIs(r.t, <-ended, context.Canceled)
+		return followed
+	}
+}

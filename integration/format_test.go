@@ -1,0 +1,103 @@
+package integration
+
+import (
+	"os/exec"
+	"testing"
+	"time"
+
+	"github.com/sirupsen/logrus"
+	"github.com/stretchr/testify/require"
+
+	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/builtin"
+	"github.com/plugsafe/plugsafe/internal/daemon"
+	"github.com/plugsafe/plugsafe/internal/datadir"
+	"github.com/plugsafe/plugsafe/internal/embedded"
+	"github.com/plugsafe/plugsafe/internal/keyring"
+	"github.com/plugsafe/plugsafe/internal/services/local"
+	"github.com/plugsafe/plugsafe/lib/auth"
+	"github.com/plugsafe/plugsafe/lib/authtest"
+	"github.com/plugsafe/plugsafe/lib/plugins/okta"
+	"github.com/plugsafe/plugsafe/lib/plugins/slack"
+)
+
+// The files in testdata/format1 were written by the first release, and every
+// later one must open them. Never regenerate them: a new format gets its own.
+const (
+	format1Key    = "testdata/format1/test-only-root.key"
+	format1Head   = "23:5ad8b672160c31261220db9a096ace473f803631a66c4a80a83beba55d8858da"
+	format1Events = 26
+)
+
+func TestAStoreOfFormat1Opens(t *testing.T) {
+	dir := t.TempDir()
+	output, err := exec.CommandContext(t.Context(), "tar", "-xzf", "testdata/format1/data-dir.tar.gz", "-C", dir).CombinedOutput()
+	require.NoError(t, err, "%s", output)
+	requireFormat1Contents(t, datadir.Dir(dir))
+}
+
+func TestABackupOfFormat1Restores(t *testing.T) {
+	dir := datadir.Dir(t.TempDir())
+	_, err := daemon.Restore(t.Context(), daemon.Store{DataDir: dir, RootKeyFile: format1Key}, "testdata/format1/store.backup", logrus.New())
+	require.NoError(t, err)
+	requireFormat1Contents(t, dir)
+}
+
+func requireFormat1Contents(t *testing.T, dir datadir.Dir) {
+	ctx := t.Context()
+	key, err := keyring.ReadRootKeyFile(format1Key)
+	require.NoError(t, err)
+	etcd, err := embedded.Start(ctx, embedded.Config{Dir: dir.Etcd(), Log: logrus.New()})
+	require.NoError(t, err)
+	t.Cleanup(etcd.Close)
+	// The plugins' stand-ins are long gone, so they must not run.
+	s := authtest.New(t, auth.Config{Etcd: etcd.Client, RootKey: key, Types: builtin.Types(), DisableManager: true})
+
+	for name, want := range map[string]types.Credential{
+		"z-older": {APIToken: types.NewSecret("older token")},
+		"jamf-1":  types.NewCredential(types.CredentialBasicAuth, "plugsafe", types.NewSecret(" pass wörd ")),
+		"entra-1": types.NewCredential(types.CredentialOAuthClientSecret, "plugsafe", types.NewSecret("client secret")),
+	} {
+		got, err := s.Admin.GetPluginStaticCredentials(ctx, name)
+		require.NoError(t, err)
+		require.Equal(t, want, got.Spec.Credentials)
+	}
+	plugin, err := s.Admin.GetPlugin(ctx, "okta")
+	require.NoError(t, err)
+	require.Equal(t, []string{"from format 1", "prod", "a-newer"}, []string{plugin.Metadata.Description, plugin.Selector()["env"], plugin.Status.Credential})
+	infos, _, err := s.Admin.ListPluginStaticCredentials(ctx, types.CredentialQuery{Plugin: "okta"})
+	require.NoError(t, err)
+	require.Equal(t, "a-newer", infos[0].Metadata.Name)
+	require.Equal(t, 24*time.Hour, infos[0].RetireAfter)
+	require.Equal(t, 2190, infos[0].Metadata.Expires.Year())
+	items, _, err := s.Admin.ListInventory(ctx, types.InventoryQuery{Plugin: "okta"})
+	require.NoError(t, err)
+	require.Len(t, items, 13)
+
+	// The manager derives a destination from the settings, so today's types must arrive at the stored one.
+	store, err := local.Open(ctx, local.Config{Client: etcd.Client, Roots: keyring.Roots{Current: key}})
+	require.NoError(t, err)
+	oktaType, slackType := okta.Type(), slack.Type()
+	secret, err := store.ReadSecret(ctx, plugin.Label(), "a-newer", oktaType.Destination(plugin.Spec.Settings))
+	require.NoError(t, err)
+	require.Equal(t, "newer token", secret.APIToken.Reveal())
+	connected, err := store.GetPlugin(ctx, "slack")
+	require.NoError(t, err)
+	tokens, err := store.GetOAuthTokens(ctx, connected, slackType.Destination(connected.Spec.Settings))
+	require.NoError(t, err)
+	require.Contains(t, tokens.Refresh.Reveal(), "xoxe-1-")
+	_, hasCursor, err := store.GetCursor(ctx, connected)
+	require.NoError(t, err)
+	require.True(t, hasCursor)
+
+	_, err = s.Proxy.SignIn(ctx, types.SignInRequest{Name: "editor", Password: types.NewSecret("a password of format 1")})
+	require.NoError(t, err)
+	identities, _, err := s.Admin.ListIdentities(ctx, types.Page{})
+	require.NoError(t, err)
+	require.True(t, identities[len(identities)-1].Revoked)
+	require.Equal(t, "store.backup", s.Events(types.EventQuery{})[format1Events-1].Type)
+	report, err := s.Admin.VerifyEvents(ctx, format1Head)
+	require.NoError(t, err)
+	require.Empty(t, report.Problems)
+	require.NoError(t, s.Admin.RotateKeys(ctx, func(p types.KeyProgress) { require.Empty(t, p.Unreadable) }))
+}
