@@ -1,0 +1,114 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/gravitational/trace"
+
+	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/lib/auth"
+	"github.com/plugsafe/plugsafe/lib/plugins/okta"
+	"github.com/plugsafe/plugsafe/lib/services"
+)
+
+// lookups times what the manager does to start a plugin on its newest match.
+func lookups(ctx context.Context, out *report) error {
+	const reads, floorKeys = 20_000, 1000
+	return withRig(ctx, "", auth.Config{DisableManager: true}, func(r *rig) error {
+		store, err := r.store(ctx)
+		if err == nil {
+			_, err = perSecond(ctx, floorKeys, func(ctx context.Context, i int) error { return floorWrite(ctx, r.cfg.Etcd, i) })
+		}
+		if err != nil {
+			return trace.Wrap(err)
+		}
+		typ, have := okta.Type(), 0
+		destination := typ.Destination(oktaSpec.Settings)
+		for _, size := range []int{1000, 100_000} {
+			if err := r.fill(ctx, have, size, oktaSpec); err != nil {
+				return trace.Wrap(err)
+			}
+			have = size
+			var selectors []map[string]string
+			for plugin, err := range services.All(func(page types.Page) ([]types.Plugin, string, error) {
+				return store.ListPlugins(ctx, types.PluginQuery{Page: page})
+			}) {
+				if err != nil {
+					return trace.Wrap(err)
+				}
+				selectors = append(selectors, plugin.Selector())
+			}
+			floor, err := readFloor(ctx, r.cfg.Etcd, floorKeys, reads)
+			if err != nil {
+				return trace.Wrap(err)
+			}
+			lookup, err := meanTime(reads, func(i int) error {
+				matches, err := store.GetPluginStaticCredentialsByLabels(ctx, selectors[spread(i, size)])
+				if err == nil {
+					_, err = store.Decrypt(ctx, matches[0], destination)
+				}
+				return err
+			})
+			if err != nil {
+				return trace.Wrap(err)
+			}
+			scanned, err := scan(ctx, r.cfg.Etcd, 3)
+			if err != nil {
+				return trace.Wrap(err)
+			}
+			at := fmt.Sprintf(" at %d", size)
+			out.add("read floor"+at+", µs", micros(floor))
+			out.add("lookup and decryption"+at+", µs", micros(lookup))
+			out.add("lookup / read floor"+at, float64(lookup)/float64(floor))
+			out.add("scan"+at+", ms", millis(scanned))
+		}
+		return nil
+	})
+}
+
+// pages times pages over gRPC, with twice as many events as plugins.
+func pages(ctx context.Context, out *report) error {
+	return withRig(ctx, "", auth.Config{DisableManager: true}, func(r *rig) error {
+		work := []struct {
+			name  string
+			times int
+			call  func(int) error
+		}{
+			{"page of plugins", 300, func(int) error { return discard(r.proxy.ListPlugins(ctx, types.PluginQuery{})) }},
+			{"latest page of events", 300, func(int) error { return discard(r.proxy.SearchEvents(ctx, types.EventQuery{})) }},
+			{"search for one plugin", 5, func(int) error { return discard(r.proxy.ListPlugins(ctx, types.PluginQuery{Search: pluginName(7)})) }},
+			{"search for one plugin's events", 5, func(int) error {
+				return discard(r.proxy.SearchEvents(ctx, types.EventQuery{Plugin: pluginName(7)}))
+			}},
+		}
+		have, small := 0, make([]time.Duration, len(work))
+		for _, size := range []int{1000, 100_000} {
+			if err := r.fill(ctx, have, size, oktaSpec); err != nil {
+				return trace.Wrap(err)
+			}
+			for w, kind := range work {
+				took, err := meanTime(kind.times, kind.call)
+				if err != nil {
+					return trace.Wrap(err)
+				}
+				out.add(fmt.Sprintf("%s at %d plugins, ms", kind.name, size), millis(took))
+				if have == 0 {
+					small[w] = took
+				} else {
+					out.add(kind.name+", large / small", float64(took)/float64(small[w]))
+				}
+			}
+			have = size
+		}
+		return nil
+	})
+}
+
+func discard[T any](items []T, _ string, err error) error {
+	if err == nil && len(items) == 0 {
+		return trace.Errorf("the page is empty")
+	}
+	return err
+}
