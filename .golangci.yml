@@ -1,0 +1,25 @@
+version: "2"
+run:
+  build-tags: [faults]
+linters:
+  default: standard
+  enable: [bodyclose, copyloopvar, errorlint, gocritic, misspell, nilerr, noctx, revive, unconvert, unparam, usetesting]
+  settings:
+    errcheck:
+      exclude-functions:
+        - crypto/rand.Read # It never fails.
+  exclusions:
+    presets: [std-error-handling]
+    rules:
+      # Each function there is one half of a conversion, as the package comment says.
+      - path: internal/wire/
+        linters: [revive]
+        text: "^exported:"
+formatters:
+  enable: [gofmt, goimports]
+  settings:
+    goimports:
+      local-prefixes: [github.com/plugsafe/plugsafe]
+issues:
+  max-issues-per-linter: 0
+  max-same-issues: 0

@@ -1,0 +1,72 @@
+# The tools are pinned here and installed into .tools, so that importers of the module do not inherit them.
+TOOLS         := $(CURDIR)/.tools
+GOLANGCI_LINT := $(TOOLS)/github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0/golangci-lint
+BUF           := $(TOOLS)/github.com/bufbuild/buf/cmd/buf@v1.75.0/buf
+PROTOC_GO     := $(TOOLS)/google.golang.org/protobuf/cmd/protoc-gen-go@v1.36.12/protoc-gen-go
+PROTOC_GRPC   := $(TOOLS)/google.golang.org/grpc/cmd/protoc-gen-go-grpc@v1.6.2/protoc-gen-go-grpc
+APIDIFF       := $(TOOLS)/golang.org/x/exp/cmd/apidiff@v0.0.0-20261121134650-e1094eeca1b5/apidiff
+
+VERSION   ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
+BUILD     := CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X github.com/plugsafe/plugsafe/internal/cli.version=$(VERSION)'
+PLATFORMS := linux-amd64 linux-arm64 darwin-amd64 darwin-arm64
+
+.PHONY: build run demo test test-etcd faults soak fuzz bench lint generate dist compat
+
+build:
+	$(BUILD) -o bin/plugsafe ./cmd/plugsafe
+
+run: build
+	bin/plugsafe start $(FLAGS)
+
+demo: build
+	$(BUILD) -o bin/plugsafe-demo ./internal/cmd/demo
+	bin/plugsafe-demo $(FLAGS)
+
+test:
+	@test -n "$$PLUGSAFE_TEST_CHROMIUM" || command -v chromium chromium-browser google-chrome >/dev/null || echo "Chromium is not installed: the browser tests are skipped."
+	@command -v nginx >/dev/null || echo "nginx is not installed: the webhook test against it is skipped."
+	go test -race -timeout 30m ./...
+	cd examples && go test -race ./...
+
+# The store's and the server's tests on another etcd, over a socket.
+ETCD ?= etcd
+test-etcd:
+	PLUGSAFE_TEST_ETCD=$(ETCD) go test -count=1 ./internal/services/... ./lib/auth/...
+
+SEED ?= 1
+faults:
+	go test -tags faults -count=1 -v -timeout 15m ./integration/faults -seed $(SEED)
+
+soak:
+	go test -tags faults -count=1 -v -timeout 3h ./integration/faults -run TestFaults -faults 200 -seed $(SEED)
+
+FUZZTIME ?= 1m
+fuzz:
+	go test -run '^$$' -fuzz FuzzReadPlugins -fuzztime $(FUZZTIME) -fuzzminimizetime 1s ./lib/services
+	go test -run '^$$' -fuzz FuzzRead -fuzztime $(FUZZTIME) -fuzzminimizetime 1s ./internal/backup
+
+bench:
+	go run ./internal/cmd/bench $(FLAGS)
+
+lint: $(GOLANGCI_LINT) $(BUF)
+	go vet -tags faults ./...
+	$(GOLANGCI_LINT) run ./...
+	cd examples && go vet ./... && $(GOLANGCI_LINT) run ./...
+	$(BUF) lint
+
+generate: $(BUF) $(PROTOC_GO) $(PROTOC_GRPC)
+	PATH="$(dir $(PROTOC_GO)):$(dir $(PROTOC_GRPC)):$$PATH" $(BUF) generate
+	go test ./internal/manual -update
+
+dist:
+	rm -rf dist
+	for platform in $(PLATFORMS); do \
+		GOOS=$${platform%-*} GOARCH=$${platform#*-} $(BUILD) -o dist/plugsafe-$$platform ./cmd/plugsafe || exit 1; \
+	done
+	cd dist && if command -v sha256sum >/dev/null; then sha256sum plugsafe-*; else shasum -a 256 plugsafe-*; fi > SHA256SUMS
+
+compat: $(APIDIFF) $(BUF)
+	APIDIFF=$(APIDIFF) BUF=$(BUF) scripts/compat $(BASE)
+
+$(TOOLS)/%:
+	GOBIN=$(@D) go install $(*D)
