@@ -50,9 +50,12 @@ type storeRecoverCmd struct {
 func (c *storeRecoverCmd) Run(s *session) error {
 	return s.asAdmin(func(api *client.Client) error {
 		status, err := api.RecoverStore(s.ctx, c.PruneAudit)
-		if trace.IsLimitExceeded(err) {
+		switch {
+		case trace.IsLimitExceeded(err) && c.PruneAudit:
+			return hint.Add(err, "Half of the audit log was not enough. Run this again to prune more, or raise etcd's quota first.")
+		case trace.IsLimitExceeded(err):
 			return hint.Add(err, "Dropping history was not enough. Take a backup and add --prune-audit, or raise etcd's quota and run this again.")
-		} else if err == nil {
+		case err == nil:
 			s.sayStoreStatus(status)
 		}
 		return err

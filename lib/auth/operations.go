@@ -42,8 +42,7 @@ func (s *Server) storeStatus(ctx context.Context) (types.StoreStatus, error) {
 func (s *Server) recoverStore(ctx context.Context, by actor, pruneAudit bool) (types.StoreStatus, error) {
 	// Stopping between the deletion of events and its record would look like tampering.
 	ctx = context.WithoutCancel(ctx)
-	// The first attempt may have pruned already, and a repeat must not halve the log again.
-	err := s.store.Recover(ctx, pruneAudit && !by.retry)
+	err := s.store.Recover(ctx, pruneAudit, by.receiptID("recover store"))
 	if err == nil {
 		err = s.store.AppendEvents(ctx, s.trail(by, events.StoreRecover, "", "").Events...)
 	}

@@ -92,6 +92,25 @@ func TestADelayedAttemptCannotApplyAfterItsRetryWasRefused(t *testing.T) {
 	require.Equal(t, []string{"okta-1"}, w.Credentials("okta"))
 }
 
+func TestARepeatedRecoveryPrunesTheAuditLogOnce(t *testing.T) {
+	for name, first := range map[string]func(context.Context, func(context.Context) error){
+		"the request is lost": func(context.Context, func(context.Context) error) {},
+		"the reply is lost":   func(ctx context.Context, send func(context.Context) error) { require.NoError(t, send(ctx)) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			w := testkit.New(t, testkit.NoManager)
+			for range 8 {
+				require.NoError(t, w.Server.EmitEvent(t.Context(), types.Event{Type: "filler"}))
+				_, err := w.Admin.VerifyEvents(t.Context(), "") // This seals a segment.
+				require.NoError(t, err)
+			}
+			_, err := flaky(t, w, types.RoleAdmin, first).RecoverStore(t.Context(), true)
+			require.NoError(t, err)
+			require.Len(t, w.Events(types.EventQuery{Type: events.AuditPrune}), 1)
+		})
+	}
+}
+
 func TestClientsAndFollowersFailOver(t *testing.T) {
 	w := testkit.New(t, testkit.NoManager)
 	doomed := authtest.New(t, w.Config)

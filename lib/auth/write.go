@@ -12,18 +12,23 @@ import (
 	"github.com/plugsafe/plugsafe/internal/services/local"
 )
 
+// receiptID is the request's ID in the store, or "" if the caller gave none. An
+// ID from another caller, or for another operation, is another request.
+func (a actor) receiptID(subject string) string {
+	if a.requestID == "" {
+		return ""
+	}
+	sum := sha256.Sum256([]byte(a.Name + "\x00" + subject + "\x00" + a.requestID))
+	return base64.RawURLEncoding.EncodeToString(sum[:15])
+}
+
 // write runs attempt until its guards hold. attempt reads, decides and commits
 // with the request ID that it is given.
 //
 // If the request was carried out before and its reply was lost, attempt fails,
 // as its own first run is in the way. write then returns that run's result.
 func (s *Server) write(ctx context.Context, by actor, subject string, attempt func(requestID string) (types.WriteResult, error)) (types.WriteResult, error) {
-	var id string
-	if by.requestID != "" {
-		// An ID from another caller, or for another operation, is another request.
-		sum := sha256.Sum256([]byte(by.Name + "\x00" + subject + "\x00" + by.requestID))
-		id = base64.RawURLEncoding.EncodeToString(sum[:15])
-	}
+	id := by.receiptID(subject)
 	for {
 		result, err := attempt(id)
 		stale, wroteNothing := errors.Is(err, local.ErrStale), err != nil || (by.retry && !result.Changed())

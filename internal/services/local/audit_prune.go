@@ -77,18 +77,18 @@ func (s *Store) lastToPrune(ctx context.Context, extent auditExtent, expendable 
 	return last, nil
 }
 
-func segmentsThrough(last segmentHeader) span {
-	return span{segmentsDir, segmentsDir + ordinal(last.Last+1)}
+func segmentsThrough(sequence int64) span {
+	return span{segmentsDir, segmentsDir + ordinal(sequence+1)}
 }
 
-func (s *Store) pruneThrough(ctx context.Context, extent auditExtent, last segmentHeader, reason string) error {
+func (s *Store) pruneThrough(ctx context.Context, extent auditExtent, last segmentHeader, reason, requestID string) error {
 	record := prunedRecord{Through: last.Last, Offset: last.Offset, Digest: last.Digest}
 	record.MAC = s.prunedMAC(record)
 	t := s.begin()
 	t.ifUnchanged(auditPrunedKey, extent.prunedRevision)
-	t.deleteAll(segmentsThrough(last))
+	t.deleteAll(segmentsThrough(last.Last))
 	t.put(auditPrunedKey, encode(record))
-	err := t.commit(ctx, Trail{Events: []types.Event{events.Stamp(types.Event{
+	err := t.commit(ctx, Trail{RequestID: requestID, Events: []types.Event{events.Stamp(types.Event{
 		Type: events.AuditPrune, User: SystemUser, Success: true,
 		Message: fmt.Sprintf("events %d to %d, %s", extent.pruned.Through+1, last.Last, reason),
 	}, s.Clock.Now())}})
@@ -120,5 +120,5 @@ func (s *Store) PruneEvents(ctx context.Context, maxAge time.Duration, maxBytes 
 	if err != nil || last.Last == 0 {
 		return trace.Wrap(err)
 	}
-	return trace.Wrap(s.pruneThrough(ctx, extent, last, reason))
+	return trace.Wrap(s.pruneThrough(ctx, extent, last, reason, ""))
 }

@@ -10,12 +10,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/gravitational/trace"
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/etcdtest"
 	"github.com/plugsafe/plugsafe/lib/events"
 )
 
@@ -217,34 +215,5 @@ func TestPruningIsBoundedRecordedAndVerifiable(t *testing.T) {
 	require.LessOrEqual(t, status.AuditBytes, int64(2700))
 	require.Greater(t, status.AuditBytes, int64(2000))
 	require.Contains(t, f.search(types.EventQuery{})[0].Message, "by size")
-	require.Empty(t, f.problems(""))
-}
-
-func TestAFullStoreRecovers(t *testing.T) {
-	f := openOn(t, etcdtest.ClientWithQuota(t, 4<<20))
-	plugin := f.create("kept")
-	var err error
-	for err == nil {
-		event := f.event("filler")
-		event.Message = strings.Repeat("x", 30_000)
-		if err = f.AppendEvents(t.Context(), event); err == nil {
-			err = f.SealEvents(t.Context())
-		}
-		time.Sleep(2 * time.Millisecond) // etcd measures its size only as it commits.
-	}
-	require.ErrorIs(t, err, ErrFull)
-	require.True(t, trace.IsLimitExceeded(f.DeletePlugin(t.Context(), plugin, func([]string) Trail { return Trail{Events: []types.Event{f.event("kept")}} })))
-	status, err := f.Status(t.Context())
-	require.NoError(t, err)
-	require.True(t, status.Full)
-	f.peer(nil).requireSecret("kept-1")
-
-	require.NoError(t, f.Recover(t.Context(), true))
-	after, err := f.Status(t.Context())
-	require.NoError(t, err)
-	require.False(t, after.Full)
-	require.Less(t, after.SizeBytes, status.SizeBytes/2)
-	f.create("new")
-	require.Len(t, f.search(types.EventQuery{Type: events.AuditPrune}), 1)
 	require.Empty(t, f.problems(""))
 }

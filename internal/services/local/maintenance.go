@@ -2,14 +2,11 @@ package local
 
 import (
 	"context"
-	"errors"
 	"strings"
 	"time"
 
 	"github.com/gravitational/trace"
 	"go.etcd.io/etcd/api/v3/etcdserverpb"
-	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
-	clientv3 "go.etcd.io/etcd/client/v3"
 
 	"github.com/plugsafe/plugsafe/api/types"
 )
@@ -17,7 +14,8 @@ import (
 const (
 	// expiredIdentityLifetime is how long an expired identity stays in the list.
 	expiredIdentityLifetime = 30 * 24 * time.Hour
-	reclaimTimeout          = 5 * time.Minute
+	// statusTimeout is short, so that a member that hangs does not hide the others.
+	statusTimeout = 1500 * time.Millisecond
 )
 
 // Sweep deletes expired sessions, invitations, receipts and identities. It only
@@ -63,7 +61,7 @@ func (s *Store) Status(ctx context.Context) (types.StoreStatus, error) {
 	status := types.StoreStatus{AuditBytes: extent.bytes()}
 	var failure error
 	for _, endpoint := range s.endpoints() {
-		call, cancel := context.WithTimeout(ctx, leaseCall)
+		call, cancel := context.WithTimeout(ctx, statusTimeout)
 		member, err := s.Client.Status(call, endpoint)
 		cancel()
 		if err != nil {
@@ -82,65 +80,4 @@ func (s *Store) Status(ctx context.Context) (types.StoreStatus, error) {
 		return status, etcdError(ctx, failure)
 	}
 	return status, nil
-}
-
-// Recover frees room and lifts the quota alarm, with no put until there is room
-// again. With pruneAudit it gives up the older half of the sealed log, and
-// records that afterwards.
-func (s *Store) Recover(ctx context.Context, pruneAudit bool) error {
-	if err := s.Sweep(ctx); err != nil {
-		return trace.Wrap(err)
-	}
-	if !pruneAudit {
-		return trace.Wrap(s.reclaim(ctx))
-	}
-	extent, err := s.readExtent(ctx)
-	if err != nil {
-		return trace.Wrap(err)
-	}
-	middle := extent.head.Offset - extent.bytes()/2
-	last, err := s.lastToPrune(ctx, extent, func(header segmentHeader) bool { return header.Offset <= middle })
-	if err != nil {
-		return trace.Wrap(err)
-	}
-	t := s.begin()
-	t.deleteAll(segmentsThrough(last))
-	if err := t.commit(ctx, Trail{}); err != nil {
-		return trace.Wrap(err)
-	}
-	if err := s.reclaim(ctx); err != nil || last.Last == 0 {
-		return trace.Wrap(err)
-	}
-	return trace.Wrap(s.pruneThrough(ctx, extent, last, "to free room in the store"))
-}
-
-// reclaim drops all of etcd's history, shrinks each member's file and lifts the alarm.
-func (s *Store) reclaim(ctx context.Context) error {
-	revision, err := s.revision(ctx)
-	if err != nil {
-		return trace.Wrap(err)
-	}
-	call, cancel := context.WithTimeout(ctx, reclaimTimeout)
-	defer cancel()
-	if _, err := s.Client.Compact(call, revision, clientv3.WithCompactPhysical()); err != nil && !errors.Is(rpctypes.Error(err), rpctypes.ErrCompacted) {
-		return etcdError(ctx, err)
-	}
-	for _, endpoint := range s.endpoints() {
-		if _, err := s.Client.Defragment(call, endpoint); err != nil {
-			return etcdError(ctx, err)
-		}
-	}
-	alarms, err := s.Client.AlarmList(call)
-	if err != nil {
-		return etcdError(ctx, err)
-	}
-	for _, alarm := range alarms.Alarms {
-		if alarm.Alarm != etcdserverpb.AlarmType_NOSPACE {
-			continue
-		}
-		if _, err := s.Client.AlarmDisarm(call, (*clientv3.AlarmMember)(alarm)); err != nil {
-			return etcdError(ctx, err)
-		}
-	}
-	return nil
 }
