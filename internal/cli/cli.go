@@ -77,7 +77,11 @@ func Main(args []string) int {
 		kong.Description("Plugsafe stores the credentials that plugins need, and runs those plugins."),
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true}),
 		kong.Vars{"data_dir": string(datadir.Default())})
-	kongplete.Complete(parser, kongplete.WithPredictor("file", complete.PredictFiles("*")), kongplete.WithPredictor("dir", complete.PredictDirs("*")))
+	kongplete.Complete(parser, kongplete.WithPredictors(map[string]complete.Predictor{
+		"file": complete.PredictFiles("*"),
+		"dir":  complete.PredictDirs("*"),
+		"kind": complete.PredictSet(kindPlugins, kindCredentials, kindInventory),
+	}))
 	if len(args) == 0 {
 		args = []string{"--help"}
 	}

@@ -28,7 +28,7 @@ var kinds = map[string]string{
 }
 
 type getCmd struct {
-	What   string `arg:"" help:"One of plugins, credentials and inventory."`
+	What   string `arg:"" help:"One of plugins, credentials and inventory." predictor:"kind"`
 	Name   string `arg:"" optional:"" help:"Only the one with this name. For inventory, an item's name or ID."`
 	Plugin string `help:"Only this plugin's. Inventory needs it." placeholder:"NAME"`
 	Kind   string `help:"Only inventory of this kind, such as user." placeholder:"KIND"`
