@@ -12,6 +12,7 @@ import (
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/text"
 	"github.com/plugsafe/plugsafe/internal/yamldoc"
 	"github.com/plugsafe/plugsafe/lib/plugins"
 )
@@ -111,8 +112,8 @@ func (b *byteSize) UnmarshalText(text []byte) error {
 // duration is a flag like 36h that also takes days, like 30d.
 type duration time.Duration
 
-func (d *duration) UnmarshalText(text []byte) error {
-	value, scale := string(text), time.Duration(1)
+func (d *duration) UnmarshalText(raw []byte) error {
+	value, scale := string(raw), time.Duration(1)
 	if days, ok := strings.CutSuffix(value, "d"); ok {
 		value, scale = days+"h", 24
 	}
@@ -123,3 +124,5 @@ func (d *duration) UnmarshalText(text []byte) error {
 	*d = duration(parsed * scale)
 	return nil
 }
+
+func (d duration) String() string { return text.Duration(time.Duration(d)) }

@@ -63,7 +63,7 @@ func (c *rotateCmd) Run(s *session) (err error) {
 	name := result.Added[0]
 	s.say("credentials/%s added", name)
 	if c.RetireAfter > 0 {
-		s.say("The credentials that it supersedes will be deleted once it has worked for %v.", time.Duration(c.RetireAfter))
+		s.say("The credentials that it supersedes will be deleted once it has worked for %v.", c.RetireAfter)
 	}
 	if c.NoWait {
 		return nil
@@ -78,7 +78,7 @@ func (c *rotateCmd) await(s *session, api *client.Client, name string) error {
 		plugin, err := api.GetPlugin(ctx, c.Plugin)
 		switch status := plugin.Status; {
 		case ctx.Err() != nil && s.ctx.Err() == nil:
-			return hint.Add(trace.Errorf("%s is stored, but %s has not moved to it within %v", name, c.Plugin, time.Duration(c.Timeout)),
+			return hint.Add(trace.Errorf("%s is stored, but %s has not moved to it within %v", name, c.Plugin, c.Timeout),
 				"See 'plugsafe get plugins %s', and check that a server runs the plugins.", c.Plugin)
 		case err != nil:
 			return trace.Wrap(err)

@@ -9,6 +9,7 @@ import (
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/services/local"
+	"github.com/plugsafe/plugsafe/internal/text"
 	"github.com/plugsafe/plugsafe/lib/events"
 )
 
@@ -71,7 +72,7 @@ func (s *supervisor) retire(ctx context.Context) error {
 		change.Remove = append(change.Remove, superseded.Metadata.Name)
 		trail.Events = append(trail.Events, s.event(v.plugin, types.Event{
 			Type: events.CredentialsDelete, Name: superseded.Metadata.Name, Success: true,
-			Message: fmt.Sprintf("retired, as %s has worked for %v", successor.Metadata.Name, successor.RetireAfter),
+			Message: fmt.Sprintf("retired, as %s has worked for %s", successor.Metadata.Name, text.Duration(successor.RetireAfter)),
 		}))
 	}
 	s.stale = true

@@ -3,6 +3,7 @@ package text
 
 import (
 	"strings"
+	"time"
 	"unicode"
 	"unicode/utf8"
 )
@@ -29,4 +30,9 @@ func Clip(s string, limit int) string {
 		end--
 	}
 	return s[:end] + mark
+}
+
+// Duration writes d as one would type it: 24h, not 24h0m0s.
+func Duration(d time.Duration) string {
+	return strings.NewReplacer("h0m0s", "h", "m0s", "m").Replace(d.String())
 }

@@ -49,7 +49,7 @@ func parsePages(clock clockwork.Clock) (pages, error) {
 		"line":    text.Line,
 		"summary": func(event types.Event) string { return events.Summary(event, 1000) },
 		"kind":    func(kind types.CredentialKind) string { return credentialInputs[kind].title },
-		"span":    span,
+		"span":    text.Duration,
 	}).ParseFS(assets, "templates/_*.html")
 	if err != nil {
 		return nil, trace.Wrap(err)
@@ -69,11 +69,6 @@ func ago(t, now time.Time) string {
 		return "just now"
 	}
 	return humanize.RelTime(t, now, "ago", "from now")
-}
-
-// span writes 24h0m0s as 24h.
-func span(d time.Duration) string {
-	return strings.NewReplacer("h0m0s", "h", "m0s", "m").Replace(d.String())
 }
 
 func capitalize(s string) string {
