@@ -73,7 +73,7 @@ func CheckName(field, name string) error {
 	case len(name) > MaxNameBytes:
 		return BadField(field, "is longer than the limit of %d bytes for a name", MaxNameBytes)
 	case !namePattern.MatchString(name):
-		return BadField(field, "must start with a letter or digit and hold only letters, digits and . _ - @ +")
+		return BadField(field, "must start with a letter or digit and hold only ASCII letters, digits and . _ - @ +")
 	}
 	return nil
 }
