@@ -43,9 +43,19 @@ func (p *pool) Invoke(ctx context.Context, method string, request, reply any, op
 			return trace.Wrap(err)
 		}
 	}
-	if !isRead(method) {
-		ctx = metadata.AppendToOutgoingContext(ctx, wire.RequestIDKey, rand.Text())
+	if isRead(method) {
+		return p.invoke(ctx, method, request, reply, opts)
 	}
+	for {
+		// An ID is barred by a refusal. If that reply was lost, only a new ID gets a true answer.
+		withID := metadata.AppendToOutgoingContext(ctx, wire.RequestIDKey, rand.Text())
+		if err := p.invoke(withID, method, request, reply, opts); !errors.Is(err, wire.ErrBarred) {
+			return err
+		}
+	}
+}
+
+func (p *pool) invoke(ctx context.Context, method string, request, reply any, opts []grpc.CallOption) error {
 	return p.retry(ctx, func(conn *grpc.ClientConn, again bool) error {
 		attempt, cancel := context.WithTimeout(ctx, p.cfg.AttemptTimeout)
 		defer cancel()

@@ -14,6 +14,9 @@ import (
 	"github.com/plugsafe/plugsafe/api/types"
 )
 
+// ErrBarred means that nothing was or will be written under the request's ID.
+var ErrBarred = &trace.CompareFailedError{Message: "a request with this ID was refused before; send it with a new ID"}
+
 // kinds is the one mapping between trace's error kinds and gRPC's codes.
 var kinds = []struct {
 	code  codes.Code
@@ -47,6 +50,9 @@ func ErrorToGRPC(err error) error {
 			Status: int32(vendor.Status), RetryAfter: durationToProto(vendor.RetryAfter),
 		})
 	}
+	if errors.Is(err, ErrBarred) {
+		return withDetail(codes.Aborted, message, &pb.RequestBarred{})
+	}
 	for _, kind := range kinds {
 		if kind.is(err) {
 			return status.Error(kind.code, message)
@@ -76,6 +82,8 @@ func ErrorFromGRPC(err error) error {
 		switch d := detail.(type) {
 		case *pb.FieldError:
 			return trace.Wrap(&types.FieldError{Field: d.GetField(), Message: d.GetMessage()})
+		case *pb.RequestBarred:
+			return trace.Wrap(ErrBarred)
 		case *pb.VendorError:
 			return trace.Wrap(&types.VendorError{
 				Reason: types.VendorReason(d.GetReason()), Message: d.GetMessage(), Hint: d.GetHint(),

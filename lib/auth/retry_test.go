@@ -29,25 +29,34 @@ func dial(t *testing.T, cfg client.Config) *client.Client {
 	return c
 }
 
-// flaky returns a client of two servers, whose first attempt at each call goes through first.
-func flaky(t *testing.T, w *testkit.World, role types.Role, first func(ctx context.Context, send func(context.Context) error)) *client.Client {
+// sender makes one attempt at a call.
+type sender = func(context.Context) error
+
+// intercepted returns a client of two servers, each of whose attempts goes through attempt.
+func intercepted(t *testing.T, w *testkit.World, role types.Role, attempt func(context.Context, sender) error) *client.Client {
 	second := authtest.New(t, w.Config)
 	return dial(t, client.Config{Addrs: []string{w.Addr, second.Addr}, TLS: w.TLS("flaky", role, time.Hour), DialOptions: []grpc.DialOption{
 		grpc.WithUnaryInterceptor(func(ctx context.Context, method string, req, reply any, conn *grpc.ClientConn, invoke grpc.UnaryInvoker, opts ...grpc.CallOption) error {
-			send := func(ctx context.Context) error { return invoke(ctx, method, req, reply, conn, opts...) }
-			if md, _ := metadata.FromOutgoingContext(ctx); len(md.Get(wire.RetryKey)) > 0 {
-				return send(ctx)
-			}
-			first(ctx, send)
-			return errLost
+			return attempt(ctx, func(ctx context.Context) error { return invoke(ctx, method, req, reply, conn, opts...) })
 		}),
 	}})
+}
+
+// flaky returns a client whose first attempt at each call goes through first, and gets no reply.
+func flaky(t *testing.T, w *testkit.World, role types.Role, first func(context.Context, sender)) *client.Client {
+	return intercepted(t, w, role, func(ctx context.Context, send sender) error {
+		if md, _ := metadata.FromOutgoingContext(ctx); len(md.Get(wire.RetryKey)) > 0 {
+			return send(ctx)
+		}
+		first(ctx, send)
+		return errLost
+	})
 }
 
 func TestARetryAfterALostReplyIsAppliedOnceWithoutAFalseConflict(t *testing.T) {
 	w := testkit.New(t, testkit.NoManager)
 	ctx := t.Context()
-	loseReply := func(ctx context.Context, send func(context.Context) error) { require.NoError(t, send(ctx)) }
+	loseReply := func(ctx context.Context, send sender) { require.NoError(t, send(ctx)) }
 	proxy, admin := flaky(t, w, types.RoleProxy, loseReply), flaky(t, w, types.RoleAdmin, loseReply)
 
 	created, err := proxy.CreatePlugin(ctx, w.Request("okta", w.Okta.Vendor, "a"))
@@ -83,7 +92,7 @@ func TestARetryAfterALostReplyIsAppliedOnceWithoutAFalseConflict(t *testing.T) {
 func TestADelayedAttemptCannotApplyAfterItsRetryWasRefused(t *testing.T) {
 	w := testkit.New(t, testkit.NoManager)
 	var delayed func() error
-	proxy := flaky(t, w, types.RoleProxy, func(ctx context.Context, send func(context.Context) error) {
+	proxy := flaky(t, w, types.RoleProxy, func(ctx context.Context, send sender) {
 		delayed = func() error { return send(context.WithoutCancel(ctx)) }
 	})
 	require.True(t, trace.IsNotFound(proxy.DeletePlugin(t.Context(), "okta")))
@@ -92,10 +101,37 @@ func TestADelayedAttemptCannotApplyAfterItsRetryWasRefused(t *testing.T) {
 	require.Equal(t, []string{"okta-1"}, w.Credentials("okta"))
 }
 
+func TestALostRefusalIsNoConflictOnceTheWriteIsPossible(t *testing.T) {
+	w := testkit.New(t, testkit.NoManager)
+	w.Create(w.Request("okta", w.Okta.Vendor, "a"))
+	var delayed []func() error
+	proxy := intercepted(t, w, types.RoleProxy, func(ctx context.Context, send sender) error {
+		switch len(delayed) {
+		case 0: // The request is held up.
+		case 1: // Its repeat is refused, and then what was in the way goes.
+			require.Equal(t, codes.AlreadyExists, status.Code(send(ctx)))
+			require.NoError(t, w.Proxy.DeletePlugin(t.Context(), "okta"))
+		default:
+			return send(ctx)
+		}
+		delayed = append(delayed, func() error { return send(context.WithoutCancel(ctx)) })
+		return errLost
+	})
+	result, err := proxy.CreatePlugin(t.Context(), w.Request("okta", w.Okta.Vendor, "b"))
+	require.NoError(t, err)
+	require.True(t, result.Created)
+
+	require.NoError(t, w.Proxy.DeletePlugin(t.Context(), "okta"))
+	for _, attempt := range delayed {
+		require.Error(t, attempt())
+	}
+	require.Len(t, w.Events(types.EventQuery{Type: events.PluginCreate}), 2)
+}
+
 func TestARepeatedRecoveryPrunesTheAuditLogOnce(t *testing.T) {
-	for name, first := range map[string]func(context.Context, func(context.Context) error){
-		"the request is lost": func(context.Context, func(context.Context) error) {},
-		"the reply is lost":   func(ctx context.Context, send func(context.Context) error) { require.NoError(t, send(ctx)) },
+	for name, first := range map[string]func(context.Context, sender){
+		"the request is lost": func(context.Context, sender) {},
+		"the reply is lost":   func(ctx context.Context, send sender) { require.NoError(t, send(ctx)) },
 	} {
 		t.Run(name, func(t *testing.T) {
 			w := testkit.New(t, testkit.NoManager)

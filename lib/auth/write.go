@@ -10,6 +10,7 @@ import (
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/services/local"
+	"github.com/plugsafe/plugsafe/internal/wire"
 )
 
 // receiptID is the request's ID in the store, or "" if the caller gave none. An
@@ -37,10 +38,12 @@ func (s *Server) write(ctx context.Context, by actor, subject string, attempt fu
 		}
 		if id != "" && wroteNothing && !trace.IsConnectionProblem(err) {
 			earlier, err := s.store.Settle(ctx, id, by.retry && !stale)
-			if err != nil {
+			switch {
+			case errors.Is(err, local.ErrBarred):
+				return types.WriteResult{}, trace.Wrap(wire.ErrBarred)
+			case err != nil:
 				return types.WriteResult{}, trace.Wrap(err)
-			}
-			if earlier != nil {
+			case earlier != nil:
 				return *earlier, nil
 			}
 		}

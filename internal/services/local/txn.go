@@ -15,6 +15,9 @@ import (
 // ErrStale means that a write's guard failed, and nothing was written.
 var ErrStale = &trace.CompareFailedError{Message: "the record changed since it was read"}
 
+// ErrBarred means that [Store.Settle] has barred the request's ID.
+var ErrBarred = errors.New("the request ID is barred")
+
 // receiptLifetime is how long a request can be repeated safely.
 const receiptLifetime = 15 * time.Minute
 
@@ -151,7 +154,7 @@ func (s *Store) Settle(ctx context.Context, requestID string, bar bool) (*types.
 	}
 	receipt, _ := decode[receiptRecord](kv)
 	if receipt.Result == nil && !bar {
-		return nil, trace.CompareFailed("a request with this ID was refused before; send it with a new ID")
+		return nil, ErrBarred
 	}
 	return receipt.Result, nil
 }

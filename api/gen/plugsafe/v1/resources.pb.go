@@ -1723,6 +1723,44 @@ func (x *VendorError) GetRetryAfter() *durationpb.Duration {
 	return nil
 }
 
+// RequestBarred is a status detail: a repeat with this request ID was refused
+// earlier, so nothing was or will be written under it. Call again with a new ID.
+type RequestBarred struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RequestBarred) Reset() {
+	*x = RequestBarred{}
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[22]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RequestBarred) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RequestBarred) ProtoMessage() {}
+
+func (x *RequestBarred) ProtoReflect() protoreflect.Message {
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[22]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RequestBarred.ProtoReflect.Descriptor instead.
+func (*RequestBarred) Descriptor() ([]byte, []int) {
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{22}
+}
+
 var File_plugsafe_v1_resources_proto protoreflect.FileDescriptor
 
 const file_plugsafe_v1_resources_proto_rawDesc = "" +
@@ -1897,7 +1935,8 @@ const file_plugsafe_v1_resources_proto_rawDesc = "" +
 	"\x04hint\x18\x03 \x01(\tR\x04hint\x12\x16\n" +
 	"\x06status\x18\x04 \x01(\x05R\x06status\x12:\n" +
 	"\vretry_after\x18\x05 \x01(\v2\x19.google.protobuf.DurationR\n" +
-	"retryAfterB=Z;github.com/plugsafe/plugsafe/api/gen/plugsafe/v1;plugsafev1b\x06proto3"
+	"retryAfter\"\x0f\n" +
+	"\rRequestBarredB=Z;github.com/plugsafe/plugsafe/api/gen/plugsafe/v1;plugsafev1b\x06proto3"
 
 var (
 	file_plugsafe_v1_resources_proto_rawDescOnce sync.Once
@@ -1911,7 +1950,7 @@ func file_plugsafe_v1_resources_proto_rawDescGZIP() []byte {
 	return file_plugsafe_v1_resources_proto_rawDescData
 }
 
-var file_plugsafe_v1_resources_proto_msgTypes = make([]protoimpl.MessageInfo, 28)
+var file_plugsafe_v1_resources_proto_msgTypes = make([]protoimpl.MessageInfo, 29)
 var file_plugsafe_v1_resources_proto_goTypes = []any{
 	(*Metadata)(nil),                   // 0: plugsafe.v1.Metadata
 	(*Plugin)(nil),                     // 1: plugsafe.v1.Plugin
@@ -1935,46 +1974,47 @@ var file_plugsafe_v1_resources_proto_goTypes = []any{
 	(*StoreStatus)(nil),                // 19: plugsafe.v1.StoreStatus
 	(*FieldError)(nil),                 // 20: plugsafe.v1.FieldError
 	(*VendorError)(nil),                // 21: plugsafe.v1.VendorError
-	nil,                                // 22: plugsafe.v1.Metadata.LabelsEntry
-	nil,                                // 23: plugsafe.v1.Plugin.SettingsEntry
-	nil,                                // 24: plugsafe.v1.PluginStaticCredentialsRef.LabelsEntry
-	nil,                                // 25: plugsafe.v1.PluginStatus.InventoryEntry
-	nil,                                // 26: plugsafe.v1.InventoryItem.AttributesEntry
-	nil,                                // 27: plugsafe.v1.Event.DetailsEntry
-	(*timestamppb.Timestamp)(nil),      // 28: google.protobuf.Timestamp
-	(*durationpb.Duration)(nil),        // 29: google.protobuf.Duration
+	(*RequestBarred)(nil),              // 22: plugsafe.v1.RequestBarred
+	nil,                                // 23: plugsafe.v1.Metadata.LabelsEntry
+	nil,                                // 24: plugsafe.v1.Plugin.SettingsEntry
+	nil,                                // 25: plugsafe.v1.PluginStaticCredentialsRef.LabelsEntry
+	nil,                                // 26: plugsafe.v1.PluginStatus.InventoryEntry
+	nil,                                // 27: plugsafe.v1.InventoryItem.AttributesEntry
+	nil,                                // 28: plugsafe.v1.Event.DetailsEntry
+	(*timestamppb.Timestamp)(nil),      // 29: google.protobuf.Timestamp
+	(*durationpb.Duration)(nil),        // 30: google.protobuf.Duration
 }
 var file_plugsafe_v1_resources_proto_depIdxs = []int32{
-	22, // 0: plugsafe.v1.Metadata.labels:type_name -> plugsafe.v1.Metadata.LabelsEntry
-	28, // 1: plugsafe.v1.Metadata.expires:type_name -> google.protobuf.Timestamp
+	23, // 0: plugsafe.v1.Metadata.labels:type_name -> plugsafe.v1.Metadata.LabelsEntry
+	29, // 1: plugsafe.v1.Metadata.expires:type_name -> google.protobuf.Timestamp
 	0,  // 2: plugsafe.v1.Plugin.metadata:type_name -> plugsafe.v1.Metadata
-	23, // 3: plugsafe.v1.Plugin.settings:type_name -> plugsafe.v1.Plugin.SettingsEntry
+	24, // 3: plugsafe.v1.Plugin.settings:type_name -> plugsafe.v1.Plugin.SettingsEntry
 	2,  // 4: plugsafe.v1.Plugin.credentials_ref:type_name -> plugsafe.v1.PluginStaticCredentialsRef
 	3,  // 5: plugsafe.v1.Plugin.status:type_name -> plugsafe.v1.PluginStatus
-	24, // 6: plugsafe.v1.PluginStaticCredentialsRef.labels:type_name -> plugsafe.v1.PluginStaticCredentialsRef.LabelsEntry
-	28, // 7: plugsafe.v1.PluginStatus.since:type_name -> google.protobuf.Timestamp
-	28, // 8: plugsafe.v1.PluginStatus.credential_created:type_name -> google.protobuf.Timestamp
-	28, // 9: plugsafe.v1.PluginStatus.credential_expires:type_name -> google.protobuf.Timestamp
-	28, // 10: plugsafe.v1.PluginStatus.last_sync:type_name -> google.protobuf.Timestamp
-	25, // 11: plugsafe.v1.PluginStatus.inventory:type_name -> plugsafe.v1.PluginStatus.InventoryEntry
+	25, // 6: plugsafe.v1.PluginStaticCredentialsRef.labels:type_name -> plugsafe.v1.PluginStaticCredentialsRef.LabelsEntry
+	29, // 7: plugsafe.v1.PluginStatus.since:type_name -> google.protobuf.Timestamp
+	29, // 8: plugsafe.v1.PluginStatus.credential_created:type_name -> google.protobuf.Timestamp
+	29, // 9: plugsafe.v1.PluginStatus.credential_expires:type_name -> google.protobuf.Timestamp
+	29, // 10: plugsafe.v1.PluginStatus.last_sync:type_name -> google.protobuf.Timestamp
+	26, // 11: plugsafe.v1.PluginStatus.inventory:type_name -> plugsafe.v1.PluginStatus.InventoryEntry
 	0,  // 12: plugsafe.v1.PluginStaticCredentials.metadata:type_name -> plugsafe.v1.Metadata
 	5,  // 13: plugsafe.v1.PluginStaticCredentials.basic_auth:type_name -> plugsafe.v1.BasicAuth
 	6,  // 14: plugsafe.v1.PluginStaticCredentials.oauth_client_secret:type_name -> plugsafe.v1.OAuthClientSecret
 	0,  // 15: plugsafe.v1.CredentialInfo.metadata:type_name -> plugsafe.v1.Metadata
-	28, // 16: plugsafe.v1.CredentialInfo.created:type_name -> google.protobuf.Timestamp
-	29, // 17: plugsafe.v1.CredentialInfo.retire_after:type_name -> google.protobuf.Duration
+	29, // 16: plugsafe.v1.CredentialInfo.created:type_name -> google.protobuf.Timestamp
+	30, // 17: plugsafe.v1.CredentialInfo.retire_after:type_name -> google.protobuf.Duration
 	9,  // 18: plugsafe.v1.PluginType.settings:type_name -> plugsafe.v1.Setting
-	26, // 19: plugsafe.v1.InventoryItem.attributes:type_name -> plugsafe.v1.InventoryItem.AttributesEntry
-	28, // 20: plugsafe.v1.Event.time:type_name -> google.protobuf.Timestamp
-	27, // 21: plugsafe.v1.Event.details:type_name -> plugsafe.v1.Event.DetailsEntry
-	29, // 22: plugsafe.v1.WriteOptions.retire_after:type_name -> google.protobuf.Duration
-	28, // 23: plugsafe.v1.User.created:type_name -> google.protobuf.Timestamp
-	28, // 24: plugsafe.v1.Grant.expires:type_name -> google.protobuf.Timestamp
+	27, // 19: plugsafe.v1.InventoryItem.attributes:type_name -> plugsafe.v1.InventoryItem.AttributesEntry
+	29, // 20: plugsafe.v1.Event.time:type_name -> google.protobuf.Timestamp
+	28, // 21: plugsafe.v1.Event.details:type_name -> plugsafe.v1.Event.DetailsEntry
+	30, // 22: plugsafe.v1.WriteOptions.retire_after:type_name -> google.protobuf.Duration
+	29, // 23: plugsafe.v1.User.created:type_name -> google.protobuf.Timestamp
+	29, // 24: plugsafe.v1.Grant.expires:type_name -> google.protobuf.Timestamp
 	15, // 25: plugsafe.v1.Grant.user:type_name -> plugsafe.v1.User
-	28, // 26: plugsafe.v1.Identity.issued:type_name -> google.protobuf.Timestamp
-	28, // 27: plugsafe.v1.Identity.expires:type_name -> google.protobuf.Timestamp
-	28, // 28: plugsafe.v1.DataKey.created:type_name -> google.protobuf.Timestamp
-	29, // 29: plugsafe.v1.VendorError.retry_after:type_name -> google.protobuf.Duration
+	29, // 26: plugsafe.v1.Identity.issued:type_name -> google.protobuf.Timestamp
+	29, // 27: plugsafe.v1.Identity.expires:type_name -> google.protobuf.Timestamp
+	29, // 28: plugsafe.v1.DataKey.created:type_name -> google.protobuf.Timestamp
+	30, // 29: plugsafe.v1.VendorError.retry_after:type_name -> google.protobuf.Duration
 	30, // [30:30] is the sub-list for method output_type
 	30, // [30:30] is the sub-list for method input_type
 	30, // [30:30] is the sub-list for extension type_name
@@ -1993,7 +2033,7 @@ func file_plugsafe_v1_resources_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_plugsafe_v1_resources_proto_rawDesc), len(file_plugsafe_v1_resources_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   28,
+			NumMessages:   29,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

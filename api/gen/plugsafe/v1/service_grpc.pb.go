@@ -64,7 +64,7 @@ const (
 // AuthService is the whole API. A call may carry this metadata:
 //
 //	plugsafe-request-id   a random ID; a write that is repeated with it is applied once
-//	plugsafe-retry        set on a repeat, so that a refusal also bars the first attempt
+//	plugsafe-retry        set on a repeat, so that a refusal also bars the other attempts (see RequestBarred)
 //	plugsafe-user         the person for whom a proxy calls
 //	plugsafe-user-addr    that person's IP address
 type AuthServiceClient interface {
@@ -544,7 +544,7 @@ func (c *authServiceClient) RecoverStore(ctx context.Context, in *RecoverStoreRe
 // AuthService is the whole API. A call may carry this metadata:
 //
 //	plugsafe-request-id   a random ID; a write that is repeated with it is applied once
-//	plugsafe-retry        set on a repeat, so that a refusal also bars the first attempt
+//	plugsafe-retry        set on a repeat, so that a refusal also bars the other attempts (see RequestBarred)
 //	plugsafe-user         the person for whom a proxy calls
 //	plugsafe-user-addr    that person's IP address
 type AuthServiceServer interface {
