@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"slices"
 	"strconv"
 	"time"
 
@@ -105,21 +106,22 @@ func (s *Store) sealSegment(ctx context.Context, head auditHead, pending []pendi
 	t.ifNone(within(segmentsDir).after(segmentsDir + ordinal(head.Last)))
 
 	header := segmentHeader{First: head.Last + 1, Sealed: s.Clock.Now().UTC(), Previous: head.Digest}
-	var lines []byte
+	var parts [][]byte
+	var size int
 	for _, p := range pending[:min(len(pending), maxBatchOps)] {
-		if len(lines) > 0 && (p.last-head.Last > maxSegmentEvents || len(lines)+len(p.lines) > maxSegmentBytes) {
+		if size > 0 && (p.last-head.Last > maxSegmentEvents || size+len(p.lines) > maxSegmentBytes) {
 			break
 		}
-		lines, header.Last = append(lines, p.lines...), p.last
+		parts, size, header.Last = append(parts, p.lines), size+len(p.lines), p.last
 		t.delete(p.key)
 	}
-	taken := len(t.ops)
+	lines := slices.Concat(parts...)
 	header.Offset = head.Offset + int64(len(lines)) + segmentOverhead
 	header.Digest = s.segmentDigest(header, lines)
 	head = auditHead{Last: header.Last, Digest: header.Digest, Offset: header.Offset}
 	t.put(segmentsDir+ordinal(header.Last), encode(header)+"\n"+string(lines))
 	t.put(auditHeadKey, encode(head))
-	return head, taken, trace.Wrap(t.commit(ctx, Trail{}))
+	return head, len(parts), trace.Wrap(t.commit(ctx, Trail{}))
 }
 
 // raiseFloor moves the floor to a hint that busy writers have left behind, if no entry lies under it.

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/gravitational/trace"
+	clientv3 "go.etcd.io/etcd/client/v3"
 )
 
 const (
@@ -28,12 +29,14 @@ type groupQueue struct {
 	draining bool
 }
 
-// group is transactions that touch different keys, with all their guards.
+// group is transactions that touch different keys.
 type group struct {
-	txn
-	entry   entry
-	members int
+	members []*txn
+	entries []entry
 	touched map[string]struct{}
+	keys    *loadedKeys
+	// The totals of the members and their entries.
+	guards, ops, events, bytes int
 
 	done chan struct{}
 	err  error
@@ -51,7 +54,7 @@ func (t *txn) commitInGroup(ctx context.Context, trail Trail) error {
 	case <-ctx.Done():
 		return trace.Wrap(ctx.Err())
 	}
-	if errors.Is(g.err, ErrStale) && g.members > 1 {
+	if errors.Is(g.err, ErrStale) && len(g.members) > 1 {
 		return t.commitWithEntry(ctx, e) // The failed guard may have been another member's.
 	}
 	return g.err
@@ -62,7 +65,7 @@ func (s *Store) enqueue(ctx context.Context, t *txn, e entry) *group {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	if len(q.waiting) == 0 || !q.waiting[len(q.waiting)-1].admits(t, e) {
-		q.waiting = append(q.waiting, &group{txn: txn{store: s}, touched: map[string]struct{}{}, done: make(chan struct{})})
+		q.waiting = append(q.waiting, &group{touched: map[string]struct{}{}, done: make(chan struct{})})
 	}
 	g := q.waiting[len(q.waiting)-1]
 	g.add(t, e)
@@ -74,20 +77,36 @@ func (s *Store) enqueue(ctx context.Context, t *txn, e entry) *group {
 }
 
 func (g *group) admits(t *txn, e entry) bool {
-	return len(g.ops)+len(t.ops) <= maxBatchOps && len(g.guards)+len(t.guards) <= maxBatchOps &&
-		g.entry.count+e.count <= maxGroupEvents && g.bytes+t.bytes+len(g.entry.lines)+len(e.lines) <= maxGroupBytes &&
+	return g.ops+len(t.ops) <= maxBatchOps && g.guards+len(t.guards) <= maxBatchOps &&
+		g.events+e.count <= maxGroupEvents && g.bytes+t.bytes+len(e.lines) <= maxGroupBytes &&
 		(g.keys == nil || t.keys == nil || g.keys == t.keys) &&
 		!slices.ContainsFunc(t.written, func(key string) bool { _, taken := g.touched[key]; return taken })
 }
 
 func (g *group) add(t *txn, e entry) {
-	g.members++
-	g.guards, g.ops, g.bytes = append(g.guards, t.guards...), append(g.ops, t.ops...), g.bytes+t.bytes
-	g.keys = cmp.Or(g.keys, t.keys)
-	g.entry = entry{uid: cmp.Or(g.entry.uid, e.uid), lines: append(g.entry.lines, e.lines...), count: g.entry.count + e.count}
+	g.members, g.entries, g.keys = append(g.members, t), append(g.entries, e), cmp.Or(g.keys, t.keys)
+	g.guards += len(t.guards)
+	g.ops += len(t.ops)
+	g.events += e.count
+	g.bytes += t.bytes + len(e.lines)
 	for _, key := range t.written {
 		g.touched[key] = struct{}{}
 	}
+}
+
+// commit runs the members as one transaction. It joins them only now, when the
+// size is known, as etcd's operations are large to copy.
+func (g *group) commit(ctx context.Context) error {
+	joined := txn{
+		store: g.members[0].store, keys: g.keys,
+		guards: make([]clientv3.Cmp, 0, g.guards), ops: make([]clientv3.Op, 0, g.ops+1), // One more for the entry.
+	}
+	uid, lines := "", make([][]byte, len(g.entries))
+	for i, t := range g.members {
+		joined.guards, joined.ops = append(joined.guards, t.guards...), append(joined.ops, t.ops...)
+		uid, lines[i] = cmp.Or(uid, g.entries[i].uid), g.entries[i].lines
+	}
+	return joined.commitWithEntry(ctx, entry{uid: uid, lines: slices.Concat(lines...), count: g.events})
 }
 
 // drain commits one group at a time until none waits. If one is slow, as when
@@ -95,7 +114,7 @@ func (g *group) add(t *txn, e entry) {
 func (q *groupQueue) drain(ctx context.Context) {
 	for g := q.next(); g != nil; g = q.next() {
 		takeOver := time.AfterFunc(groupPatience, func() { q.drain(ctx) })
-		g.err = g.commitWithEntry(ctx, g.entry)
+		g.err = g.commit(ctx)
 		close(g.done)
 		if !takeOver.Stop() {
 			return

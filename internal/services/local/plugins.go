@@ -44,6 +44,7 @@ func (s *Store) UpdatePlugin(ctx context.Context, before *Plugin, change Change,
 	})
 
 	t := s.begin()
+	t.ops = make([]clientv3.Op, 0, 2*len(change.Add)+2) // Each credential and its name, the plugin and the receipt.
 	t.ifUnchanged(pluginsDir+name, before.modified)
 	for _, added := range change.Add {
 		record.Sequence++

@@ -103,7 +103,7 @@ func (t *txn) commitWithEntry(ctx context.Context, e entry) error {
 		}
 		if e.count > 0 {
 			guard, put := s.pendingOps(e, hint)
-			guards, ops = append(guards, guard), append(slices.Clip(ops), put)
+			guards, ops = append(guards, guard), append(ops, put)
 		}
 		reply, err := s.do(ctx, clientv3.OpTxn(guards, ops, nil))
 		if err != nil {
