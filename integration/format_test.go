@@ -14,11 +14,11 @@ import (
 	"github.com/plugsafe/plugsafe/internal/datadir"
 	"github.com/plugsafe/plugsafe/internal/embedded"
 	"github.com/plugsafe/plugsafe/internal/keyring"
-	"github.com/plugsafe/plugsafe/internal/services/local"
 	"github.com/plugsafe/plugsafe/lib/auth"
 	"github.com/plugsafe/plugsafe/lib/authtest"
 	"github.com/plugsafe/plugsafe/lib/plugins/okta"
 	"github.com/plugsafe/plugsafe/lib/plugins/slack"
+	"github.com/plugsafe/plugsafe/lib/services/local"
 )
 
 // The files in testdata/format1 were written by the first release, and every

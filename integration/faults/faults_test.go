@@ -70,7 +70,7 @@ func TestTheHarnessCatchesADroppedFence(t *testing.T) {
 
 // plant returns the flags that build the server with one piece of the store replaced.
 func plant(t *testing.T, file, original, replacement string) []string {
-	path, err := filepath.Abs("../../internal/services/local/" + file)
+	path, err := filepath.Abs("../../lib/services/local/" + file)
 	require.NoError(t, err)
 	source, err := os.ReadFile(path)
 	require.NoError(t, err)

@@ -10,9 +10,9 @@ import (
 	"github.com/plugsafe/plugsafe/internal/files"
 	"github.com/plugsafe/plugsafe/internal/grpcserver"
 	"github.com/plugsafe/plugsafe/internal/pki"
-	"github.com/plugsafe/plugsafe/internal/services/local"
 	"github.com/plugsafe/plugsafe/lib/auth"
 	"github.com/plugsafe/plugsafe/lib/services"
+	"github.com/plugsafe/plugsafe/lib/services/local"
 )
 
 const localIdentityTTL = 90 * 24 * time.Hour

@@ -8,7 +8,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/plugsafe/plugsafe/internal/hint"
-	"github.com/plugsafe/plugsafe/internal/services/local"
+	"github.com/plugsafe/plugsafe/lib/services/local"
 )
 
 // Restore loads the backup at path into an empty store, and returns how many

@@ -19,8 +19,8 @@ import (
 	"github.com/plugsafe/plugsafe/internal/embedded"
 	"github.com/plugsafe/plugsafe/internal/hint"
 	"github.com/plugsafe/plugsafe/internal/keyring"
-	"github.com/plugsafe/plugsafe/internal/services/local"
 	"github.com/plugsafe/plugsafe/internal/text"
+	"github.com/plugsafe/plugsafe/lib/services/local"
 )
 
 // Store says where the state is and which keys open it.

@@ -18,12 +18,12 @@ import (
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/builtin"
 	"github.com/plugsafe/plugsafe/internal/etcdtest"
-	"github.com/plugsafe/plugsafe/internal/services/local"
 	"github.com/plugsafe/plugsafe/internal/standin"
 	"github.com/plugsafe/plugsafe/lib/auth"
 	"github.com/plugsafe/plugsafe/lib/authtest"
 	"github.com/plugsafe/plugsafe/lib/plugins"
 	"github.com/plugsafe/plugsafe/lib/services"
+	"github.com/plugsafe/plugsafe/lib/services/local"
 )
 
 // World is a stack with its vendors.

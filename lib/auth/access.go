@@ -6,9 +6,9 @@ import (
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/services/local"
 	"github.com/plugsafe/plugsafe/lib/events"
 	"github.com/plugsafe/plugsafe/lib/services"
+	"github.com/plugsafe/plugsafe/lib/services/local"
 )
 
 // permission completes the sentence "the caller may not …".

@@ -14,8 +14,8 @@ import (
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/keyring"
-	"github.com/plugsafe/plugsafe/internal/services/local"
 	"github.com/plugsafe/plugsafe/lib/plugins"
+	"github.com/plugsafe/plugsafe/lib/services/local"
 )
 
 // Config holds a server's dependencies. Only Etcd and RootKey are required.

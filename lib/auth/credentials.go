@@ -7,8 +7,8 @@ import (
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/services/local"
 	"github.com/plugsafe/plugsafe/lib/events"
+	"github.com/plugsafe/plugsafe/lib/services/local"
 )
 
 func (s *Server) readCredential(ctx context.Context, by actor, name string, only *local.Plugin) (types.PluginStaticCredentials, error) {

@@ -97,18 +97,21 @@ func TestAHostRestoresItsOwnBackup(t *testing.T) {
 
 func TestPackagesLinkOnlyWhatTheyShould(t *testing.T) {
 	const module = "github.com/plugsafe/plugsafe/"
+	const managerPackage = module + "lib/plugins/manager"
 	for pkg, banned := range map[string][]string{
-		"lib/auth":         {"go.etcd.io/etcd/server", module + "lib/plugins/"},
-		"lib/web":          {"go.etcd.io/etcd", module + "lib/auth", module + "internal/keyring"},
-		"api/client":       {module + "lib/"},
-		"api/types":        {module + "lib/", module + "internal/"},
-		"internal/manager": {module + "lib/plugins/"},
-		"cmd/plugsafe":     {module + "internal/standin", module + "lib/authtest"},
+		"lib/auth":            {"go.etcd.io/etcd/server", module + "lib/plugins/"},
+		"lib/web":             {"go.etcd.io/etcd", module + "lib/auth", module + "internal/keyring"},
+		"api/client":          {module + "lib/"},
+		"api/types":           {module + "lib/", module + "internal/"},
+		"lib/plugins/manager": {module + "lib/plugins/"},
+		"cmd/plugsafe":        {module + "internal/standin", module + "lib/authtest"},
 	} {
-		deps, err := exec.CommandContext(t.Context(), "go", "list", "-deps", module+pkg).Output()
+		output, err := exec.CommandContext(t.Context(), "go", "list", "-deps", module+pkg).Output()
 		require.NoError(t, err)
+		// The manager is the one package under lib/plugins that a server links unasked.
+		deps := strings.Replace("\n"+string(output), "\n"+managerPackage+"\n", "\n", 1)
 		for _, prefix := range banned {
-			require.NotContains(t, "\n"+string(deps), "\n"+prefix, pkg)
+			require.NotContains(t, deps, "\n"+prefix, pkg)
 		}
 	}
 }

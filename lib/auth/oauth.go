@@ -11,8 +11,8 @@ import (
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/pluginhost"
-	"github.com/plugsafe/plugsafe/internal/services/local"
 	"github.com/plugsafe/plugsafe/lib/plugins"
+	"github.com/plugsafe/plugsafe/lib/services/local"
 )
 
 const oauthFlowLifetime = 10 * time.Minute

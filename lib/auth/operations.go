@@ -9,8 +9,8 @@ import (
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/services/local"
 	"github.com/plugsafe/plugsafe/lib/events"
+	"github.com/plugsafe/plugsafe/lib/services/local"
 )
 
 func (s *Server) rotateKeys(ctx context.Context, by actor, progress func(types.KeyProgress)) error {

@@ -12,7 +12,7 @@ import (
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/pluginhost"
-	"github.com/plugsafe/plugsafe/internal/services/local"
+	"github.com/plugsafe/plugsafe/lib/services/local"
 )
 
 // plan works out what a request changes, from one read of the plugin. It writes nothing.

@@ -6,7 +6,7 @@ import (
 
 	"github.com/gravitational/trace"
 
-	"github.com/plugsafe/plugsafe/internal/services/local"
+	"github.com/plugsafe/plugsafe/lib/services/local"
 )
 
 // Restore loads a backup under an empty prefix, before any server opens it. Of

@@ -7,7 +7,7 @@ import (
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/services/local"
+	"github.com/plugsafe/plugsafe/lib/services/local"
 )
 
 // CreatePluginStaticCredentials adds a credential to a plugin, which moves to it.

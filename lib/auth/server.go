@@ -7,9 +7,9 @@ import (
 
 	"github.com/gravitational/trace"
 
-	"github.com/plugsafe/plugsafe/internal/manager"
 	"github.com/plugsafe/plugsafe/internal/pluginhost"
-	"github.com/plugsafe/plugsafe/internal/services/local"
+	"github.com/plugsafe/plugsafe/lib/plugins/manager"
+	"github.com/plugsafe/plugsafe/lib/services/local"
 )
 
 // Server is one auth server. Any number may share a store: all serve the API,

@@ -9,10 +9,10 @@ import (
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/password"
-	"github.com/plugsafe/plugsafe/internal/services/local"
 	"github.com/plugsafe/plugsafe/internal/text"
 	"github.com/plugsafe/plugsafe/internal/throttle"
 	"github.com/plugsafe/plugsafe/lib/events"
+	"github.com/plugsafe/plugsafe/lib/services/local"
 )
 
 // signIns throttles failed sign-ins on this server. The tightest limit is on a

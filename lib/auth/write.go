@@ -9,8 +9,8 @@ import (
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/services/local"
 	"github.com/plugsafe/plugsafe/internal/wire"
+	"github.com/plugsafe/plugsafe/lib/services/local"
 )
 
 // receiptID is the request's ID in the store, or "" if the caller gave none. An

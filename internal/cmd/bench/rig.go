@@ -19,10 +19,10 @@ import (
 	"github.com/plugsafe/plugsafe/internal/grpcserver"
 	"github.com/plugsafe/plugsafe/internal/keyring"
 	"github.com/plugsafe/plugsafe/internal/pki"
-	"github.com/plugsafe/plugsafe/internal/services/local"
 	"github.com/plugsafe/plugsafe/lib/auth"
 	"github.com/plugsafe/plugsafe/lib/plugins"
 	"github.com/plugsafe/plugsafe/lib/plugins/okta"
+	"github.com/plugsafe/plugsafe/lib/services/local"
 )
 
 // rig is a server as the binary runs it, with a client for each role.

@@ -11,9 +11,9 @@ import (
 	clientv3 "go.etcd.io/etcd/client/v3"
 
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/services/local"
 	"github.com/plugsafe/plugsafe/internal/standin"
 	"github.com/plugsafe/plugsafe/lib/auth"
+	"github.com/plugsafe/plugsafe/lib/services/local"
 )
 
 func oktaSync(ctx context.Context, out *report) error {

@@ -9,8 +9,8 @@ import (
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/services/local"
 	"github.com/plugsafe/plugsafe/lib/events"
+	"github.com/plugsafe/plugsafe/lib/services/local"
 )
 
 // verdict is nil while the first answer on a credential is awaited. The status

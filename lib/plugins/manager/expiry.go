@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/services/local"
 	"github.com/plugsafe/plugsafe/lib/events"
+	"github.com/plugsafe/plugsafe/lib/services/local"
 )
 
 // warningDays are how far ahead of a credential's expiry there is a warning.

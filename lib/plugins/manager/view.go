@@ -9,7 +9,7 @@ import (
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/pluginhost"
-	"github.com/plugsafe/plugsafe/internal/services/local"
+	"github.com/plugsafe/plugsafe/lib/services/local"
 )
 
 // view is a plugin as the store held it at one read. It has no secret, not even

@@ -9,8 +9,8 @@ import (
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/pluginhost"
-	"github.com/plugsafe/plugsafe/internal/services/local"
 	"github.com/plugsafe/plugsafe/lib/events"
+	"github.com/plugsafe/plugsafe/lib/services/local"
 )
 
 // These are in real time, as they must fit in what is left of a lease.

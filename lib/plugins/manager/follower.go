@@ -11,9 +11,9 @@ import (
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/pluginhost"
-	"github.com/plugsafe/plugsafe/internal/services/local"
 	"github.com/plugsafe/plugsafe/lib/events"
 	"github.com/plugsafe/plugsafe/lib/plugins"
+	"github.com/plugsafe/plugsafe/lib/services/local"
 )
 
 // cursorLag is how many unwanted events pass before the cursor is stored for
