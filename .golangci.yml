@@ -12,7 +12,7 @@ linters:
     presets: [std-error-handling]
     rules:
       # Each function there is one half of a conversion, as the package comment says.
-      - path: internal/wire/
+      - path: internal/rpc/wire/
         linters: [revive]
         text: "^exported:"
 formatters:

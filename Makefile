@@ -7,7 +7,7 @@ PROTOC_GRPC   := $(TOOLS)/google.golang.org/grpc/cmd/protoc-gen-go-grpc@v1.6.2/p
 APIDIFF       := $(TOOLS)/golang.org/x/exp/cmd/apidiff@v0.0.0-20261121134650-e1094eeca1b5/apidiff
 
 VERSION   ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
-BUILD     := CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X github.com/plugsafe/plugsafe/internal/cli.version=$(VERSION)'
+BUILD     := CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X github.com/plugsafe/plugsafe/internal/binary/cli.version=$(VERSION)'
 PLATFORMS := linux-amd64 linux-arm64 darwin-amd64 darwin-arm64
 
 .PHONY: build run demo test test-etcd faults soak fuzz bench lint generate dist compat
@@ -19,7 +19,7 @@ run: build
 	bin/plugsafe start $(FLAGS)
 
 demo: build
-	$(BUILD) -o bin/plugsafe-demo ./internal/cmd/demo
+	$(BUILD) -o bin/plugsafe-demo ./internal/testonly/cmd/demo
 	bin/plugsafe-demo $(FLAGS)
 
 test:
@@ -43,10 +43,10 @@ soak:
 FUZZTIME ?= 1m
 fuzz:
 	go test -run '^$$' -fuzz FuzzReadPlugins -fuzztime $(FUZZTIME) -fuzzminimizetime 1s ./lib/services
-	go test -run '^$$' -fuzz FuzzRead -fuzztime $(FUZZTIME) -fuzzminimizetime 1s ./internal/backup
+	go test -run '^$$' -fuzz FuzzRead -fuzztime $(FUZZTIME) -fuzzminimizetime 1s ./internal/store/backup
 
 bench:
-	go run ./internal/cmd/bench $(FLAGS)
+	go run ./internal/testonly/cmd/bench $(FLAGS)
 
 lint: $(GOLANGCI_LINT) $(BUF)
 	go vet -tags faults ./...
@@ -56,7 +56,7 @@ lint: $(GOLANGCI_LINT) $(BUF)
 
 generate: $(BUF) $(PROTOC_GO) $(PROTOC_GRPC)
 	PATH="$(dir $(PROTOC_GO)):$(dir $(PROTOC_GRPC)):$$PATH" $(BUF) generate
-	go test ./internal/manual -update
+	go test ./internal/testonly/manual -update
 
 dist:
 	rm -rf dist

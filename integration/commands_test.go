@@ -18,8 +18,8 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 
-	"github.com/plugsafe/plugsafe/internal/etcdtest"
-	"github.com/plugsafe/plugsafe/internal/testkit"
+	"github.com/plugsafe/plugsafe/internal/testonly/etcdtest"
+	"github.com/plugsafe/plugsafe/internal/testonly/testkit"
 )
 
 var commands = map[string]func(ts *testscript.TestScript, negated bool, args []string){

@@ -18,8 +18,8 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/etcdtest"
-	"github.com/plugsafe/plugsafe/internal/pki"
+	"github.com/plugsafe/plugsafe/internal/rpc/pki"
+	"github.com/plugsafe/plugsafe/internal/testonly/etcdtest"
 )
 
 // certs writes ca.pem, and server.pem and client.pem, each with its key.

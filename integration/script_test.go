@@ -10,9 +10,9 @@ import (
 	"github.com/jonboulle/clockwork"
 	"github.com/rogpeppe/go-internal/testscript"
 
-	"github.com/plugsafe/plugsafe/internal/cli"
-	"github.com/plugsafe/plugsafe/internal/etcdtest"
-	"github.com/plugsafe/plugsafe/internal/standin"
+	"github.com/plugsafe/plugsafe/internal/binary/cli"
+	"github.com/plugsafe/plugsafe/internal/testonly/etcdtest"
+	"github.com/plugsafe/plugsafe/internal/testonly/standin"
 )
 
 func TestMain(m *testing.M) {

@@ -8,7 +8,7 @@ import (
 
 	pb "github.com/plugsafe/plugsafe/api/gen/plugsafe/v1"
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/wire"
+	"github.com/plugsafe/plugsafe/internal/rpc/wire"
 )
 
 // IssueIdentity returns a new client certificate and the CA's, in PEM. With the

@@ -17,8 +17,8 @@ import (
 	"google.golang.org/grpc/metadata"
 
 	pb "github.com/plugsafe/plugsafe/api/gen/plugsafe/v1"
-	"github.com/plugsafe/plugsafe/internal/pki"
-	"github.com/plugsafe/plugsafe/internal/wire"
+	"github.com/plugsafe/plugsafe/internal/rpc/pki"
+	"github.com/plugsafe/plugsafe/internal/rpc/wire"
 )
 
 // Config says where the auth servers are and who the caller is.

@@ -7,7 +7,7 @@ import (
 
 	pb "github.com/plugsafe/plugsafe/api/gen/plugsafe/v1"
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/wire"
+	"github.com/plugsafe/plugsafe/internal/rpc/wire"
 )
 
 // CreatePluginStaticCredentials adds a credential to a plugin, once the vendor

@@ -12,7 +12,7 @@ import (
 
 	pb "github.com/plugsafe/plugsafe/api/gen/plugsafe/v1"
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/wire"
+	"github.com/plugsafe/plugsafe/internal/rpc/wire"
 )
 
 // SearchEvents returns a page of audit events, newest first, and the next page's token.

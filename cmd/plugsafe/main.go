@@ -4,7 +4,7 @@ package main
 import (
 	"os"
 
-	"github.com/plugsafe/plugsafe/internal/cli"
+	"github.com/plugsafe/plugsafe/internal/binary/cli"
 )
 
 func main() { os.Exit(cli.Main(os.Args[1:])) }

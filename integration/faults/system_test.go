@@ -19,9 +19,9 @@ import (
 
 	"github.com/plugsafe/plugsafe/api/client"
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/datadir"
-	"github.com/plugsafe/plugsafe/internal/etcdtest"
-	"github.com/plugsafe/plugsafe/internal/standin"
+	"github.com/plugsafe/plugsafe/internal/binary/datadir"
+	"github.com/plugsafe/plugsafe/internal/testonly/etcdtest"
+	"github.com/plugsafe/plugsafe/internal/testonly/standin"
 )
 
 const quota = 64 << 20
@@ -48,7 +48,7 @@ type system struct {
 
 func startSystem(t *testing.T, buildFlags ...string) *system {
 	dir, ctx := t.TempDir(), t.Context()
-	member, err := etcdtest.Build(ctx, dir, "internal/cmd/etcdmember")
+	member, err := etcdtest.Build(ctx, dir, "internal/testonly/cmd/etcdmember")
 	require.NoError(t, err)
 	binary, err := etcdtest.Build(ctx, dir, "cmd/plugsafe", buildFlags...)
 	require.NoError(t, err)

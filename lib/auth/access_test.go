@@ -20,8 +20,8 @@ import (
 	"github.com/plugsafe/plugsafe/api/client"
 	pb "github.com/plugsafe/plugsafe/api/gen/plugsafe/v1"
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/pki"
-	"github.com/plugsafe/plugsafe/internal/testkit"
+	"github.com/plugsafe/plugsafe/internal/rpc/pki"
+	"github.com/plugsafe/plugsafe/internal/testonly/testkit"
 	"github.com/plugsafe/plugsafe/lib/auth"
 	"github.com/plugsafe/plugsafe/lib/events"
 )

@@ -12,8 +12,8 @@ import (
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/text"
-	"github.com/plugsafe/plugsafe/internal/throttle"
+	"github.com/plugsafe/plugsafe/internal/util/text"
+	"github.com/plugsafe/plugsafe/internal/util/throttle"
 	"github.com/plugsafe/plugsafe/lib/events"
 	"github.com/plugsafe/plugsafe/lib/services/local"
 )

@@ -13,7 +13,7 @@ import (
 	clientv3 "go.etcd.io/etcd/client/v3"
 
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/keyring"
+	"github.com/plugsafe/plugsafe/internal/store/keyring"
 	"github.com/plugsafe/plugsafe/lib/plugins"
 	"github.com/plugsafe/plugsafe/lib/services/local"
 )

@@ -16,7 +16,7 @@ import (
 	"google.golang.org/grpc/credentials/insecure"
 
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/testkit"
+	"github.com/plugsafe/plugsafe/internal/testonly/testkit"
 	"github.com/plugsafe/plugsafe/lib/auth"
 	"github.com/plugsafe/plugsafe/lib/authtest"
 )
@@ -100,11 +100,11 @@ func TestPackagesLinkOnlyWhatTheyShould(t *testing.T) {
 	const managerPackage = module + "lib/plugins/manager"
 	for pkg, banned := range map[string][]string{
 		"lib/auth":            {"go.etcd.io/etcd/server", module + "lib/plugins/"},
-		"lib/web":             {"go.etcd.io/etcd", module + "lib/auth", module + "internal/keyring"},
+		"lib/web":             {"go.etcd.io/etcd", module + "lib/auth", module + "internal/store/keyring"},
 		"api/client":          {module + "lib/"},
 		"api/types":           {module + "lib/", module + "internal/"},
 		"lib/plugins/manager": {module + "lib/plugins/"},
-		"cmd/plugsafe":        {module + "internal/standin", module + "lib/authtest"},
+		"cmd/plugsafe":        {module + "internal/testonly/", module + "lib/authtest"},
 	} {
 		output, err := exec.CommandContext(t.Context(), "go", "list", "-deps", module+pkg).Output()
 		require.NoError(t, err)

@@ -17,8 +17,8 @@ import (
 
 	pb "github.com/plugsafe/plugsafe/api/gen/plugsafe/v1"
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/text"
-	"github.com/plugsafe/plugsafe/internal/wire"
+	"github.com/plugsafe/plugsafe/internal/rpc/wire"
+	"github.com/plugsafe/plugsafe/internal/util/text"
 	"github.com/plugsafe/plugsafe/lib/events"
 )
 

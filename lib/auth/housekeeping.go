@@ -8,7 +8,7 @@ import (
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/pki"
+	"github.com/plugsafe/plugsafe/internal/rpc/pki"
 	"github.com/plugsafe/plugsafe/lib/services"
 	"github.com/plugsafe/plugsafe/lib/services/local"
 )

@@ -14,8 +14,8 @@ import (
 
 	"github.com/plugsafe/plugsafe/api/client"
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/testkit"
-	"github.com/plugsafe/plugsafe/internal/wire"
+	"github.com/plugsafe/plugsafe/internal/rpc/wire"
+	"github.com/plugsafe/plugsafe/internal/testonly/testkit"
 	"github.com/plugsafe/plugsafe/lib/authtest"
 	"github.com/plugsafe/plugsafe/lib/events"
 )

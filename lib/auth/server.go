@@ -7,7 +7,7 @@ import (
 
 	"github.com/gravitational/trace"
 
-	"github.com/plugsafe/plugsafe/internal/pluginhost"
+	"github.com/plugsafe/plugsafe/internal/plugins/pluginhost"
 	"github.com/plugsafe/plugsafe/lib/plugins/manager"
 	"github.com/plugsafe/plugsafe/lib/services/local"
 )

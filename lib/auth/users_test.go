@@ -10,7 +10,7 @@ import (
 
 	"github.com/plugsafe/plugsafe/api/client"
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/testkit"
+	"github.com/plugsafe/plugsafe/internal/testonly/testkit"
 )
 
 var editor = types.SignInRequest{Name: "editor", Password: types.NewSecret("a long enough password")}

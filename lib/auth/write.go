@@ -9,7 +9,7 @@ import (
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/wire"
+	"github.com/plugsafe/plugsafe/internal/rpc/wire"
 	"github.com/plugsafe/plugsafe/lib/services/local"
 )
 

@@ -20,9 +20,9 @@ import (
 
 	"github.com/plugsafe/plugsafe/api/client"
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/embedded"
-	"github.com/plugsafe/plugsafe/internal/grpcserver"
-	"github.com/plugsafe/plugsafe/internal/pki"
+	"github.com/plugsafe/plugsafe/internal/rpc/grpcserver"
+	"github.com/plugsafe/plugsafe/internal/rpc/pki"
+	"github.com/plugsafe/plugsafe/internal/store/embedded"
 	"github.com/plugsafe/plugsafe/lib/auth"
 	"github.com/plugsafe/plugsafe/lib/plugins"
 )

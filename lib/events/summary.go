@@ -5,7 +5,7 @@ import (
 	"strings"
 
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/text"
+	"github.com/plugsafe/plugsafe/internal/util/text"
 )
 
 var sentences = map[string]string{

@@ -9,7 +9,7 @@ import (
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/yamldoc"
+	"github.com/plugsafe/plugsafe/internal/util/yamldoc"
 )
 
 // Resource is a plugin document with the credential documents that belong to it.

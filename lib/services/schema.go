@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/yamldoc"
+	"github.com/plugsafe/plugsafe/internal/util/yamldoc"
 )
 
 type (

@@ -4,7 +4,7 @@ import (
 	"io"
 
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/yamldoc"
+	"github.com/plugsafe/plugsafe/internal/util/yamldoc"
 )
 
 type pluginDocument struct {

@@ -12,8 +12,8 @@ import (
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/egress"
-	"github.com/plugsafe/plugsafe/internal/openaiapi"
+	"github.com/plugsafe/plugsafe/internal/plugins/egress"
+	"github.com/plugsafe/plugsafe/internal/plugins/openaiapi"
 	"github.com/plugsafe/plugsafe/lib/events"
 	"github.com/plugsafe/plugsafe/lib/plugins"
 )

@@ -18,7 +18,7 @@ import (
 	"github.com/jonboulle/clockwork"
 
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/text"
+	"github.com/plugsafe/plugsafe/internal/util/text"
 	"github.com/plugsafe/plugsafe/lib/events"
 )
 

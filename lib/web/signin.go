@@ -8,7 +8,7 @@ import (
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/password"
+	"github.com/plugsafe/plugsafe/internal/util/password"
 )
 
 type signInForm struct {

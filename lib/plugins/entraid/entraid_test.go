@@ -6,7 +6,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/plugsafe/plugsafe/internal/testkit"
+	"github.com/plugsafe/plugsafe/internal/testonly/testkit"
 )
 
 func TestSyncFollowsLinksPastEmptyPages(t *testing.T) {

@@ -8,7 +8,7 @@ import (
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/pluginhost"
+	"github.com/plugsafe/plugsafe/internal/plugins/pluginhost"
 	"github.com/plugsafe/plugsafe/lib/events"
 	"github.com/plugsafe/plugsafe/lib/services/local"
 )

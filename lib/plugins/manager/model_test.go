@@ -12,7 +12,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/testkit"
+	"github.com/plugsafe/plugsafe/internal/testonly/testkit"
 )
 
 // model is one plugin: its credentials, oldest first, and which the vendor

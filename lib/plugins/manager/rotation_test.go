@@ -11,8 +11,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/standin"
-	"github.com/plugsafe/plugsafe/internal/testkit"
+	"github.com/plugsafe/plugsafe/internal/testonly/standin"
+	"github.com/plugsafe/plugsafe/internal/testonly/testkit"
 	"github.com/plugsafe/plugsafe/lib/events"
 )
 

@@ -9,7 +9,7 @@ import (
 	"github.com/jonboulle/clockwork"
 
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/egress"
+	"github.com/plugsafe/plugsafe/internal/plugins/egress"
 )
 
 // storeRetry is the wait after the store has failed.

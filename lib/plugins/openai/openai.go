@@ -9,7 +9,7 @@ import (
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/openaiapi"
+	"github.com/plugsafe/plugsafe/internal/plugins/openaiapi"
 	"github.com/plugsafe/plugsafe/lib/plugins"
 )
 

@@ -15,8 +15,8 @@ import (
 	"sync/atomic"
 
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/egress"
-	"github.com/plugsafe/plugsafe/internal/pluginhost"
+	"github.com/plugsafe/plugsafe/internal/plugins/egress"
+	"github.com/plugsafe/plugsafe/internal/plugins/pluginhost"
 	"github.com/plugsafe/plugsafe/lib/plugins"
 	"github.com/plugsafe/plugsafe/lib/services"
 )

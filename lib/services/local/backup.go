@@ -9,7 +9,7 @@ import (
 	"github.com/gravitational/trace"
 	clientv3 "go.etcd.io/etcd/client/v3"
 
-	"github.com/plugsafe/plugsafe/internal/backup"
+	"github.com/plugsafe/plugsafe/internal/store/backup"
 )
 
 // Backup writes all lasting records as of one revision.

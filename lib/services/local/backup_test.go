@@ -9,7 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/etcdtest"
+	"github.com/plugsafe/plugsafe/internal/testonly/etcdtest"
 	"github.com/plugsafe/plugsafe/lib/events"
 )
 

@@ -12,7 +12,7 @@ import (
 	clientv3 "go.etcd.io/etcd/client/v3"
 
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/etcdtest"
+	"github.com/plugsafe/plugsafe/internal/testonly/etcdtest"
 	"github.com/plugsafe/plugsafe/lib/events"
 )
 

@@ -12,7 +12,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/keyring"
+	"github.com/plugsafe/plugsafe/internal/store/keyring"
 )
 
 func (f *fixture) rotateKeys(ctx context.Context) (last types.KeyProgress, err error) {

@@ -12,8 +12,8 @@ import (
 	clientv3 "go.etcd.io/etcd/client/v3"
 
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/backup"
-	"github.com/plugsafe/plugsafe/internal/keyring"
+	"github.com/plugsafe/plugsafe/internal/store/backup"
+	"github.com/plugsafe/plugsafe/internal/store/keyring"
 	"github.com/plugsafe/plugsafe/lib/events"
 )
 

@@ -6,7 +6,7 @@ import (
 
 	"github.com/gravitational/trace"
 
-	"github.com/plugsafe/plugsafe/internal/keyring"
+	"github.com/plugsafe/plugsafe/internal/store/keyring"
 )
 
 // ErrUnreadable means that a record is damaged, or was moved or rebound.

@@ -12,8 +12,8 @@ import (
 	"github.com/sirupsen/logrus"
 	clientv3 "go.etcd.io/etcd/client/v3"
 
-	"github.com/plugsafe/plugsafe/internal/keyring"
-	"github.com/plugsafe/plugsafe/internal/pki"
+	"github.com/plugsafe/plugsafe/internal/rpc/pki"
+	"github.com/plugsafe/plugsafe/internal/store/keyring"
 )
 
 // DefaultPrefix is where keys go unless told otherwise.

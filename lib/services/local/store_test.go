@@ -12,8 +12,8 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/etcdtest"
-	"github.com/plugsafe/plugsafe/internal/keyring"
+	"github.com/plugsafe/plugsafe/internal/store/keyring"
+	"github.com/plugsafe/plugsafe/internal/testonly/etcdtest"
 	"github.com/plugsafe/plugsafe/lib/services"
 )
 

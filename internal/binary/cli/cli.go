@@ -1,0 +1,145 @@
+// Package cli is the plugsafe command.
+package cli
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+
+	"github.com/alecthomas/kong"
+	"github.com/gravitational/trace"
+	"github.com/posener/complete"
+	"github.com/willabides/kongplete"
+
+	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/binary/datadir"
+	"github.com/plugsafe/plugsafe/internal/binary/hint"
+	"github.com/plugsafe/plugsafe/internal/util/text"
+)
+
+// globals are the flags of every command.
+type globals struct {
+	Config   configFile `help:"A YAML file of flags, as name: value. Flags and the environment override it." placeholder:"FILE" predictor:"file"`
+	DataDir  string     `help:"The server's data directory, where other commands find its address and an identity." default:"${data_dir}" type:"path" placeholder:"DIR" predictor:"dir"`
+	AuthAddr []string   `help:"The auth servers to call, or the address for one to listen on (127.0.0.1:3025)." placeholder:"HOST:PORT"`
+	Identity string     `help:"The identity file to call with, away from the data directory." type:"path" placeholder:"FILE" predictor:"file"`
+}
+
+type commands struct {
+	globals
+
+	Start      startCmd      `cmd:"" help:"Run the server."`
+	Create     createCmd     `cmd:"" help:"Store plugins with their credentials."`
+	Apply      applyCmd      `cmd:"" help:"Create or update plugins to match a file. Safe to repeat."`
+	Rotate     rotateCmd     `cmd:"" help:"Add a credential to a plugin, and wait until it runs on it."`
+	Get        getCmd        `cmd:"" help:"Show plugins, credentials (never their secrets) or inventory."`
+	Rm         rmCmd         `cmd:"" help:"Delete plugin/NAME or credentials/NAME."`
+	Audit      auditCmd      `cmd:"" help:"Read or verify the audit log."`
+	Users      usersCmd      `cmd:"" help:"Manage the people who sign in to the web pages."`
+	Identities identitiesCmd `cmd:"" help:"Manage the certificates of remote proxies and automation."`
+	Keys       keysCmd       `cmd:"" help:"Manage the keys that encrypt the store."`
+	Store      storeCmd      `cmd:"" help:"Show or free the room in etcd."`
+	Backup     backupCmd     `cmd:"" help:"Write an encrypted copy of the running store to a file."`
+	Restore    restoreCmd    `cmd:"" help:"Load a backup into an empty store."`
+	Completion completionCmd `cmd:"" help:"Print the script that sets up shell completion."`
+	Version    versionCmd    `cmd:"" help:"Print the version."`
+}
+
+// session is what a command runs in.
+type session struct {
+	globals
+	ctx      context.Context
+	in       *os.File
+	out, err io.Writer
+	closers  []func() error
+}
+
+func (s *session) say(format string, args ...any) { _, _ = fmt.Fprintf(s.out, format+"\n", args...) }
+
+// note goes to standard error, so that it stays out of piped output.
+func (s *session) note(format string, args ...any) { _, _ = fmt.Fprintf(s.err, format+"\n", args...) }
+
+// Main runs the command and returns its exit code: 1 for a failure and 2 for wrong usage.
+func Main(args []string) int {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	context.AfterFunc(ctx, stop) // A second signal ends the process at once.
+	s := &session{ctx: ctx, in: os.Stdin, out: os.Stdout, err: os.Stderr}
+
+	var cmds commands
+	parser := kong.Must(&cmds, kong.Name("plugsafe"), kong.DefaultEnvars("PLUGSAFE"),
+		kong.Description("Plugsafe stores the credentials that plugins need, and runs those plugins."),
+		kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true}),
+		kong.Vars{"data_dir": string(datadir.Default())})
+	kongplete.Complete(parser, kongplete.WithPredictors(map[string]complete.Predictor{
+		"file": complete.PredictFiles("*"),
+		"dir":  complete.PredictDirs("*"),
+		"kind": complete.PredictSet(kindPlugins, kindCredentials, kindInventory),
+	}))
+	if len(args) == 0 {
+		args = []string{"--help"}
+	}
+	parsed, err := parser.Parse(args)
+	if err != nil {
+		s.report(hint.Add(err, "Add --help to a command to see its usage."))
+		return 2
+	}
+
+	s.globals = cmds.globals
+	err = parsed.Run(s)
+	for _, closer := range s.closers {
+		_ = closer()
+	}
+	if err != nil {
+		s.report(err)
+		return 1
+	}
+	return 0
+}
+
+func (s *session) report(err error) {
+	message, next := trace.UserMessage(err), hint.Of(err)
+	if failure, ok := errors.AsType[*types.VendorError](err); ok {
+		message += " Nothing was saved."
+		if next = cmp.Or(next, failure.Hint); failure.Reason == types.VendorUnreachable {
+			next += " To store the credential untried, add --no-check."
+		}
+	}
+	if errors.Is(err, context.Canceled) {
+		message = "interrupted"
+	}
+	s.note("error: %s", text.Line(message))
+	if next = cmp.Or(next, usualHint(err)); next != "" {
+		s.note("hint: %s", text.Line(next))
+	}
+}
+
+func usualHint(err error) string {
+	_, badField := errors.AsType[*types.FieldError](err)
+	_, badPath := errors.AsType[*os.PathError](err)
+	switch {
+	case badPath:
+		return "Check the path and its permissions."
+	case errors.Is(err, context.Canceled):
+		return "A write that was under way may have been applied; 'plugsafe audit' shows."
+	case trace.IsConnectionProblem(err):
+		return "Check that the server runs ('plugsafe start') and that --data-dir, or --auth-addr and --identity, are its own."
+	case trace.IsAccessDenied(err):
+		return "Writing needs an identity with the role proxy, and administration one with the role admin. See 'plugsafe identities'."
+	case trace.IsCompareFailed(err):
+		return "Read the present state with 'plugsafe get', and make the change again."
+	case trace.IsLimitExceeded(err) && strings.Contains(err.Error(), "store is full"):
+		return "Run 'plugsafe store recover'."
+	case trace.IsNotFound(err):
+		return "List what exists with 'plugsafe get', 'plugsafe users ls' or 'plugsafe identities ls'."
+	case badField, trace.IsBadParameter(err), trace.IsLimitExceeded(err):
+		return "Correct that and run the command again."
+	}
+	return ""
+}

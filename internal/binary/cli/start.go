@@ -1,0 +1,92 @@
+package cli
+
+import (
+	"io"
+	"slices"
+	"time"
+
+	"github.com/gravitational/trace"
+	"github.com/jonboulle/clockwork"
+	"github.com/sirupsen/logrus"
+
+	"github.com/plugsafe/plugsafe/internal/binary/builtin"
+	"github.com/plugsafe/plugsafe/internal/binary/daemon"
+	"github.com/plugsafe/plugsafe/internal/binary/datadir"
+	"github.com/plugsafe/plugsafe/lib/plugins"
+)
+
+// storeFlags are for the commands that open the store themselves.
+type storeFlags struct {
+	RootKeyFile         string   `help:"The root key (root.key in the data directory)." type:"path" placeholder:"FILE" predictor:"file"`
+	PreviousRootKeyFile string   `help:"The old root key, while it is being replaced." type:"path" placeholder:"FILE" predictor:"file"`
+	EtcdEndpoints       []string `help:"An external etcd to use in place of the embedded one." placeholder:"URL"`
+	EtcdPrefix          string   `help:"Where the keys go in etcd." default:"/plugsafe/"`
+	EtcdCAFile          string   `help:"The CA of etcd's certificates." name:"etcd-ca-file" type:"path" placeholder:"FILE" predictor:"file"`
+	EtcdCertFile        string   `help:"A client certificate for etcd." type:"path" placeholder:"FILE" predictor:"file"`
+	EtcdKeyFile         string   `help:"That certificate's key." type:"path" placeholder:"FILE" predictor:"file"`
+	EtcdUser            string   `help:"A user of etcd." placeholder:"NAME"`
+	EtcdPasswordFile    string   `help:"A file with that user's password." type:"path" placeholder:"FILE" predictor:"file"`
+	EtcdQuota           byteSize `help:"The embedded etcd's quota, or that of an external one before 3.6." default:"2GiB"`
+}
+
+func (f storeFlags) store(dataDir string) daemon.Store {
+	return daemon.Store{
+		DataDir: datadir.Dir(dataDir), RootKeyFile: f.RootKeyFile, PreviousRootKeyFile: f.PreviousRootKeyFile,
+		Prefix: f.EtcdPrefix, QuotaBytes: int64(f.EtcdQuota), Endpoints: f.EtcdEndpoints,
+		CAFile: f.EtcdCAFile, CertFile: f.EtcdCertFile, KeyFile: f.EtcdKeyFile, User: f.EtcdUser, PasswordFile: f.EtcdPasswordFile,
+	}
+}
+
+type startCmd struct {
+	Roles                  []string `help:"What to run: auth, proxy or both." enum:"auth,proxy" default:"auth,proxy"`
+	WebAddr                string   `help:"Where the web pages listen." default:"127.0.0.1:3080"`
+	WebURL                 string   `help:"The address at which people reach the web pages." placeholder:"URL"`
+	WebCertFile            string   `help:"The web pages' certificate." type:"path" placeholder:"FILE" predictor:"file"`
+	WebKeyFile             string   `help:"That certificate's key." type:"path" placeholder:"FILE" predictor:"file"`
+	WebBehindTLSTerminator bool     `help:"Serve plain HTTP to a TLS terminator, and trust its X-Forwarded-For."`
+	DiagAddr               string   `help:"Where to serve /healthz, /readyz and /metrics." placeholder:"HOST:PORT"`
+	storeFlags
+	OAuthAppsFile        string   `help:"A YAML file with the client ID and secret of the Slack app." name:"oauth-apps-file" type:"path" placeholder:"FILE" predictor:"file"`
+	AllowLoopbackPlugins bool     `help:"Let plugins call loopback addresses, over plain HTTP too. For demos and tests."`
+	AuditMaxAge          duration `help:"How long audit events are kept." default:"365d"`
+	AuditMaxSize         byteSize `help:"How large the audit log may grow." default:"256MiB"`
+	LogLevel             string   `help:"One of debug, info, warn and error." enum:"debug,info,warn,error" default:"info"`
+	LogFormat            string   `help:"One of text and json." enum:"text,json" default:"text"`
+}
+
+func (c *startCmd) Run(s *session) (err error) {
+	cfg := daemon.Config{
+		Auth: slices.Contains(c.Roles, "auth"), Proxy: slices.Contains(c.Roles, "proxy"),
+		Store: c.store(s.DataDir), AuthAddrs: s.AuthAddr, IdentityFile: s.Identity, DiagAddr: c.DiagAddr,
+		Web: daemon.Web{
+			Addr: c.WebAddr, URL: c.WebURL, CertFile: c.WebCertFile, KeyFile: c.WebKeyFile, BehindTLSTerminator: c.WebBehindTLSTerminator,
+		},
+		Types: builtin.Types(), AuditMaxAge: time.Duration(c.AuditMaxAge), AuditMaxBytes: int64(c.AuditMaxSize),
+		Clock: clockwork.NewRealClock(), Log: newLog(s.err, c.LogLevel, c.LogFormat), Out: s.out,
+	}
+	if !cfg.Auth && !cfg.Proxy {
+		return trace.BadParameter("--roles needs auth, proxy or both")
+	}
+	if c.AllowLoopbackPlugins {
+		cfg.Network = plugins.NetworkAllowLoopback
+	}
+	if c.OAuthAppsFile != "" && cfg.Auth {
+		if cfg.OAuthApps, err = readOAuthApps(c.OAuthAppsFile); err != nil {
+			return trace.Wrap(err)
+		}
+	}
+	return trace.Wrap(daemon.Run(s.ctx, cfg))
+}
+
+func newLog(w io.Writer, level, format string) *logrus.Logger {
+	log := logrus.New()
+	log.SetOutput(w)
+	if parsed, err := logrus.ParseLevel(level); err == nil {
+		log.SetLevel(parsed)
+	}
+	log.SetFormatter(&logrus.TextFormatter{FullTimestamp: true})
+	if format == "json" {
+		log.SetFormatter(new(logrus.JSONFormatter))
+	}
+	return log
+}

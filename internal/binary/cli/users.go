@@ -1,0 +1,96 @@
+package cli
+
+import (
+	"cmp"
+	"strings"
+
+	"github.com/gravitational/trace"
+
+	"github.com/plugsafe/plugsafe/api/client"
+	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/binary/datadir"
+	"github.com/plugsafe/plugsafe/internal/binary/hint"
+	"github.com/plugsafe/plugsafe/lib/services"
+)
+
+type usersCmd struct {
+	Add   usersAddCmd   `cmd:"" help:"Add a person, and print their invitation link."`
+	Ls    usersListCmd  `cmd:"" help:"List people."`
+	Rm    usersRmCmd    `cmd:"" help:"Remove a person, which ends their sessions."`
+	Reset usersResetCmd `cmd:"" help:"Void a person's password and sessions, and print a new invitation link."`
+}
+
+type inviteFlags struct {
+	Name   string `arg:"" help:"The name to sign in with."`
+	WebURL string `help:"The address of the web pages, for the link. By default that of the server in the data directory." placeholder:"URL"`
+}
+
+func (f inviteFlags) print(s *session, invitation types.Grant) {
+	local, _ := datadir.Dir(s.DataDir).ReadAddresses()
+	base := strings.TrimSuffix(cmp.Or(f.WebURL, local.WebURL), "/")
+	s.say("Send %s this link. It works once, until %s.\n%s/invite/%s", invitation.User.Name, formatTime(invitation.Expires), base, invitation.Token.Reveal())
+	if base == "" {
+		s.note("Put the address of your web pages before that path, or give it with --web-url.")
+	}
+}
+
+type usersAddCmd struct {
+	inviteFlags
+	Role types.UserRole `help:"editor, or auditor, who only reads." enum:"editor,auditor" default:"auditor"`
+}
+
+func (c *usersAddCmd) Run(s *session) error {
+	return s.asAdmin(func(api *client.Client) error {
+		invitation, err := api.CreateUser(s.ctx, c.Name, c.Role)
+		if trace.IsAlreadyExists(err) {
+			return hint.Add(err, "For a new link, run 'plugsafe users reset'.")
+		} else if err == nil {
+			s.say("Added %s as %s.", invitation.User.Name, c.Role)
+			c.print(s, invitation)
+		}
+		return err
+	})
+}
+
+type usersResetCmd struct{ inviteFlags }
+
+func (c *usersResetCmd) Run(s *session) error {
+	return s.asAdmin(func(api *client.Client) error {
+		invitation, err := api.ResetUser(s.ctx, c.Name)
+		if err == nil {
+			c.print(s, invitation)
+		}
+		return err
+	})
+}
+
+type usersListCmd struct{ formatFlag }
+
+func (c *usersListCmd) Run(s *session) error {
+	return s.asAdmin(func(api *client.Client) error {
+		users, err := collect(services.All(func(page types.Page) ([]types.User, string, error) { return api.ListUsers(s.ctx, page) }))
+		if err != nil {
+			return err
+		}
+		return show(s, c.Format, users, table[types.User]{
+			header: "NAME\tROLE\tCREATED\tINVITED", empty: "There are no users. Add one with 'plugsafe users add NAME --role editor'.",
+			row: func(u types.User) []string {
+				return []string{u.Name, string(u.Role), formatTime(u.Created), yesIf(u.Invited)}
+			},
+		})
+	})
+}
+
+type usersRmCmd struct {
+	Name string `arg:"" help:"The person's name."`
+}
+
+func (c *usersRmCmd) Run(s *session) error {
+	return s.asAdmin(func(api *client.Client) error {
+		err := api.DeleteUser(s.ctx, c.Name)
+		if err == nil {
+			s.say("Removed %s.", c.Name)
+		}
+		return err
+	})
+}

@@ -1,0 +1,108 @@
+package daemon
+
+import (
+	"context"
+	"time"
+
+	"github.com/gravitational/trace"
+
+	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/rpc/grpcserver"
+	"github.com/plugsafe/plugsafe/internal/rpc/pki"
+	"github.com/plugsafe/plugsafe/internal/util/files"
+	"github.com/plugsafe/plugsafe/lib/auth"
+	"github.com/plugsafe/plugsafe/lib/services"
+	"github.com/plugsafe/plugsafe/lib/services/local"
+)
+
+const localIdentityTTL = 90 * 24 * time.Hour
+
+func (p *process) startAuth(ctx context.Context) error {
+	if len(p.AuthAddrs) == 0 {
+		p.AuthAddrs = []string{DefaultAuthAddr}
+	}
+	if len(p.AuthAddrs) > 1 {
+		return trace.BadParameter("an auth server listens on one --auth-addr; several are for clients and lone proxies")
+	}
+	etcd, err := p.Store.open(ctx, p.Log)
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	p.onClose(etcd.close)
+	listener, err := p.listen(ctx, p.AuthAddrs[0], "--auth-addr")
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	if err := p.Store.ensureRootKey(ctx, etcd.client, p.Log); err != nil {
+		return trace.Wrap(err)
+	}
+	roots, err := p.Store.roots()
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	p.server, err = auth.New(ctx, auth.Config{
+		Etcd: etcd.client, Prefix: p.Store.Prefix, RootKey: roots.Current, PreviousRootKey: roots.Previous, QuotaBytes: p.Store.QuotaBytes,
+		Types: p.Types, OAuthApps: p.OAuthApps, Network: p.Network, AuditMaxAge: p.AuditMaxAge, AuditMaxBytes: p.AuditMaxBytes,
+		Metrics: p.metrics, Clock: p.Clock, Log: p.Log,
+	})
+	if err != nil {
+		return p.Store.explain(err)
+	}
+	if err := p.renewLocalIdentities(ctx); err != nil {
+		return trace.Wrap(err)
+	}
+	p.every(ctx, time.Minute, "renew the local identities", p.renewLocalIdentities)
+	if etcd.embedded != nil {
+		p.every(ctx, time.Minute, "maintain the store", etcd.embedded.Maintain)
+		p.spawn(func() {
+			select {
+			case <-ctx.Done():
+			case <-etcd.embedded.Stopped():
+				p.fail(trace.Errorf("the embedded etcd has stopped"))
+			}
+		})
+	}
+
+	rpc := grpcserver.New(p.server)
+	p.spawn(func() { p.fail(rpc.Serve(listener)) })
+	p.onClose(func() { grpcserver.Stop(rpc) })
+	p.spawn(func() { p.server.Run(ctx) })
+	p.ready, p.addresses.AuthAddr = p.server.Ready, dialable(listener)
+	p.AuthAddrs, p.IdentityFile = []string{p.addresses.AuthAddr}, p.Store.DataDir.Identity(types.RoleProxy)
+	return nil
+}
+
+// renewLocalIdentities issues each identity in the data directory anew if it is
+// missing, unknown to this store, revoked or near its end.
+func (p *process) renewLocalIdentities(ctx context.Context) error {
+	admin := p.server.WithRoles(auth.Caller{Name: local.SystemUser, Role: types.RoleAdmin})
+	known := map[string]types.Identity{}
+	for identity, err := range services.All(func(page types.Page) ([]types.Identity, string, error) { return admin.ListIdentities(ctx, page) }) {
+		if err != nil {
+			return trace.Wrap(err)
+		}
+		known[identity.Serial] = identity
+	}
+	for _, role := range []types.Role{types.RoleAdmin, types.RoleProxy} {
+		path, now := p.Store.DataDir.Identity(role), p.Clock.Now()
+		var current types.Identity
+		if file, err := pki.ReadIdentity(path); err == nil && file.Role == role {
+			current = known[file.Serial]
+		}
+		usable := !current.Revoked && now.Before(current.Expires)
+		if usable && !pki.ExpiresSoon(current, now) {
+			continue
+		}
+		bundle, err := pki.Request(ctx, admin.IssueIdentity, types.IdentityRequest{Name: "local-" + string(role), Role: role, TTL: localIdentityTTL})
+		if err == nil {
+			err = files.Replace(path, bundle)
+		}
+		// A full store must not keep the server from starting, as its recovery needs one.
+		if err != nil && usable {
+			p.Log.WithError(err).Warnf("Cannot renew %s yet.", path)
+		} else if err != nil {
+			return trace.Wrap(err)
+		}
+	}
+	return nil
+}

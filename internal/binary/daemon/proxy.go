@@ -1,0 +1,149 @@
+package daemon
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"net"
+	"net/url"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/gravitational/trace"
+
+	"github.com/plugsafe/plugsafe/api/client"
+	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/binary/hint"
+	"github.com/plugsafe/plugsafe/internal/rpc/pki"
+	"github.com/plugsafe/plugsafe/lib/web"
+)
+
+// Web says how the proxy faces browsers.
+type Web struct {
+	Addr string
+	// URL is the address that people use. It can be left out on loopback, and
+	// with a certificate for one name.
+	URL                 string
+	CertFile, KeyFile   string
+	BehindTLSTerminator bool
+}
+
+func (w Web) check() error {
+	host, _, err := net.SplitHostPort(w.Addr)
+	switch loopback := host == "localhost" || net.ParseIP(host).IsLoopback(); {
+	case err != nil:
+		return trace.BadParameter("--web-addr must be host:port")
+	case (w.CertFile == "") != (w.KeyFile == ""):
+		return trace.BadParameter("--web-cert-file and --web-key-file go together")
+	case w.BehindTLSTerminator && !strings.HasPrefix(w.URL, "https://"):
+		return trace.BadParameter("--web-behind-tls-terminator needs the terminator's https:// address in --web-url")
+	case !loopback && w.CertFile == "" && !w.BehindTLSTerminator:
+		return hint.Add(trace.BadParameter("%s is not a loopback address, so the web pages need TLS", w.Addr),
+			"Give --web-cert-file and --web-key-file, or --web-behind-tls-terminator with --web-url.")
+	}
+	return nil
+}
+
+func (p *process) startProxy(ctx context.Context) error {
+	auth, err := p.dialAuth(ctx)
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	listener, err := p.listen(ctx, p.Web.Addr, "--web-addr")
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	public := url.URL{Scheme: "http", Host: dialable(listener)}
+	var tlsConfig *tls.Config
+	if p.Web.CertFile != "" {
+		certificate, err := p.webCertificate(ctx)
+		if err != nil {
+			return trace.Wrap(err)
+		}
+		tlsConfig = &tls.Config{MinVersion: tls.VersionTLS12, GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return certificate.Load(), nil }}
+		if public, err = certifiedURL(certificate.Load(), public.Host); err != nil && p.Web.URL == "" {
+			return trace.Wrap(err)
+		}
+	}
+	p.addresses.WebURL = cmp.Or(strings.TrimSuffix(p.Web.URL, "/"), public.String())
+	handler, err := web.NewHandler(web.Config{
+		Client: auth, PublicURL: p.addresses.WebURL, TrustForwardedFor: p.Web.BehindTLSTerminator,
+		Network: p.Network, Clock: p.Clock, Log: p.Log,
+	})
+	if err != nil {
+		return hint.Add(err, "Check --web-url.")
+	}
+	p.serveHTTP(listener, handler, tlsConfig)
+	return nil
+}
+
+// certifiedURL is the listener's address if the certificate covers it, or else its first name.
+func certifiedURL(certificate *tls.Certificate, listening string) (url.URL, error) {
+	host, port, _ := net.SplitHostPort(listening)
+	if certificate.Leaf.VerifyHostname(host) != nil {
+		names := certificate.Leaf.DNSNames
+		if len(names) == 0 || strings.HasPrefix(names[0], "*") {
+			return url.URL{}, trace.BadParameter("the certificate does not say which address people use; give it with --web-url")
+		}
+		host = names[0]
+	}
+	return url.URL{Scheme: "https", Host: strings.TrimSuffix(net.JoinHostPort(host, port), ":443")}, nil
+}
+
+// webCertificate reads the files now and each minute, so that a renewal needs no restart.
+func (p *process) webCertificate(ctx context.Context) (*atomic.Pointer[tls.Certificate], error) {
+	var current atomic.Pointer[tls.Certificate]
+	load := func(context.Context) error {
+		certificate, err := tls.LoadX509KeyPair(p.Web.CertFile, p.Web.KeyFile)
+		if err == nil {
+			current.Store(&certificate)
+		}
+		return hint.Add(err, "Check --web-cert-file and --web-key-file.")
+	}
+	p.every(ctx, time.Minute, "read the web certificate", load)
+	return &current, load(ctx)
+}
+
+// dialAuth goes through gRPC even within one process, so that the proxy has no other way in.
+func (p *process) dialAuth(ctx context.Context) (*client.Client, error) {
+	if len(p.AuthAddrs) == 0 || p.IdentityFile == "" {
+		return nil, hint.Add(trace.BadParameter("a proxy without an auth server of its own needs --auth-addr and --identity"),
+			"On the auth server, run: plugsafe identities issue NAME --role proxy --out FILE")
+	}
+	checkIdentity := func(context.Context) error {
+		identity, err := pki.ReadIdentity(p.IdentityFile)
+		if err != nil {
+			return trace.Wrap(err)
+		}
+		if identity.Role != types.RoleProxy {
+			return trace.BadParameter("%s has the role %s, and a proxy must hold the role proxy alone", p.IdentityFile, identity.Role)
+		}
+		if !p.Auth && pki.ExpiresSoon(identity.Identity, p.Clock.Now()) {
+			p.Log.Warnf("The identity %s expires on %s. Issue it again and replace the file.", p.IdentityFile, identity.Expires.Format(time.RFC3339))
+		}
+		return nil
+	}
+	if err := checkIdentity(ctx); err != nil {
+		return nil, trace.Wrap(err)
+	}
+	p.every(ctx, time.Hour, "read the proxy's identity", checkIdentity)
+
+	tlsConfig, err := client.LoadIdentity(p.IdentityFile)
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
+	tlsConfig.Time = p.Clock.Now
+	auth, err := client.New(client.Config{Addrs: p.AuthAddrs, TLS: tlsConfig, RetryTimeout: 3 * time.Second})
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
+	p.onClose(func() { _ = auth.Close() })
+	if !p.Auth {
+		p.ready = func(ctx context.Context) error {
+			_, _, err := auth.ListPlugins(ctx, types.PluginQuery{Page: types.Page{Size: 1}})
+			return trace.Wrap(err)
+		}
+	}
+	return auth, nil
+}

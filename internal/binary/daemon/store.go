@@ -1,0 +1,145 @@
+package daemon
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"os"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/gravitational/trace"
+	"github.com/sirupsen/logrus"
+	"go.etcd.io/etcd/client/pkg/v3/transport"
+	clientv3 "go.etcd.io/etcd/client/v3"
+	"go.uber.org/zap"
+
+	"github.com/plugsafe/plugsafe/internal/binary/datadir"
+	"github.com/plugsafe/plugsafe/internal/binary/hint"
+	"github.com/plugsafe/plugsafe/internal/store/embedded"
+	"github.com/plugsafe/plugsafe/internal/store/keyring"
+	"github.com/plugsafe/plugsafe/internal/util/text"
+	"github.com/plugsafe/plugsafe/lib/services/local"
+)
+
+// Store says where the state is and which keys open it.
+type Store struct {
+	DataDir             datadir.Dir
+	RootKeyFile         string
+	PreviousRootKeyFile string
+	Prefix              string
+	QuotaBytes          int64
+
+	// Endpoints selects an external etcd, to which the other fields apply.
+	Endpoints                 []string
+	CAFile, CertFile, KeyFile string
+	User, PasswordFile        string
+}
+
+// openEtcd is a connection to the store, and the lock on the data directory.
+type openEtcd struct {
+	client *clientv3.Client
+	// embedded is nil for an external etcd.
+	embedded *embedded.Etcd
+	close    func()
+}
+
+func (s Store) open(ctx context.Context, log logrus.FieldLogger) (*openEtcd, error) {
+	if len(s.Endpoints) == 0 && s.CAFile+s.CertFile+s.KeyFile+s.User+s.PasswordFile != "" {
+		return nil, trace.BadParameter("the settings for etcd's TLS and user need --etcd-endpoints")
+	}
+	unlock, err := s.DataDir.Lock()
+	if err != nil {
+		return nil, hint.Add(err, "Stop the other server, or give another --data-dir.")
+	}
+	etcd := &openEtcd{}
+	if len(s.Endpoints) > 0 {
+		etcd.client, err = s.dial()
+		etcd.close = func() { _ = etcd.client.Close(); unlock() }
+	} else if etcd.embedded, err = embedded.Start(ctx, embedded.Config{Dir: s.DataDir.Etcd(), QuotaBytes: s.QuotaBytes, Log: log}); err == nil {
+		etcd.client = etcd.embedded.Client
+		etcd.close = func() { etcd.embedded.Close(); unlock() }
+	}
+	if err != nil {
+		unlock()
+		return nil, trace.Wrap(err)
+	}
+	return etcd, nil
+}
+
+const etcdHint = "Check --etcd-endpoints, that etcd has a quorum, and the --etcd-* flags for its TLS and its user."
+
+func (s Store) dial() (_ *clientv3.Client, err error) {
+	cfg := clientv3.Config{
+		Endpoints: s.Endpoints, Username: s.User, Logger: zap.NewNop(),
+		DialTimeout: 5 * time.Second, DialKeepAliveTime: 10 * time.Second, DialKeepAliveTimeout: 2 * time.Second,
+	}
+	if (s.User == "") != (s.PasswordFile == "") || (s.CertFile == "") != (s.KeyFile == "") {
+		return nil, trace.BadParameter("--etcd-user goes with --etcd-password-file, and --etcd-cert-file with --etcd-key-file")
+	}
+	if s.PasswordFile != "" {
+		password, err := text.ReadFile(s.PasswordFile)
+		if err != nil {
+			return nil, trace.Wrap(err)
+		}
+		cfg.Password = strings.TrimSuffix(string(password), "\n")
+	}
+	if s.CAFile != "" || s.CertFile != "" {
+		if slices.ContainsFunc(s.Endpoints, func(endpoint string) bool { return strings.HasPrefix(endpoint, "http://") }) {
+			return nil, trace.BadParameter("an http:// endpoint would ignore the TLS settings for etcd; use https://")
+		}
+		if cfg.TLS, err = (transport.TLSInfo{TrustedCAFile: s.CAFile, CertFile: s.CertFile, KeyFile: s.KeyFile}).ClientConfig(); err != nil {
+			return nil, trace.Wrap(err)
+		}
+	}
+	client, err := clientv3.New(cfg)
+	if err != nil {
+		return nil, hint.Add(trace.ConnectionProblem(nil, "cannot connect to etcd: %v", err), etcdHint)
+	}
+	return client, nil
+}
+
+func (s Store) rootKeyFile() string { return cmp.Or(s.RootKeyFile, s.DataDir.RootKey()) }
+
+// ensureRootKey generates a root key for an empty store, and for no other.
+func (s Store) ensureRootKey(ctx context.Context, client *clientv3.Client, log logrus.FieldLogger) error {
+	path := s.rootKeyFile()
+	if _, err := os.Stat(path); !errors.Is(err, os.ErrNotExist) {
+		return nil
+	}
+	empty, err := local.IsEmpty(ctx, client, s.Prefix)
+	if err != nil || !empty {
+		return hint.Add(err, etcdHint)
+	}
+	if err := keyring.CreateRootKeyFile(path); errors.Is(err, os.ErrExist) {
+		return nil // A server that shares the file was faster.
+	} else if err != nil {
+		return trace.Wrap(err)
+	}
+	log.Infof("Created the root key %s. Keep a copy apart from the backups: nothing opens without it.", path)
+	return nil
+}
+
+func (s Store) roots() (roots keyring.Roots, err error) {
+	if roots.Current, err = keyring.ReadRootKeyFile(s.rootKeyFile()); errors.Is(err, os.ErrNotExist) {
+		return roots, hint.Add(trace.NotFound("the root key %s is missing", s.rootKeyFile()),
+			"Put the key that the data was encrypted with there, or name it with --root-key-file. A new key is never made for existing data.")
+	}
+	if err == nil && s.PreviousRootKeyFile != "" {
+		roots.Previous, err = keyring.ReadRootKeyFile(s.PreviousRootKeyFile)
+	}
+	return roots, trace.Wrap(err)
+}
+
+// explain adds the next step to a failure to open a store or a backup.
+func (s Store) explain(err error) error {
+	switch {
+	case errors.Is(err, keyring.ErrWrongRootKey):
+		return hint.Add(trace.BadParameter("wrong root key: %s does not open this data", s.rootKeyFile()),
+			"Give the right key with --root-key-file. If you are replacing it, give the old one with --previous-root-key-file.")
+	case trace.IsConnectionProblem(err):
+		return hint.Add(err, etcdHint)
+	}
+	return trace.Wrap(err)
+}

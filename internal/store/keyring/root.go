@@ -1,0 +1,60 @@
+package keyring
+
+import (
+	"crypto/rand"
+	"encoding/base64"
+	"fmt"
+	"strings"
+
+	"github.com/gravitational/trace"
+	"github.com/tink-crypto/tink-go/v2/aead/subtle"
+	"github.com/tink-crypto/tink-go/v2/tink"
+
+	"github.com/plugsafe/plugsafe/internal/util/files"
+	"github.com/plugsafe/plugsafe/internal/util/text"
+)
+
+const rootKeyBytes = 32
+
+// Roots are the root keys that a server holds.
+type Roots struct {
+	Current tink.AEAD
+	// Previous is set while the root key is being replaced. It never seals.
+	Previous tink.AEAD
+}
+
+func (r Roots) all() []tink.AEAD {
+	if r.Previous == nil {
+		return []tink.AEAD{r.Current}
+	}
+	return []tink.AEAD{r.Current, r.Previous}
+}
+
+// wrongRootKey keeps the cause, which for a KMS may be an outage.
+func wrongRootKey(cause error) error {
+	if cause == nil {
+		return ErrWrongRootKey
+	}
+	return fmt.Errorf("%w (%s)", ErrWrongRootKey, cause.Error())
+}
+
+// CreateRootKeyFile writes a new root key, and never over an existing file.
+func CreateRootKeyFile(path string) error {
+	key := make([]byte, rootKeyBytes)
+	rand.Read(key)
+	return trace.Wrap(files.Create(path, []byte(base64.StdEncoding.EncodeToString(key)+"\n")))
+}
+
+// ReadRootKeyFile reads 32 bytes in base64.
+func ReadRootKeyFile(path string) (tink.AEAD, error) {
+	data, err := text.ReadFile(path)
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
+	key, err := base64.StdEncoding.DecodeString(strings.TrimSpace(string(data)))
+	if err != nil || len(key) != rootKeyBytes {
+		return nil, trace.BadParameter("%s is not a root key: it must hold %d bytes in base64", path, rootKeyBytes)
+	}
+	root, err := subtle.NewAESGCM(key)
+	return root, trace.Wrap(err)
+}

@@ -1,0 +1,123 @@
+// Demo runs the server beside a stand-in for each vendor, so that Plugsafe can
+// be tried without an account anywhere. It reaches nothing but loopback.
+package main
+
+import (
+	"cmp"
+	"context"
+	"flag"
+	"fmt"
+	"net/http/httptest"
+	"os"
+	"os/signal"
+	"path/filepath"
+	"slices"
+	"syscall"
+
+	"github.com/gravitational/trace"
+	"github.com/jonboulle/clockwork"
+	"github.com/sirupsen/logrus"
+
+	"github.com/plugsafe/plugsafe/internal/binary/builtin"
+	"github.com/plugsafe/plugsafe/internal/binary/daemon"
+	"github.com/plugsafe/plugsafe/internal/binary/datadir"
+	"github.com/plugsafe/plugsafe/internal/testonly/standin"
+	"github.com/plugsafe/plugsafe/internal/util/text"
+	"github.com/plugsafe/plugsafe/lib/plugins"
+)
+
+// Every stand-in accepts the first two, and knows the third as lacking a permission.
+const (
+	firstSecret     = "demo-secret-1"
+	secondSecret    = "demo-secret-2"
+	powerlessSecret = "demo-no-permission"
+)
+
+const instructions = `Stand-ins for the vendors are running. Each accepts the secrets %[2]s and %[3]s,
+says that %[4]s lacks a permission, and rejects any other.
+The web forms are filled in for them, and %[1]s/ has a file for each type.
+
+In another terminal:
+  export PLUGSAFE_DATA_DIR=%[1]s/data
+  bin/plugsafe create -f %[1]s/okta.yaml
+  bin/plugsafe get inventory --plugin okta
+  echo %[3]s | bin/plugsafe rotate okta
+  bin/plugsafe rm plugin/okta
+  bin/plugsafe audit
+
+`
+
+func main() {
+	dir := flag.String("dir", "demo", "where the data and the sample files go")
+	authAddr := flag.String("auth-addr", daemon.DefaultAuthAddr, "where the auth server listens")
+	webAddr := flag.String("web-addr", "127.0.0.1:3080", "where the web pages listen")
+	flag.Parse()
+	if err := run(*dir, *authAddr, *webAddr); err != nil {
+		fmt.Fprintln(os.Stderr, "error:", err)
+		os.Exit(1)
+	}
+}
+
+func run(dir, authAddr, webAddr string) error {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	cfg := daemon.Config{
+		Auth: true, Proxy: true, Store: daemon.Store{DataDir: datadir.Dir(filepath.Join(dir, "data"))},
+		AuthAddrs: []string{authAddr}, Web: daemon.Web{Addr: webAddr},
+		Types: builtin.Types(), OAuthApps: map[string]plugins.OAuthApp{}, Network: plugins.NetworkLoopbackOnly,
+		Clock: clockwork.NewRealClock(), Log: logrus.New(), Out: os.Stdout,
+	}
+	if err := startAfresh(cfg.Store.DataDir); err != nil {
+		return trace.Wrap(err)
+	}
+	for _, vendor := range standin.All(cfg.Clock) {
+		server := httptest.NewServer(vendor)
+		defer server.Close()
+		vendor.Accept(firstSecret)
+		vendor.Accept(secondSecret)
+		vendor.Forbid(powerlessSecret)
+		vendor.OnReceive(func(message string) { fmt.Printf("%s received: %s\n", vendor.Type, text.Clip(text.Line(message), 200)) })
+		if vendor.App != nil {
+			cfg.OAuthApps[vendor.Type] = vendor.App(server.URL)
+		}
+
+		typ := &cfg.Types[slices.IndexFunc(cfg.Types, func(t plugins.Type) bool { return t.Name == vendor.Type })]
+		settings := vendor.Settings(server.URL)
+		for i, setting := range typ.Settings {
+			typ.Settings[i].Default = cmp.Or(settings[setting.Name], setting.Default)
+		}
+		typ.CredentialHelp += " In this demo, use " + firstSecret + hintID(vendor) + "."
+		sample := standin.Sample(vendor, cmp.Or(typ.SuggestedName, typ.Name), server.URL, firstSecret)
+		if err := os.WriteFile(filepath.Join(dir, vendor.Type+".yaml"), []byte(sample), 0o600); err != nil {
+			return trace.Wrap(err)
+		}
+	}
+	fmt.Printf(instructions, dir, firstSecret, secondSecret, powerlessSecret)
+	return trace.Wrap(daemon.Run(ctx, cfg))
+}
+
+func hintID(vendor *standin.Vendor) string {
+	if vendor.ID == "" {
+		return ""
+	}
+	return ", and " + vendor.ID + " as the username or client ID"
+}
+
+// startAfresh drops an earlier demo's data, whose plugins point at stand-ins that are gone.
+func startAfresh(dir datadir.Dir) error {
+	marker := filepath.Join(string(dir), "demo")
+	unlock, err := dir.Lock()
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	defer unlock()
+	if _, err := os.Stat(dir.RootKey()); err == nil {
+		if _, err := os.Stat(marker); err != nil {
+			return trace.BadParameter("%s holds a server's data that is not a demo's", dir)
+		}
+	}
+	if err := os.RemoveAll(dir.Etcd()); err != nil {
+		return trace.Wrap(err)
+	}
+	return trace.Wrap(os.WriteFile(marker, nil, 0o600))
+}
