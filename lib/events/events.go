@@ -1,11 +1,10 @@
-// Package events names the audit events and defines the log's interface.
+// Package events names the audit events and defines the log's interfaces.
 //
 // An event commits in the same transaction as the change that it records, and
 // before a secret that it covers is returned: no event, no change and no secret.
 package events
 
 import (
-	"context"
 	"strings"
 	"time"
 
@@ -57,22 +56,31 @@ const (
 const hostCode = "PS900"
 
 var codes = map[string]string{
-	PluginCreate: "PS100", PluginUpdate: "PS101", PluginDelete: "PS102", PluginStatus: "PS103", DeliveryDropped: "PS104",
-	CredentialsCreate: "PS200", CredentialsDelete: "PS201", CredentialsRead: "PS202",
-	CredentialsCompare: "PS203", CredentialsExpiring: "PS204",
-	AccessDenied: "PS300",
-	UserCreate:   "PS400", UserDelete: "PS401", UserReset: "PS402", UserPassword: "PS403", UserLogin: "PS404", UserLogout: "PS405",
-	IdentityIssue: "PS500", IdentityRevoke: "PS501",
-	KeysRotate: "PS600", StoreBackup: "PS601", StoreRestore: "PS602", StoreRecover: "PS603", AuditPrune: "PS604", AuditForged: "PS605",
-}
-
-// Log reads the audit log.
-type Log interface {
-	// SearchEvents returns a page of matching events, newest first.
-	SearchEvents(ctx context.Context, query types.EventQuery) ([]types.Event, string, error)
-	// FollowEvents calls handle for every event whose sequence number is above
-	// after, in order, until ctx ends or handle fails.
-	FollowEvents(ctx context.Context, after int64, handle func(types.Event) error) error
+	PluginCreate:        "PS100",
+	PluginUpdate:        "PS101",
+	PluginDelete:        "PS102",
+	PluginStatus:        "PS103",
+	DeliveryDropped:     "PS104",
+	CredentialsCreate:   "PS200",
+	CredentialsDelete:   "PS201",
+	CredentialsRead:     "PS202",
+	CredentialsCompare:  "PS203",
+	CredentialsExpiring: "PS204",
+	AccessDenied:        "PS300",
+	UserCreate:          "PS400",
+	UserDelete:          "PS401",
+	UserReset:           "PS402",
+	UserPassword:        "PS403",
+	UserLogin:           "PS404",
+	UserLogout:          "PS405",
+	IdentityIssue:       "PS500",
+	IdentityRevoke:      "PS501",
+	KeysRotate:          "PS600",
+	StoreBackup:         "PS601",
+	StoreRestore:        "PS602",
+	StoreRecover:        "PS603",
+	AuditPrune:          "PS604",
+	AuditForged:         "PS605",
 }
 
 // Stamp returns event with a new UID, the time now and the code of its type,

@@ -1,8 +1,14 @@
-// Package services names the operations on stored plugins and credentials, and
-// reads and writes resource documents.
+// Package services defines what Plugsafe's layers ask of each other, and reads
+// and writes resource documents.
 //
-// The gRPC client and the auth server's in-process API both implement the
-// interfaces, so code that takes one works with either.
+// [Plugins] and [PluginStaticCredentials] are the API, with its lifecycle rules.
+// The gRPC client and the auth server's in-process API both implement them, so
+// code that takes one works with either.
+//
+// The other interfaces are the storage beneath that API. The auth server and the
+// plugin manager depend on them, and package local implements them on etcd. No
+// other module can, so they may gain methods. Each of their writes commits
+// together with its audit events, and each secret that they return is covered by one.
 package services
 
 import (
@@ -25,10 +31,16 @@ type Plugins interface {
 
 // PluginStaticCredentials stores credentials, each of which belongs to one plugin.
 type PluginStaticCredentials interface {
-	CreatePluginStaticCredentials(ctx context.Context, plugin string, credentials types.PluginStaticCredentials, options types.WriteOptions) (types.WriteResult, error)
+	CreatePluginStaticCredentials(
+		ctx context.Context, plugin string, credentials types.PluginStaticCredentials, options types.WriteOptions,
+	) (types.WriteResult, error)
 	GetPluginStaticCredentials(ctx context.Context, name string) (types.PluginStaticCredentials, error)
-	GetPluginStaticCredentialsByLabels(ctx context.Context, labels map[string]string) ([]types.PluginStaticCredentials, error)
-	ListPluginStaticCredentials(ctx context.Context, query types.CredentialQuery) ([]types.CredentialInfo, string, error)
+	GetPluginStaticCredentialsByLabels(
+		ctx context.Context, labels map[string]string,
+	) ([]types.PluginStaticCredentials, error)
+	ListPluginStaticCredentials(
+		ctx context.Context, query types.CredentialQuery,
+	) ([]types.CredentialInfo, string, error)
 	DeletePluginStaticCredentials(ctx context.Context, name string) error
 }
 
@@ -47,9 +59,10 @@ func All[T any](list func(types.Page) ([]T, string, error)) iter.Seq2[T, error] 
 					return
 				}
 			}
-			if page.Token = next; next == "" {
+			if next == "" {
 				return
 			}
+			page.Token = next
 		}
 	}
 }

@@ -1,0 +1,34 @@
+package events
+
+import (
+	"context"
+
+	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/util/closed"
+)
+
+// Log reads the audit log.
+type Log interface {
+	// SearchEvents returns a page of matching events, newest first.
+	SearchEvents(ctx context.Context, query types.EventQuery) ([]types.Event, string, error)
+	// FollowEvents calls handle for every event whose sequence number is above
+	// after, in order, until ctx ends or handle fails.
+	FollowEvents(ctx context.Context, after int64, handle func(types.Event) error) error
+}
+
+// History is a [Log] that also tells where it ends. Only Plugsafe implements it,
+// so it may gain methods.
+type History interface {
+	closed.Interface
+	Log
+	// LastEvent returns the sequence number of the newest event.
+	LastEvent(ctx context.Context) (int64, error)
+}
+
+// Recorder writes the audit log. Only Plugsafe implements it, so it may gain methods.
+type Recorder interface {
+	closed.Interface
+	// AppendEvents stores events that accompany no other write, and returns once
+	// they are durable. They come from [Stamp].
+	AppendEvents(ctx context.Context, events ...types.Event) error
+}

@@ -1,0 +1,109 @@
+package services
+
+import (
+	"context"
+	"time"
+
+	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/util/closed"
+	"github.com/plugsafe/plugsafe/lib/events"
+)
+
+// Election chooses the one process that runs a store's plugins.
+type Election interface {
+	closed.Interface
+	// Lead campaigns until ctx ends, and calls lead for each term that it wins,
+	// with a context that ends with the term.
+	Lead(ctx context.Context, lead func(ctx context.Context, term Term))
+}
+
+// Term is the storage that the plugin manager works with while it leads. Its
+// writes fail with [ErrStale] once another process could have taken over, and
+// once the plugin that they concern is deleted.
+type Term struct {
+	Plugins     PluginWatcher
+	Credentials CredentialKeeper
+	State       PluginState
+	Events      events.History
+}
+
+// PluginWatcher tells of changes to plugins.
+type PluginWatcher interface {
+	PluginReader
+	// WatchPlugins calls listed with the names of all plugins, then changed for
+	// each write of a plugin or its credentials. Whenever the watch breaks, it
+	// starts over with a new list. It returns when ctx ends.
+	WatchPlugins(ctx context.Context, listed func(names []string), changed func(name string))
+}
+
+// CredentialKeeper gives running plugins their secrets.
+type CredentialKeeper interface {
+	CredentialLister
+	// OpenCredential records a read for the given purpose, which covers all uses
+	// of the handle. The secret opens only for the destination in the plugin's settings.
+	OpenCredential(ctx context.Context, by Actor, plugin *StoredPlugin, name, purpose string) (CredentialHandle, error)
+	// OpenOAuthTokens is OpenCredential for a plugin that is connected by OAuth.
+	OpenOAuthTokens(ctx context.Context, by Actor, plugin *StoredPlugin, purpose string) (OAuthHandle, error)
+	// RetireCredentials deletes credentials of a plugin that has not changed since it was read.
+	RetireCredentials(ctx context.Context, by Actor, plugin *StoredPlugin, names []string, reason string) error
+}
+
+// CredentialHandle is access to one credential. It holds no secret.
+type CredentialHandle interface {
+	closed.Interface
+	// Read reads and decrypts anew.
+	Read(ctx context.Context) (types.Credential, error)
+}
+
+// OAuthHandle is access to one plugin's OAuth tokens. It holds no secret.
+type OAuthHandle interface {
+	closed.Interface
+	// Read reads and decrypts anew.
+	Read(ctx context.Context) (OAuthTokens, error)
+	// Swap stores the tokens for which the refresh token spent was traded, unless
+	// the plugin has other tokens by now.
+	//
+	// It is the one write that outlasts the term. The vendor has voided the stored
+	// refresh token, so refusing a leader that was deposed in mid-refresh would
+	// disconnect the plugin for good.
+	Swap(ctx context.Context, spent types.Secret, fresh OAuthTokens) error
+}
+
+// PluginState stores what the manager learns about plugins. It has keys of its
+// own, so it never collides with an edit.
+type PluginState interface {
+	closed.Interface
+	// SetStatus replaces a plugin's status and progress.
+	SetStatus(ctx context.Context, plugin *StoredPlugin, update StatusUpdate) error
+	// GetCursor returns the sequence number of the last event that a plugin dealt with.
+	GetCursor(ctx context.Context, plugin *StoredPlugin) (cursor int64, stored bool, err error)
+	// SetCursor stores that number, together with events.
+	SetCursor(ctx context.Context, plugin *StoredPlugin, cursor int64, events ...types.Event) error
+	// ReplaceInventory makes a plugin's inventory equal to items by writing the
+	// differences, and returns how many items there are of each kind. It takes
+	// several transactions, and deletes only after all else is stored. committed,
+	// unless it is nil, is told of each.
+	ReplaceInventory(
+		ctx context.Context, plugin *StoredPlugin, items []types.InventoryItem, committed func(types.InventoryChange),
+	) (map[string]int64, error)
+}
+
+// StatusUpdate is one write of a plugin's status.
+type StatusUpdate struct {
+	Status   types.PluginStatus
+	Progress Progress
+	// Events commit with it.
+	Events []types.Event
+}
+
+// Progress is what the manager must remember of a plugin across restarts.
+// Credentials are named by their sequence numbers, which are never used again.
+type Progress struct {
+	// Proving is the credential whose time at work is being counted: Worked,
+	// plus the time since WorkingSince unless that is zero.
+	Proving      int64
+	Worked       time.Duration
+	WorkingSince time.Time
+	// Warned holds, for each credential, the days ahead of its last expiry warning.
+	Warned map[int64]int
+}

@@ -1,0 +1,84 @@
+package services
+
+import (
+	"context"
+	"time"
+
+	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/util/closed"
+)
+
+// StoredPlugin is a plugin as of one read.
+type StoredPlugin struct {
+	types.Plugin
+	// CredentialNames are the names of its credentials, oldest first.
+	CredentialNames []string
+	Progress        Progress
+	// Damaged marks a record that does not decode. It has a name and a status alone.
+	Damaged bool
+	// Origin is set by the read.
+	Origin Origin
+}
+
+// Origin is storage's own note of the record that a [StoredPlugin] came from.
+// Storage goes by it alone, so changing the other fields redirects no write.
+type Origin interface{ closed.Interface }
+
+// PluginReader reads plugins.
+type PluginReader interface {
+	closed.Interface
+	// GetPlugin returns a plugin with its status and progress.
+	GetPlugin(ctx context.Context, name string) (*StoredPlugin, error)
+	// GetPluginSpec is GetPlugin without those, for a caller who is about to write.
+	GetPluginSpec(ctx context.Context, name string) (*StoredPlugin, error)
+	// ListPlugins returns a page of plugins with their statuses.
+	ListPlugins(ctx context.Context, query types.PluginQuery) ([]types.Plugin, string, error)
+}
+
+// PluginWriter writes a plugin and its credentials, all or nothing.
+type PluginWriter interface {
+	closed.Interface
+	// CreatePlugin draws the plugin's label, and stores it with its first credentials.
+	CreatePlugin(ctx context.Context, by Actor, change PluginChange) (types.WriteResult, error)
+	// UpdatePlugin changes a plugin, or fails with [ErrStale]. A new destination
+	// needs a new credential, and deletes all earlier ones.
+	UpdatePlugin(ctx context.Context, by Actor, plugin *StoredPlugin, change PluginChange) (types.WriteResult, error)
+	// DeletePlugin deletes a plugin and all that it owns.
+	DeletePlugin(ctx context.Context, by Actor, name string) error
+}
+
+// PluginChange is one write of a plugin and its credentials.
+type PluginChange struct {
+	// Plugin is the plugin as it is to be. In an update, nil leaves it as it is.
+	Plugin *types.Plugin
+	// Credentials are added in this order, so the last match is the newest. Those
+	// without a name are given one. In an update, if the plugin selects its
+	// credentials by label, they are given those labels unless they contradict them.
+	Credentials []types.PluginStaticCredentials
+	// Tokens take the place of Credentials for a plugin that is connected by OAuth.
+	Tokens *OAuthTokens
+	// RetireAfter is [types.WriteOptions.RetireAfter].
+	RetireAfter time.Duration
+	// Checked tells the audit log that the caller has tried the newest match at the
+	// vendor. Storage calls no vendor.
+	Checked bool
+	// DryRun returns the result, or the refusal, and writes nothing.
+	DryRun bool
+}
+
+// OAuthTokens are what an authorization code flow gave a plugin.
+type OAuthTokens struct {
+	Access, Refresh types.Secret
+	// Expires is zero for an access token that lasts.
+	Expires time.Time
+}
+
+// PluginStateReader reads what the manager has stored about plugins.
+type PluginStateReader interface {
+	closed.Interface
+	// EachStatus calls visit once for each plugin. Those that have no status yet
+	// are starting, and of no known type.
+	EachStatus(ctx context.Context, visit func(pluginType string, status types.PluginStatus)) error
+	// ListInventory returns a page of a plugin's inventory.
+	ListInventory(ctx context.Context, query types.InventoryQuery) ([]types.InventoryItem, string, error)
+}
