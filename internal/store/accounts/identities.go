@@ -1,0 +1,114 @@
+package accounts
+
+import (
+	"context"
+	"strings"
+	"time"
+
+	"github.com/gravitational/trace"
+
+	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/store/backend"
+	"github.com/plugsafe/plugsafe/internal/store/layout"
+)
+
+// Identities records the client certificates that were issued. No other is accepted.
+type Identities struct{ backend *backend.Backend }
+
+// NewIdentities returns the identities of a store.
+func NewIdentities(b *backend.Backend) *Identities { return &Identities{backend: b} }
+
+type identityRecord struct {
+	Role    string    `json:"role"`
+	Issued  time.Time `json:"issued"`
+	Expires time.Time `json:"expires"`
+	Revoked bool      `json:"revoked,omitempty"`
+}
+
+func identitiesOf(name string) string { return layout.Identities + name + "/" }
+
+func identityKey(identity types.Identity) string {
+	return identitiesOf(identity.Name) + identity.Serial
+}
+
+func encodeIdentity(identity types.Identity) string {
+	return backend.Encode(identityRecord{
+		Role:    string(identity.Role),
+		Issued:  identity.Issued,
+		Expires: identity.Expires,
+		Revoked: identity.Revoked,
+	})
+}
+
+// decodeIdentity takes a damaged record for a revoked one.
+func decodeIdentity(record backend.Record) types.Identity {
+	stored, ok := backend.Decode[identityRecord](record)
+	name, serial, _ := strings.Cut(record.Name(layout.Identities), "/")
+	return types.Identity{
+		Name:    name,
+		Serial:  serial,
+		Role:    types.Role(stored.Role),
+		Issued:  stored.Issued,
+		Expires: stored.Expires,
+		Revoked: stored.Revoked || !ok,
+	}
+}
+
+// Create records an issued certificate.
+func (i *Identities) Create(ctx context.Context, identity types.Identity, trail backend.Trail) error {
+	t := i.backend.Begin()
+	t.Put(identityKey(identity), encodeIdentity(identity))
+	return trace.Wrap(t.Commit(ctx, trail))
+}
+
+// Accepted reports whether a certificate is recorded and not revoked.
+func (i *Identities) Accepted(ctx context.Context, identity types.Identity) (bool, error) {
+	record, err := i.backend.Get(ctx, identityKey(identity))
+	if err != nil {
+		return false, trace.Wrap(err)
+	}
+	return record.Exists() && !decodeIdentity(record).Revoked, nil
+}
+
+// List returns a page of identities.
+func (i *Identities) List(ctx context.Context, page types.Page) ([]types.Identity, string, error) {
+	return backend.ListOf(layout.Identities, decodeIdentity).Page(ctx, i.backend, page)
+}
+
+// Revoke revokes the certificates issued under name. Each transaction that
+// revokes some carries a trail.
+func (i *Identities) Revoke(ctx context.Context, name string, trail func() backend.Trail) error {
+	return backend.Retry(ctx, func() error {
+		found := false
+		for records, err := range i.backend.Chunks(ctx, backend.Within(identitiesOf(name)), backend.MaxOps) {
+			if err != nil {
+				return trace.Wrap(err)
+			}
+			found = true
+			if err := i.revokeAll(ctx, records, trail); err != nil {
+				return trace.Wrap(err)
+			}
+		}
+		if !found {
+			return trace.NotFound("identity %q does not exist", name)
+		}
+		return nil
+	})
+}
+
+func (i *Identities) revokeAll(ctx context.Context, records []backend.Record, trail func() backend.Trail) error {
+	t := i.backend.Begin()
+	for _, record := range records {
+		identity := decodeIdentity(record)
+		if identity.Revoked {
+			continue
+		}
+		identity.Revoked = true
+		t.IfUnchanged(record.Key, record.Modified)
+		t.Put(record.Key, encodeIdentity(identity))
+	}
+	if !t.HasWrites() {
+		return nil
+	}
+	return trace.Wrap(t.Commit(ctx, trail()))
+}

@@ -1,0 +1,85 @@
+package audit
+
+import (
+	"context"
+	"maps"
+	"sync/atomic"
+
+	"github.com/gravitational/trace"
+
+	"github.com/plugsafe/plugsafe/api/types"
+)
+
+// FollowEvents calls handle for every retained event after the given one, in
+// order, until ctx ends or something fails.
+func (l *Log) FollowEvents(ctx context.Context, after int64, handle func(types.Event) error) error {
+	latest := l.subscribe(ctx)
+	defer l.feed.unsubscribe()
+	after = max(after, 0)
+	if after > latest.Load().last {
+		if err := l.checkCursor(ctx, after); err != nil {
+			return trace.Wrap(err)
+		}
+	}
+	for {
+		batch, through, err := l.nextBatch(ctx, latest, after)
+		if err != nil {
+			return trace.Wrap(err)
+		}
+		for _, event := range batch {
+			event.Details = maps.Clone(event.Details) // Other followers get the same event.
+			if err := handle(event); err != nil {
+				return trace.Wrap(err)
+			}
+		}
+		after = through
+	}
+}
+
+func (l *Log) checkCursor(ctx context.Context, after int64) error {
+	last, err := l.LastEvent(ctx)
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	if after > last {
+		return types.BadField("after",
+			"is beyond the end of the audit log, which is at %d; was the store restored?", last)
+	}
+	return nil
+}
+
+// nextBatch returns some events after the given one, and how far they reach. If
+// there are none, it returns when there may be.
+func (l *Log) nextBatch(
+	ctx context.Context, latest *atomic.Pointer[edition], after int64,
+) (batch []types.Event, through int64, err error) {
+	current := latest.Load()
+	if after < current.from {
+		return l.catchUp(ctx, after)
+	}
+	if after < current.last {
+		return current.eventsAfter(after), current.last, nil
+	}
+	select {
+	case <-current.superseded:
+		return nil, after, latest.Load().err
+	case <-ctx.Done():
+		return nil, after, ctx.Err()
+	}
+}
+
+// catchUp reads events that are too old for the feed.
+func (l *Log) catchUp(ctx context.Context, after int64) (batch []types.Event, through int64, err error) {
+	t, err := l.readTail(ctx)
+	if err != nil {
+		return nil, 0, trace.Wrap(err)
+	}
+	pruned, _, err := l.readPruned(ctx)
+	if err != nil {
+		return nil, 0, trace.Wrap(err)
+	}
+	after = max(after, pruned.Through)
+	through = min(after+maxReadWindow, t.last())
+	batch, err = l.eventsBetween(ctx, t, after+1, through)
+	return batch, through, trace.Wrap(err)
+}

@@ -1,0 +1,154 @@
+package backend
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"time"
+
+	"github.com/gravitational/trace"
+	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
+	clientv3 "go.etcd.io/etcd/client/v3"
+
+	"github.com/plugsafe/plugsafe/internal/store/layout"
+)
+
+// Leases run in etcd's real time. A leader that has not confirmed its lease for
+// leaseTrust ends its term, which leaves it four seconds to stop its plugins
+// before etcd can expire the lease and let another server in.
+const (
+	leaseSeconds = 10
+	leaseTrust   = 6 * time.Second
+	leaseRenewal = time.Second
+	// leaseCall is short, as a member that hangs must not use up the time for a takeover.
+	leaseCall = 1500 * time.Millisecond
+	// leaderRecheck bounds how long a candidate trusts a silent watch.
+	leaderRecheck = 2 * time.Second
+)
+
+// LeadFunc does a leader's work. Its context ends with the term, and its view of
+// the backend refuses all writes once another server could have taken over.
+type LeadFunc func(term context.Context, fenced *Backend)
+
+// mandate is one won election.
+type mandate struct {
+	lease clientv3.LeaseID
+	// asked is a time before etcd granted the lease.
+	asked time.Time
+	// revision is the one that created the leader's key.
+	revision int64
+}
+
+// Lead campaigns until ctx ends, and calls lead for each term that it wins.
+func (b *Backend) Lead(ctx context.Context, lead LeadFunc) {
+	warned := false
+	for ctx.Err() == nil {
+		err := b.campaign(ctx, lead)
+		if err != nil && ctx.Err() == nil {
+			if !warned {
+				b.Log.WithError(err).Warn("Cannot stand for election as the plugin manager.")
+			}
+			Pause(ctx)
+		}
+		warned = err != nil
+	}
+}
+
+// campaign serves one term if the leader's key is free, and otherwise waits for it to change.
+func (b *Backend) campaign(ctx context.Context, lead LeadFunc) error {
+	call, cancel := context.WithTimeout(ctx, leaseCall)
+	defer cancel()
+	found, revision, err := b.ReadTogether(call, b.ReadKey(layout.Leader))
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	if First(found[0]).Exists() {
+		b.awaitChange(ctx, layout.Leader, revision, leaderRecheck)
+		return nil
+	}
+
+	asked := time.Now()
+	lease, err := b.Client.Grant(call, leaseSeconds)
+	if err != nil {
+		return etcdError(ctx, err)
+	}
+	defer b.revoke(ctx, lease.ID)
+	isFree := b.leaderCreatedAt(0)
+	claim := clientv3.OpPut(b.Prefix+layout.Leader, "", clientv3.WithLease(lease.ID))
+	reply, err := do(call, b.Client, clientv3.OpTxn([]clientv3.Cmp{isFree}, []clientv3.Op{claim}, nil))
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	if reply.Txn().Succeeded {
+		b.serve(ctx, mandate{lease: lease.ID, asked: asked, revision: reply.Txn().Header.Revision}, lead)
+	}
+	return nil
+}
+
+func (b *Backend) leaderCreatedAt(revision int64) clientv3.Cmp {
+	return clientv3.Compare(clientv3.CreateRevision(b.Prefix+layout.Leader), "=", revision)
+}
+
+// serve calls lead, and renews the mandate until that returns.
+func (b *Backend) serve(ctx context.Context, m mandate, lead LeadFunc) {
+	term, endTerm := context.WithCancel(ctx)
+	distrust := time.AfterFunc(time.Until(m.asked.Add(leaseTrust)), endTerm)
+	defer distrust.Stop()
+
+	var renewing sync.WaitGroup
+	defer renewing.Wait()
+	defer endTerm()
+	renewing.Go(func() {
+		b.keepRenewing(term, m, distrust)
+		endTerm()
+	})
+	lead(term, b.fencedBy(b.leaderCreatedAt(m.revision)))
+}
+
+// keepRenewing puts off distrust with each renewal, and returns when the mandate
+// is known to be lost.
+func (b *Backend) keepRenewing(term context.Context, m mandate, distrust *time.Timer) {
+	ticker := time.NewTicker(leaseRenewal)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-term.Done():
+			return
+		case <-ticker.C:
+		}
+		asked := time.Now()
+		holds, err := b.renew(term, m)
+		if err != nil {
+			continue
+		}
+		if !holds {
+			return
+		}
+		distrust.Reset(time.Until(asked.Add(leaseTrust)))
+	}
+}
+
+// renew reports whether the mandate still holds. An error leaves that open.
+func (b *Backend) renew(term context.Context, m mandate) (bool, error) {
+	call, cancel := context.WithTimeout(term, leaseCall)
+	defer cancel()
+	_, err := b.Client.KeepAliveOnce(call, m.lease)
+	if errors.Is(err, rpctypes.ErrLeaseNotFound) {
+		return false, nil
+	}
+	if err != nil {
+		return false, trace.Wrap(err)
+	}
+	// Only a read through the quorum shows that the member that renewed still has a say.
+	leader, err := b.Get(call, layout.Leader)
+	return leader.Created == m.revision, trace.Wrap(err)
+}
+
+// revoke hands over at once. If it fails, the lease runs out.
+func (b *Backend) revoke(ctx context.Context, lease clientv3.LeaseID) {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), leaseCall)
+	defer cancel()
+	if _, err := b.Client.Revoke(ctx, lease); err != nil {
+		b.Log.WithError(err).Debug("The manager's lease was not revoked, and will run out.")
+	}
+}

@@ -1,0 +1,136 @@
+// Package store does what concerns a store as a whole: it sets one up, opens it,
+// keeps it tidy, backs it up and restores it. Its parts are the packages below
+// it, and lib/services/local for plugins and credentials.
+package store
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+
+	"github.com/gravitational/trace"
+
+	"github.com/plugsafe/plugsafe/internal/rpc/pki"
+	"github.com/plugsafe/plugsafe/internal/store/audit"
+	"github.com/plugsafe/plugsafe/internal/store/backend"
+	"github.com/plugsafe/plugsafe/internal/store/layout"
+	"github.com/plugsafe/plugsafe/lib/services"
+)
+
+const auditSecretBytes = 32
+
+// Store is an open store.
+type Store struct {
+	Backend *backend.Backend
+	Audit   *audit.Log
+}
+
+// Open opens the store, and sets it up if nothing is under the prefix. Of
+// servers that do so at one moment, one wins and the others adopt its keys.
+func Open(ctx context.Context, cfg backend.Config) (*Store, error) {
+	b, err := backend.New(cfg)
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
+	if err := ensureSetUp(ctx, b); err != nil {
+		return nil, trace.Wrap(err)
+	}
+	s, err := load(ctx, b)
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
+	if err := b.AdoptRootKey(ctx); err != nil {
+		return nil, trace.Wrap(err)
+	}
+	return s, nil
+}
+
+func load(ctx context.Context, b *backend.Backend) (*Store, error) {
+	if err := b.LoadKeys(ctx); err != nil {
+		return nil, trace.Wrap(err)
+	}
+	log, err := audit.Open(ctx, b)
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
+	return &Store{Backend: b, Audit: log}, nil
+}
+
+func ensureSetUp(ctx context.Context, b *backend.Backend) error {
+	exists, err := checkFormat(ctx, b)
+	if err != nil || exists {
+		return trace.Wrap(err)
+	}
+	err = setUp(ctx, b)
+	if !errors.Is(err, services.ErrStale) {
+		return trace.Wrap(err)
+	}
+	// The prefix is not empty: another server was faster, or the keys are someone else's.
+	exists, err = checkFormat(ctx, b)
+	if err != nil || exists {
+		return trace.Wrap(err)
+	}
+	return trace.BadParameter(
+		"etcd has keys under %s that are not a Plugsafe store; choose another prefix", b.Prefix)
+}
+
+// checkFormat fails if there is a store that this version cannot serve.
+func checkFormat(ctx context.Context, b *backend.Backend) (exists bool, err error) {
+	found, err := b.GetMany(ctx, layout.Format, layout.Restoring)
+	if err != nil {
+		return false, trace.Wrap(err)
+	}
+	format, restoring := found[0], found[1]
+	switch {
+	case restoring.Exists():
+		return false, trace.BadParameter("the store holds a restore that has not finished; run the restore again")
+	case !format.Exists():
+		return false, nil
+	case string(format.Value) != layout.Version:
+		return false, trace.BadParameter(
+			"the store has format %q, and this version reads format %s; use a newer version",
+			format.Value, layout.Version)
+	}
+	return true, nil
+}
+
+func setUp(ctx context.Context, b *backend.Backend) error {
+	ca, err := pki.GenerateCA(b.Clock.Now())
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	auditSecret := make([]byte, auditSecretBytes)
+	rand.Read(auditSecret)
+
+	t := b.Begin()
+	t.IfEmpty()
+	t.Put(layout.Format, layout.Version)
+	audit.PutEmpty(t)
+	secrets := map[string][]byte{layout.CA: ca, layout.AuditSecret: auditSecret}
+	if err := t.PutFirstKeyring(secrets); err != nil {
+		return trace.Wrap(err)
+	}
+	return trace.Wrap(t.Commit(ctx, backend.Trail{}))
+}
+
+// Ping reports whether etcd answers and still holds this store.
+func (s *Store) Ping(ctx context.Context) error {
+	exists, err := checkFormat(ctx, s.Backend)
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	if !exists {
+		return trace.NotFound("the store under %s is gone", s.Backend.Prefix)
+	}
+	return nil
+}
+
+// CA returns the certificate authority of this store.
+func (s *Store) CA(ctx context.Context) (*pki.CA, error) {
+	bundle, err := s.Backend.GetSealed(ctx, layout.CA, "")
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
+	ca, err := pki.ParseCA(bundle)
+	return ca, trace.Wrap(err)
+}
