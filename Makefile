@@ -31,7 +31,7 @@ test:
 # The store's and the server's tests on another etcd, over a socket.
 ETCD ?= etcd
 test-etcd:
-	PLUGSAFE_TEST_ETCD=$(ETCD) go test -count=1 ./lib/services/... ./lib/auth/...
+	PLUGSAFE_TEST_ETCD=$(ETCD) go test -count=1 ./internal/store/... ./lib/services/... ./lib/auth/...
 
 SEED ?= 1
 faults:

@@ -1,6 +1,7 @@
 package integration
 
 import (
+	"context"
 	"os/exec"
 	"testing"
 	"time"
@@ -16,8 +17,7 @@ import (
 	"github.com/plugsafe/plugsafe/internal/store/keyring"
 	"github.com/plugsafe/plugsafe/lib/auth"
 	"github.com/plugsafe/plugsafe/lib/authtest"
-	"github.com/plugsafe/plugsafe/lib/plugins/okta"
-	"github.com/plugsafe/plugsafe/lib/plugins/slack"
+	"github.com/plugsafe/plugsafe/lib/services"
 	"github.com/plugsafe/plugsafe/lib/services/local"
 )
 
@@ -74,21 +74,7 @@ func requireFormat1Contents(t *testing.T, dir datadir.Dir) {
 	require.NoError(t, err)
 	require.Len(t, items, 13)
 
-	// The manager derives a destination from the settings, so today's types must arrive at the stored one.
-	store, err := local.Open(ctx, local.Config{Client: etcd.Client, Roots: keyring.Roots{Current: key}})
-	require.NoError(t, err)
-	oktaType, slackType := okta.Type(), slack.Type()
-	secret, err := store.ReadSecret(ctx, plugin.Label(), "a-newer", oktaType.Destination(plugin.Spec.Settings))
-	require.NoError(t, err)
-	require.Equal(t, "newer token", secret.APIToken.Reveal())
-	connected, err := store.GetPlugin(ctx, "slack")
-	require.NoError(t, err)
-	tokens, err := store.GetOAuthTokens(ctx, connected, slackType.Destination(connected.Spec.Settings))
-	require.NoError(t, err)
-	require.Contains(t, tokens.Refresh.Reveal(), "xoxe-1-")
-	_, hasCursor, err := store.GetCursor(ctx, connected)
-	require.NoError(t, err)
-	require.True(t, hasCursor)
+	requireFormat1Runs(t, local.Config{Etcd: etcd.Client, RootKey: key, Types: builtin.Types()})
 
 	_, err = s.Proxy.SignIn(ctx, types.SignInRequest{Name: "editor", Password: types.NewSecret("a password of format 1")})
 	require.NoError(t, err)
@@ -100,4 +86,35 @@ func requireFormat1Contents(t *testing.T, dir datadir.Dir) {
 	require.NoError(t, err)
 	require.Empty(t, report.Problems)
 	require.NoError(t, s.Admin.RotateKeys(ctx, func(p types.KeyProgress) { require.Empty(t, p.Unreadable) }))
+}
+
+// requireFormat1Runs opens what the manager needs. That derives a destination from
+// the settings, so today's types must arrive at the stored one.
+func requireFormat1Runs(t *testing.T, cfg local.Config) {
+	backend, err := local.Open(t.Context(), cfg)
+	require.NoError(t, err)
+	ctx, done := context.WithCancel(t.Context())
+	defer done()
+	by := services.Actor{User: "test"}
+	backend.Lead(ctx, func(ctx context.Context, term services.Term) {
+		defer done()
+		okta, err := term.Plugins.GetPlugin(ctx, "okta")
+		require.NoError(t, err)
+		credential, err := term.Credentials.OpenCredential(ctx, by, okta, "a-newer", "")
+		require.NoError(t, err)
+		secret, err := credential.Read(ctx)
+		require.NoError(t, err)
+		require.Equal(t, "newer token", secret.APIToken.Reveal())
+
+		slack, err := term.Plugins.GetPlugin(ctx, "slack")
+		require.NoError(t, err)
+		connection, err := term.Credentials.OpenOAuthTokens(ctx, by, slack, "")
+		require.NoError(t, err)
+		tokens, err := connection.Read(ctx)
+		require.NoError(t, err)
+		require.Contains(t, tokens.Refresh.Reveal(), "xoxe-1-")
+		_, hasCursor, err := term.State.GetCursor(ctx, slack)
+		require.NoError(t, err)
+		require.True(t, hasCursor)
+	})
 }

@@ -56,13 +56,14 @@ func TestFaults(t *testing.T) {
 }
 
 func TestTheHarnessCatchesADroppedGuard(t *testing.T) {
-	flags := plant(t, "plugins.go", "t.ifUnchanged(pluginsDir+name, before.modified)", "")
+	flags := plant(t, "lib/services/local/plugin_record.go", "t.IfUnchanged(plugin.key(), plugin.raw.Modified)", "")
 	calm := fault{"none", func(r *run) { r.linger(time.Second) }}
 	require.Contains(t, strings.Join(endure(startSystem(t, flags...), []fault{calm}).problems, "\n"), "not linearizable")
 }
 
 func TestTheHarnessCatchesADroppedFence(t *testing.T) {
-	flags := plant(t, "txn.go", "slices.Concat(t.guards, s.fence)", "slices.Clone(t.guards)")
+	flags := plant(t, "internal/store/backend/commit.go",
+		"slices.Concat(t.guards, t.backend.fence)", "slices.Clone(t.guards)")
 	// The old leader's write races with its noticing, so it gets several chances.
 	r := endure(startSystem(t, flags...), slices.Repeat([]fault{{"depose the leader in mid-sync", deposeLeader}}, 3))
 	require.Contains(t, strings.Join(r.problems, "\n"), "a stale leader")
@@ -70,12 +71,13 @@ func TestTheHarnessCatchesADroppedFence(t *testing.T) {
 
 // plant returns the flags that build the server with one piece of the store replaced.
 func plant(t *testing.T, file, original, replacement string) []string {
-	path, err := filepath.Abs("../../lib/services/local/" + file)
+	path, err := filepath.Abs("../../" + file)
 	require.NoError(t, err)
 	source, err := os.ReadFile(path)
 	require.NoError(t, err)
 	require.Contains(t, string(source), original)
-	planted, overlay := filepath.Join(t.TempDir(), file), filepath.Join(t.TempDir(), "overlay.json")
+	planted := filepath.Join(t.TempDir(), "planted.go")
+	overlay := filepath.Join(t.TempDir(), "overlay.json")
 	require.NoError(t, os.WriteFile(planted, []byte(strings.Replace(string(source), original, replacement, 1)), 0o600))
 	mapping, err := json.Marshal(map[string]map[string]string{"Replace": {path: planted}})
 	require.NoError(t, err)

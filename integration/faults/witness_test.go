@@ -17,12 +17,12 @@ import (
 	clientv3 "go.etcd.io/etcd/client/v3"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/store/layout"
 	"github.com/plugsafe/plugsafe/internal/testonly/testkit"
-	"github.com/plugsafe/plugsafe/lib/services/local"
 )
 
 const (
-	prefix    = local.DefaultPrefix
+	prefix    = layout.DefaultPrefix
 	leaderKey = prefix + "leader"
 	beacon    = "beacon"
 )

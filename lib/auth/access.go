@@ -8,7 +8,6 @@ import (
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/lib/events"
 	"github.com/plugsafe/plugsafe/lib/services"
-	"github.com/plugsafe/plugsafe/lib/services/local"
 )
 
 // permission completes the sentence "the caller may not …".
@@ -64,25 +63,30 @@ func (a *ServerWithRoles) authorize(ctx context.Context, p permission, name stri
 // deny records a denial. Its words do not depend on whether name exists.
 func (a *ServerWithRoles) deny(ctx context.Context, p permission, name string) error {
 	err := trace.AccessDenied("access denied: role %q may not %s", a.actor.Role, p)
-	a.server.recordDenial(ctx, a.actor.Name, a.actor, types.Event{Type: events.AccessDenied, Name: name, Message: err.Error()})
+	denial := types.Event{Type: events.AccessDenied, Name: name, Message: err.Error()}
+	a.server.recordDenial(ctx, a.actor.Name, a.actor, denial)
 	return err
 }
 
-// authorizeRead allows a read of secrets. For a caller who has only the RFD's
-// exception it returns the Assist plugin, to which the read is then confined;
-// owns says whether that plugin has what was asked for.
-func (a *ServerWithRoles) authorizeRead(ctx context.Context, name string, owns func(*local.Plugin) bool) (*local.Plugin, error) {
+// authorizeRead allows a read of secrets, and returns the reader to make it with.
+// For a caller who has only the RFD's exception, that is confined to the Assist
+// plugin; owns says whether that plugin has what was asked for.
+func (a *ServerWithRoles) authorizeRead(
+	ctx context.Context, name string, owns func(*services.StoredPlugin) bool,
+) (services.CredentialReader, error) {
 	if access[readSecrets][a.actor.Role] {
-		return nil, nil
+		return a.server.credentials, nil
 	}
-	if access[readAssist][a.actor.Role] {
-		assist, err := a.server.store.GetPluginSpec(ctx, types.AssistName, local.Latest)
-		if err != nil && !trace.IsNotFound(err) {
-			return nil, trace.Wrap(err)
-		}
-		if err == nil && assist.Spec.Type == types.AssistType && owns(assist) {
-			return assist, nil
-		}
+	if !access[readAssist][a.actor.Role] {
+		return nil, a.deny(ctx, readSecrets, name)
 	}
-	return nil, a.deny(ctx, readSecrets, name)
+	assist, err := a.server.plugins.GetPluginSpec(ctx, types.AssistName)
+	if err != nil && !trace.IsNotFound(err) {
+		return nil, trace.Wrap(err)
+	}
+	isAssists := err == nil && assist.Spec.Type == types.AssistType && owns(assist)
+	if !isAssists {
+		return nil, a.deny(ctx, readSecrets, name)
+	}
+	return a.server.credentials.OwnedBy(assist), nil
 }

@@ -13,9 +13,13 @@ import (
 	clientv3 "go.etcd.io/etcd/client/v3"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/plugins/pluginhost"
+	"github.com/plugsafe/plugsafe/internal/store"
+	"github.com/plugsafe/plugsafe/internal/store/backend"
 	"github.com/plugsafe/plugsafe/internal/store/keyring"
 	"github.com/plugsafe/plugsafe/lib/plugins"
-	"github.com/plugsafe/plugsafe/lib/services/local"
+	"github.com/plugsafe/plugsafe/lib/plugins/manager"
+	"github.com/plugsafe/plugsafe/lib/services"
 )
 
 // Config holds a server's dependencies. Only Etcd and RootKey are required.
@@ -72,8 +76,9 @@ func (c *Config) CheckAndSetDefaults() error {
 	case c.AuditMaxAge < 0 || c.AuditMaxBytes < 0 || c.QuotaBytes < 0:
 		return trace.BadParameter("the bounds on the audit log and the quota must not be negative")
 	}
-	c.AuditMaxAge = cmp.Or(c.AuditMaxAge, 365*24*time.Hour)
-	c.AuditMaxBytes = cmp.Or(c.AuditMaxBytes, 256<<20)
+	retention := c.retention().OrDefaults()
+	c.AuditMaxAge = retention.MaxAge
+	c.AuditMaxBytes = retention.MaxBytes
 	c.QuotaBytes = cmp.Or(c.QuotaBytes, 2<<30)
 	if c.OnInventoryChange == nil {
 		c.OnInventoryChange = func(types.InventoryChange) {}
@@ -87,9 +92,33 @@ func (c *Config) CheckAndSetDefaults() error {
 	return nil
 }
 
-func (c *Config) store() local.Config {
-	return local.Config{
-		Client: c.Etcd, Prefix: c.Prefix, Roots: keyring.Roots{Current: c.RootKey, Previous: c.PreviousRootKey}, Clock: c.Clock, Log: c.Log,
+func (c *Config) retention() store.Retention {
+	return store.Retention{MaxAge: c.AuditMaxAge, MaxBytes: c.AuditMaxBytes}
+}
+
+func (c *Config) backend() backend.Config {
+	return backend.Config{
+		Client: c.Etcd,
+		Prefix: c.Prefix,
+		Roots:  keyring.Roots{Current: c.RootKey, Previous: c.PreviousRootKey},
+		Clock:  c.Clock,
+		Log:    c.Log,
+	}
+}
+
+func (c *Config) registry() pluginhost.Config {
+	return pluginhost.Config{Types: c.Types, OAuthApps: c.OAuthApps, Network: c.Network, Clock: c.Clock, Log: c.Log}
+}
+
+func (c *Config) manager(storage services.Election) manager.Config {
+	return manager.Config{
+		Backend:           storage,
+		Types:             c.Types,
+		OAuthApps:         c.OAuthApps,
+		Network:           c.Network,
+		OnInventoryChange: c.OnInventoryChange,
+		Clock:             c.Clock,
+		Log:               c.Log,
 	}
 }
 

@@ -2,7 +2,6 @@ package auth
 
 import (
 	"context"
-	"net/netip"
 	"runtime/debug"
 	"slices"
 	"time"
@@ -18,7 +17,6 @@ import (
 	pb "github.com/plugsafe/plugsafe/api/gen/plugsafe/v1"
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/rpc/wire"
-	"github.com/plugsafe/plugsafe/internal/util/text"
 	"github.com/plugsafe/plugsafe/lib/events"
 )
 
@@ -113,21 +111,8 @@ func (s *Server) authenticate(ctx context.Context) (by actor, err error) {
 	if err != nil {
 		return by, trace.Wrap(err)
 	}
-	header := func(key string) string {
-		if values := metadata.ValueFromIncomingContext(ctx, key); len(values) > 0 {
-			return text.Clip(text.Line(values[len(values)-1]), types.MaxNameBytes)
-		}
-		return ""
-	}
-	by.requestID, by.retry = header(wire.RequestIDKey), header(wire.RetryKey) != ""
-	if by.Role != types.RoleProxy {
-		return by, nil
-	}
-	by.person = header(wire.UserKey)
-	if given := header(wire.UserAddrKey); given != "" {
-		if addr, err := netip.ParseAddr(given); err == nil {
-			by.RemoteAddr = addr.String()
-		}
-	}
-	return by, nil
+	h := headers(func(key string) []string { return metadata.ValueFromIncomingContext(ctx, key) })
+	by.requestID = h.last(wire.RequestIDKey)
+	by.retry = h.last(wire.RetryKey) != ""
+	return by.speakingFor(h), nil
 }

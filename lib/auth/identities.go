@@ -14,8 +14,9 @@ import (
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/rpc/pki"
+	"github.com/plugsafe/plugsafe/internal/store/accounts"
+	"github.com/plugsafe/plugsafe/internal/store/backend"
 	"github.com/plugsafe/plugsafe/lib/events"
-	"github.com/plugsafe/plugsafe/lib/services/local"
 )
 
 const (
@@ -28,9 +29,9 @@ const (
 
 // issuer is the built-in [Authenticator]: client certificates from the store's CA.
 type issuer struct {
-	ca    *pki.CA
-	store *local.Store
-	clock clockwork.Clock
+	ca         *pki.CA
+	identities *accounts.Identities
+	clock      clockwork.Clock
 
 	mu         sync.Mutex
 	serverCert *tls.Certificate
@@ -50,10 +51,18 @@ func (s *Server) TLSConfig() *tls.Config {
 func (i *issuer) certificate(*tls.ClientHelloInfo) (_ *tls.Certificate, err error) {
 	i.mu.Lock()
 	defer i.mu.Unlock()
-	if now := i.clock.Now(); i.serverCert == nil || now.Before(i.serverCert.Leaf.NotBefore) || pki.ExpiresSoon(pki.Describe(i.serverCert.Leaf), now) {
+	if now := i.clock.Now(); needsRenewal(i.serverCert, now) {
 		i.serverCert, err = i.ca.ServerCertificate(now, serverCertTTL)
 	}
 	return i.serverCert, trace.Wrap(err)
+}
+
+func needsRenewal(certificate *tls.Certificate, now time.Time) bool {
+	if certificate == nil {
+		return true
+	}
+	clockWentBack := now.Before(certificate.Leaf.NotBefore)
+	return clockWentBack || pki.ExpiresSoon(pki.Describe(certificate.Leaf), now)
 }
 
 // Authenticate checks expiry and revocation for each call, as a connection outlives its handshake.
@@ -86,7 +95,7 @@ func (i *issuer) checkAccepted(ctx context.Context, identity types.Identity) err
 	if now.Sub(looked) < acceptanceLifetime {
 		return nil
 	}
-	ok, err := i.store.IdentityAccepted(ctx, identity)
+	ok, err := i.identities.Accepted(ctx, identity)
 	if err != nil {
 		return trace.Wrap(err)
 	}
@@ -117,16 +126,18 @@ func (s *Server) issueIdentity(ctx context.Context, by actor, req types.Identity
 		return nil, trace.Wrap(err)
 	}
 	message := fmt.Sprintf("role %s, until %s", identity.Role, identity.Expires.Format(time.RFC3339))
-	if err := s.store.CreateIdentity(ctx, identity, s.trail(by, events.IdentityIssue, identity.Name, message)); err != nil {
+	trail := s.trail(by.audited(), events.IdentityIssue, identity.Name, message)
+	if err := s.identities.Create(ctx, identity, trail); err != nil {
 		return nil, trace.Wrap(err)
 	}
 	return certificates, nil
 }
 
 func (s *Server) revokeIdentity(ctx context.Context, by actor, name string) error {
-	err := s.store.RevokeIdentity(ctx, name, func() local.Trail { return s.trail(by, events.IdentityRevoke, name, "") })
-	if err == nil {
-		time.Sleep(acceptanceLifetime)
+	trail := func() backend.Trail { return s.trail(by.audited(), events.IdentityRevoke, name, "") }
+	if err := s.identities.Revoke(ctx, name, trail); err != nil {
+		return trace.Wrap(err)
 	}
-	return trace.Wrap(err)
+	time.Sleep(acceptanceLifetime)
+	return nil
 }

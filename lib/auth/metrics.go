@@ -75,7 +75,7 @@ func (m *metrics) Collect(out chan<- prometheus.Metric) {
 	set := func(desc *prometheus.Desc, value float64, labels ...string) {
 		out <- prometheus.MustNewConstMetric(desc, prometheus.GaugeValue, value, labels...)
 	}
-	set(m.leader, oneIf(m.server.leading.Load()))
+	set(m.leader, oneIf(m.server.manager.Leading()))
 
 	ctx, cancel := context.WithTimeout(context.Background(), scrapeTimeout)
 	defer cancel()
@@ -98,7 +98,7 @@ func (m *metrics) collectPlugins(ctx context.Context, set setGauge) error {
 	now := m.server.cfg.Clock.Now()
 	byStatus, expiring := map[types.StatusCode]float64{}, map[string]float64{}
 	ages, expiries := map[string]time.Duration{}, map[string]time.Duration{}
-	err := m.server.store.EachStatus(ctx, func(typ string, status types.PluginStatus) {
+	err := m.server.pluginState.EachStatus(ctx, func(typ string, status types.PluginStatus) {
 		byStatus[status.Code]++
 		if !status.CredentialCreated.IsZero() {
 			ages[typ] = max(ages[typ], now.Sub(status.CredentialCreated))

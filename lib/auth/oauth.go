@@ -10,9 +10,9 @@ import (
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/plugins/pluginhost"
-	"github.com/plugsafe/plugsafe/lib/plugins"
-	"github.com/plugsafe/plugsafe/lib/services/local"
+	"github.com/plugsafe/plugsafe/internal/store/accounts"
+	"github.com/plugsafe/plugsafe/internal/store/draft"
+	"github.com/plugsafe/plugsafe/lib/services"
 )
 
 const oauthFlowLifetime = 10 * time.Minute
@@ -29,10 +29,12 @@ func (s *Server) beginOAuth(ctx context.Context, req types.OAuthRequest) (string
 		return "", trace.Wrap(err)
 	}
 	state := rand.Text()
-	err = s.store.PutOAuthFlow(ctx, types.NewSecret(state), req.Session, local.OAuthFlow{
-		Plugin: req.Plugin, RedirectURL: req.RedirectURL, Expires: s.cfg.Clock.Now().Add(oauthFlowLifetime),
-	})
-	if err != nil {
+	flow := accounts.OAuthFlow{
+		Plugin:      req.Plugin,
+		RedirectURL: req.RedirectURL,
+		Expires:     s.cfg.Clock.Now().Add(oauthFlowLifetime),
+	}
+	if err := s.oauthFlows.Put(ctx, types.NewSecret(state), req.Session, flow); err != nil {
 		return "", trace.Wrap(err)
 	}
 	return p.typ.OAuthFlow.AuthorizeURL(*p.typ.App, req.RedirectURL, state), nil
@@ -40,80 +42,108 @@ func (s *Server) beginOAuth(ctx context.Context, req types.OAuthRequest) (string
 
 // planOAuth plans a plugin that is connected by OAuth, or with a revision, connected again.
 func (s *Server) planOAuth(ctx context.Context, plugin types.Plugin) (*plan, error) {
-	typ, err := s.registry.Get(plugin.Spec.Type)
+	settings, err := s.pinToApp(plugin.Spec)
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
+	plugin.Spec.Settings = settings
+	plugin.Credentials = types.PluginCredentials{OAuth: true}
+	if plugin.Metadata.Revision != "" {
+		return s.planReconnection(ctx, plugin)
+	}
+	if err := s.requireUnusedName(ctx, plugin.Metadata.Name); err != nil {
+		return nil, trace.Wrap(err)
+	}
+	return s.planNew(plugin)
+}
+
+func (s *Server) planReconnection(ctx context.Context, plugin types.Plugin) (*plan, error) {
+	stored, err := s.plugins.GetPluginSpec(ctx, plugin.Metadata.Name)
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
+	p, err := s.planEdit(stored, plugin)
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
+	if plugin.Metadata.Revision != stored.Metadata.Revision {
+		return nil, draft.StaleRevision(plugin.Metadata.Name)
+	}
+	return p, nil
+}
+
+// pinToApp returns the settings with the destination of the server's OAuth app.
+// The app's client secret and the tokens go there, so the app chooses it.
+func (s *Server) pinToApp(spec types.PluginSpec) (map[string]string, error) {
+	typ, err := s.registry.Get(spec.Type)
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}
 	if typ.App == nil {
 		return nil, types.BadField("spec.type", "has no OAuth app on this server")
 	}
-	// The app's client secret and the tokens go to the destination, so the app chooses it.
 	settings := map[string]string{}
-	maps.Copy(settings, plugin.Spec.Settings)
+	maps.Copy(settings, spec.Settings)
 	for _, setting := range typ.Settings {
 		if !setting.Destination {
 			continue
 		}
-		pinned := typ.App.Settings[setting.Name]
-		if given := settings[setting.Name]; given != "" && given != pinned && given != setting.Default {
+		given, pinned := settings[setting.Name], typ.App.Settings[setting.Name]
+		wasChosen := given != "" && given != setting.Default
+		if wasChosen && given != pinned {
 			return nil, types.BadField("spec.settings."+setting.Name, "is fixed by the server's OAuth app")
 		}
 		settings[setting.Name] = pinned
 	}
-	plugin.Spec.Settings, plugin.Credentials = settings, types.PluginCredentials{OAuth: true}
-
-	p := &plan{server: s, mode: creating, lookFirst: true, newest: -1}
-	if plugin.Metadata.Revision != "" {
-		p.mode = updating
-	}
-	if err := p.makePlugin(ctx, plugin); err != nil {
-		return nil, trace.Wrap(err)
-	}
-	if p.mode == updating {
-		if plugin.Metadata.Revision != p.before.Metadata.Revision {
-			return nil, staleRevision(plugin.Metadata.Name)
-		}
-		p.result.Edited = append(p.result.Edited, "credentials.oauth_authorization_code")
-		p.change.Plugin.Metadata.Revision = newRevision()
-	}
-	return p, nil
+	return settings, nil
 }
 
 func (s *Server) completeOAuth(ctx context.Context, by actor, callback types.OAuthCallback) (string, error) {
-	var flow local.OAuthFlow
-	var tokens *local.OAuthTokens
-	result, err := s.write(ctx, by, "complete oauth", func(requestID string) (_ types.WriteResult, err error) {
-		if tokens == nil {
-			if flow, err = s.store.TakeOAuthFlow(ctx, callback.State, callback.Session); err != nil {
-				return types.WriteResult{}, trace.Wrap(err)
-			}
-			if callback.Code.IsZero() {
-				return types.WriteResult{}, trace.BadParameter("access was not granted, and nothing was saved")
-			}
-		}
-		p, err := s.planOAuth(ctx, flow.Plugin)
-		if err == nil && tokens == nil {
-			tokens, err = s.exchange(ctx, p, callback.Code, flow.RedirectURL)
-		}
-		if err != nil {
-			return types.WriteResult{}, trace.Wrap(err)
-		}
-		p.change.Tokens = tokens
-		return p.result, p.commit(ctx, by, requestID, types.WriteOptions{})
-	})
+	c := &connecting{server: s, callback: callback}
+	result, err := s.write(ctx, by, "complete oauth", c.attempt)
 	return result.Plugin, trace.Wrap(err)
 }
 
-func (s *Server) exchange(ctx context.Context, p *plan, code types.Secret, redirectURL string) (*local.OAuthTokens, error) {
-	app, asked := *p.typ.App, s.cfg.Clock.Now()
-	var granted plugins.OAuthTokens
-	secrets := pluginhost.Known(types.Credential{APIToken: app.ClientSecret}, types.Credential{APIToken: code})
-	err := p.typ.Instance(p.change.Plugin, secrets).Brief(ctx, func(ctx context.Context, env *plugins.Env) (err error) {
-		granted, err = p.typ.OAuthFlow.Exchange(ctx, env, app, code, redirectURL)
-		return err
-	})
-	if err != nil {
-		return nil, trace.Wrap(err)
+// connecting is the end of one OAuth flow. The flow and its code work once, so
+// what they gave outlasts an attempt.
+type connecting struct {
+	server   *Server
+	callback types.OAuthCallback
+	flow     accounts.OAuthFlow
+	tokens   *services.OAuthTokens
+}
+
+func (c *connecting) attempt(ctx context.Context, by services.Actor) (types.WriteResult, error) {
+	if c.tokens == nil {
+		if err := c.redeem(ctx); err != nil {
+			return types.WriteResult{}, trace.Wrap(err)
+		}
 	}
-	return new(local.NewOAuthTokens(granted.Access, granted.Refresh, asked, granted.Lifetime)), nil
+	p, err := c.server.planOAuth(ctx, c.flow.Plugin)
+	if err != nil {
+		return types.WriteResult{}, trace.Wrap(err)
+	}
+	p.tokens = c.tokens
+	return p.submit(ctx, by, types.WriteOptions{})
+}
+
+// redeem uses up the flow, and trades its code for tokens if the plugin can still be stored.
+func (c *connecting) redeem(ctx context.Context) (err error) {
+	c.flow, err = c.server.oauthFlows.Take(ctx, c.callback.State, c.callback.Session)
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	if c.callback.Code.IsZero() {
+		return trace.BadParameter("access was not granted, and nothing was saved")
+	}
+	p, err := c.server.planOAuth(ctx, c.flow.Plugin)
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	tokens, err := p.typ.Exchange(ctx, p.draft.Plugin, c.callback.Code, c.flow.RedirectURL)
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	c.tokens = &tokens
+	return nil
 }

@@ -9,24 +9,26 @@ import (
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/store/backend"
 	"github.com/plugsafe/plugsafe/lib/events"
-	"github.com/plugsafe/plugsafe/lib/services/local"
 )
 
 func (s *Server) rotateKeys(ctx context.Context, by actor, progress func(types.KeyProgress)) error {
-	if err := s.store.BeginKeyRotation(ctx, s.trail(by, events.KeysRotate, "", "a new data key was added")); err != nil {
+	begun := s.trail(by.audited(), events.KeysRotate, "", "a new data key was added")
+	if err := s.store.Backend.BeginKeyRotation(ctx, begun); err != nil {
 		return trace.Wrap(err)
 	}
-	finished := func() local.Trail { return s.trail(by, events.KeysRotate, "", "re-encryption finished") }
-	return trace.Wrap(s.store.FinishKeyRotation(ctx, finished, progress))
+	finished := func() backend.Trail { return s.trail(by.audited(), events.KeysRotate, "", "re-encryption finished") }
+	return trace.Wrap(s.store.Backend.FinishKeyRotation(ctx, finished, progress))
 }
 
 func (s *Server) backup(ctx context.Context, by actor, w io.Writer) error {
 	// A full store is the one case in which a backup goes unaudited. That is when
 	// it is needed most, and it is no use without the root key.
-	err := s.store.AppendEvents(ctx, s.trail(by, events.StoreBackup, "", "").Events...)
-	if errors.Is(err, local.ErrFull) {
-		s.cfg.Log.WithField("user", by.user()).Warn("Taking a backup without an audit event, as the store is full.")
+	err := s.record(ctx, by.audited(), types.Event{Type: events.StoreBackup, Success: true})
+	if errors.Is(err, backend.ErrFull) {
+		s.cfg.Log.WithField("user", by.audited().User).
+			Warn("Taking a backup without an audit event, as the store is full.")
 	} else if err != nil {
 		return trace.Wrap(err)
 	}
@@ -42,11 +44,11 @@ func (s *Server) storeStatus(ctx context.Context) (types.StoreStatus, error) {
 func (s *Server) recoverStore(ctx context.Context, by actor, pruneAudit bool) (types.StoreStatus, error) {
 	// Stopping between the deletion of events and its record would look like tampering.
 	ctx = context.WithoutCancel(ctx)
-	err := s.store.Recover(ctx, pruneAudit, by.receiptID("recover store"))
-	if err == nil {
-		err = s.store.AppendEvents(ctx, s.trail(by, events.StoreRecover, "", "").Events...)
+	author := by.requesting("recover store")
+	if err := s.store.Recover(ctx, pruneAudit, author.RequestID); err != nil {
+		return types.StoreStatus{}, trace.Wrap(err)
 	}
-	if err != nil {
+	if err := s.record(ctx, author, types.Event{Type: events.StoreRecover, Success: true}); err != nil {
 		return types.StoreStatus{}, trace.Wrap(err)
 	}
 	return s.storeStatus(ctx)

@@ -2,166 +2,186 @@ package auth
 
 import (
 	"context"
-	"crypto/rand"
-	"maps"
 	"slices"
-	"strings"
 
-	"github.com/google/uuid"
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/plugins/pluginhost"
-	"github.com/plugsafe/plugsafe/lib/services/local"
+	"github.com/plugsafe/plugsafe/internal/store/draft"
+	"github.com/plugsafe/plugsafe/lib/services"
 )
 
-// plan works out what a request changes, from one read of the plugin. It writes nothing.
+// plan is what one attempt will ask of storage, worked out from one read of the
+// plugin. Its methods are the steps that the operations share.
 type plan struct {
-	server    *Server
-	mode      mode
-	lookFirst bool
-
-	// before is empty for a new plugin.
-	before *local.Plugin
+	server *Server
+	// stored is nil for a new plugin.
+	stored *services.StoredPlugin
 	typ    *pluginhost.Type
-	change local.Change
-	result types.WriteResult
-	// newest is the index in change.Add of the credential that the plugin will start on, or -1.
-	newest int
-	// secretDiffers is set if the request has a secret that was compared and is not stored.
-	secretDiffers bool
+	// draft is the request in valid form, on which the steps decide. Storage gets
+	// the request as it came, and drafts it for itself.
+	draft *draft.Draft
+
+	// edit is the plugin of the request, or nil to leave the stored one as it is.
+	edit *types.Plugin
+	// offers are the credentials of the request that are to be added.
+	offers []offer
+	tokens *services.OAuthTokens
 }
 
-func (p *plan) make(ctx context.Context, req types.PluginRequest) error {
-	if err := p.makePlugin(ctx, req.Plugin); err != nil {
+// offer is a credential as the request has it.
+type offer struct {
+	types.PluginStaticCredentials
+	// index is its place in the request, and in the draft.
+	index int
+}
+
+func (s *Server) findType(name string) (*types.PluginType, error) {
+	typ, err := s.registry.Get(name)
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
+	return &typ.PluginType, nil
+}
+
+// planNew begins the plan for a new plugin.
+func (s *Server) planNew(plugin types.Plugin) (*plan, error) {
+	d, err := draft.New(s.findType, plugin)
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
+	return s.newPlan(d, nil, &plugin)
+}
+
+// planEdit begins the plan for stored becoming plugin.
+func (s *Server) planEdit(stored *services.StoredPlugin, plugin types.Plugin) (*plan, error) {
+	d, err := draft.Edit(s.findType, stored, plugin)
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
+	return s.newPlan(d, stored, &plugin)
+}
+
+// planUnedited begins a plan that only adds credentials.
+func (s *Server) planUnedited(stored *services.StoredPlugin) (*plan, error) {
+	d, err := draft.Keep(s.findType, stored)
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
+	return s.newPlan(d, stored, nil)
+}
+
+func (s *Server) newPlan(d *draft.Draft, stored *services.StoredPlugin, edit *types.Plugin) (*plan, error) {
+	typ, err := s.registry.Get(d.Type.Name)
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
+	if edit != nil {
+		if err := typ.CheckNetwork(d.Plugin.Spec.Settings); err != nil {
+			return nil, trace.Wrap(err)
+		}
+	}
+	return &plan{server: s, stored: stored, typ: typ, draft: d, edit: edit}, nil
+}
+
+// offer validates the request's credentials, and plans to add them all.
+func (p *plan) offer(credentials []types.PluginStaticCredentials) error {
+	if err := p.draft.SetCredentials(credentials); err != nil {
 		return trace.Wrap(err)
 	}
-	if p.change.Plugin.Credentials.OAuth && p.result.Created {
-		return types.BadField("credentials.oauth_authorization_code", "cannot be set by hand; connect the plugin in the web pages")
-	}
-	if err := p.makeCredentials(ctx, req.Credentials); err != nil {
-		return trace.Wrap(err)
-	}
-	if revision := req.Plugin.Metadata.Revision; p.result.Changed() && p.mode != creating && revision != "" && revision != p.before.Metadata.Revision {
-		return staleRevision(req.Plugin.Metadata.Name)
+	for i, credential := range credentials {
+		p.offers = append(p.offers, offer{PluginStaticCredentials: credential, index: i})
 	}
 	return nil
 }
 
-func staleRevision(name string) error {
-	return trace.CompareFailed("conflict: plugin %q was edited or deleted since this revision was read", name)
-}
+// credential returns an offer in valid form.
+func (p *plan) credential(o offer) types.PluginStaticCredentials { return p.draft.Credentials[o.index] }
 
-// makePlugin plans all but the credentials.
-func (p *plan) makePlugin(ctx context.Context, plugin types.Plugin) (err error) {
-	if err := p.readBefore(ctx, plugin); err != nil {
-		return trace.Wrap(err)
-	}
-	if p.mode == rotating {
-		plugin = p.before.Plugin
-	} else if err := plugin.Check(p.before.Label()); err != nil {
-		return trace.Wrap(err)
-	}
-	if !p.result.Created && plugin.Spec.Type != p.before.Spec.Type {
-		return types.BadField("spec.type", "cannot change from %s; delete the plugin and create it again", p.before.Spec.Type)
-	}
-	if p.typ, err = p.server.registry.Get(plugin.Spec.Type); err != nil {
-		return trace.Wrap(err)
-	}
-	if p.mode != rotating {
-		if plugin, err = p.normalize(plugin); err != nil {
-			return trace.Wrap(err)
+// selects reports whether the plugin would use o.
+func (p *plan) selects(o offer) bool { return p.draft.Selects(p.credential(o).Metadata.Labels) }
+
+// newestMatch returns the offer that the plugin will start on, if it selects any.
+func (p *plan) newestMatch() (o offer, found bool) {
+	for _, o := range slices.Backward(p.offers) {
+		if p.selects(o) {
+			return o, true
 		}
 	}
-	p.change = local.Change{Plugin: plugin, Destination: p.typ.Destination(plugin.Spec.Settings)}
-	p.result.Plugin, p.result.Revision = plugin.Metadata.Name, plugin.Metadata.Revision
-	return nil
+	return offer{}, false
 }
 
-func (p *plan) readBefore(ctx context.Context, plugin types.Plugin) (err error) {
-	name := plugin.Metadata.Name
-	if p.mode != creating || p.lookFirst {
-		p.before, err = p.server.store.GetPluginSpec(ctx, name, local.Freshness(p.lookFirst))
+// completeLabels gives each of offers the labels that the plugin selects by. One
+// that contradicts them is refused, unless it comes beside one that matches.
+func (p *plan) completeLabels(offers []offer) error {
+	var contradiction error
+	for _, o := range offers {
+		p.draft.CompleteLabels(o.index)
+		if err := p.draft.Contradiction(o.index); err != nil {
+			contradiction = err
+		}
 	}
-	switch missing := trace.IsNotFound(err); {
-	case missing && p.mode == applying && plugin.Metadata.Revision != "":
-		return staleRevision(name)
-	case err != nil && (!missing || p.mode == updating || p.mode == rotating):
+	if _, found := p.newestMatch(); found {
+		return nil
+	}
+	return contradiction
+}
+
+// requireMatch refuses a new plugin or a new reference that leaves nothing to run on.
+func (p *plan) requireMatch(ctx context.Context) error {
+	if _, found := p.newestMatch(); found {
+		return nil
+	}
+	noMatch := types.BadField(draft.ReferenceField+".labels", "match none of the plugin's credentials")
+	if p.draft.IsNew {
+		return noMatch
+	}
+	if !slices.Contains(p.draft.Edited, draft.ReferenceField) {
+		return nil
+	}
+	stored, err := p.server.credentials.CredentialsOf(ctx, p.stored)
+	if err != nil {
 		return trace.Wrap(err)
-	case p.before == nil:
-		p.before, p.result.Created = &local.Plugin{}, true
-	case p.mode == creating:
-		return trace.AlreadyExists("plugin %q already exists", name)
-	case p.before.Damaged:
-		return trace.BadParameter("the stored record of plugin %q is damaged; delete the plugin and create it again", name)
 	}
-	return nil
-}
-
-// normalize returns the plugin as it is to be stored, and notes what that edits.
-func (p *plan) normalize(plugin types.Plugin) (_ types.Plugin, err error) {
-	if plugin.Spec.Settings, err = p.typ.CheckSettings(plugin.Spec.Settings); err != nil {
-		return plugin, trace.Wrap(err)
-	}
-	label := p.before.Label()
-	if p.result.Created {
-		label = uuid.NewString()
-	} else if oauth := p.before.Credentials.OAuth; (plugin.Credentials.OAuth && !oauth) || (plugin.Credentials.Ref != nil && oauth) {
-		return plugin, types.BadField("credentials", "cannot change between OAuth and static credentials; delete the plugin and create it again")
-	} else {
-		plugin.Credentials.OAuth = oauth
-	}
-	plugin.Status, plugin.Metadata.Labels = types.PluginStatus{}, owned(plugin.Metadata.Labels, label)
-	if !plugin.Credentials.OAuth {
-		plugin.Credentials.Ref = &types.PluginStaticCredentialsRef{Labels: owned(plugin.Selector(), label)}
-	}
-
-	if !p.result.Created {
-		p.result.Edited = edits(&p.before.Plugin, &plugin)
-	}
-	if plugin.Metadata.Revision = p.before.Metadata.Revision; p.result.Changed() {
-		plugin.Metadata.Revision = newRevision()
-	}
-	return plugin, nil
-}
-
-// newRevision is random, as a counter would repeat itself after a restore.
-func newRevision() string { return strings.ToLower(rand.Text()[:16]) }
-
-// owned returns a copy of labels with the plugin label.
-func owned(labels map[string]string, label string) map[string]string {
-	out := make(map[string]string, len(labels)+1)
-	maps.Copy(out, labels)
-	out[types.PluginLabel] = label
-	return out
-}
-
-const referenceField = "credentials.credentials_ref"
-
-func edits(before, after *types.Plugin) []string {
-	var fields []string
-	note := func(field string, same bool) {
-		if !same {
-			fields = append(fields, field)
+	for _, credential := range stored {
+		if p.draft.Selects(credential.Metadata.Labels) {
+			return nil
 		}
 	}
-	note("metadata.description", before.Metadata.Description == after.Metadata.Description)
-	note("metadata.labels", maps.Equal(before.Metadata.Labels, after.Metadata.Labels))
-	note(referenceField, maps.Equal(before.Selector(), after.Selector()))
-	settings := slices.AppendSeq(slices.Collect(maps.Keys(before.Spec.Settings)), maps.Keys(after.Spec.Settings))
-	slices.Sort(settings)
-	for _, key := range slices.Compact(settings) {
-		note("spec.settings."+key, before.Spec.Settings[key] == after.Spec.Settings[key])
-	}
-	return fields
+	return noMatch
 }
 
-// movedSetting returns the first destination setting that the plan changes, or "".
-func (p *plan) movedSetting() string {
-	for _, setting := range p.typ.Settings {
-		if field := "spec.settings." + setting.Name; setting.Destination && slices.Contains(p.result.Edited, field) {
-			return field
+// submit asks storage to carry the plan out.
+func (p *plan) submit(ctx context.Context, by services.Actor, options types.WriteOptions) (types.WriteResult, error) {
+	change := services.PluginChange{
+		Plugin:      p.edit,
+		Tokens:      p.tokens,
+		RetireAfter: options.RetireAfter,
+		Checked:     !options.NoCheck,
+		DryRun:      options.DryRun,
+	}
+	for _, o := range p.offers {
+		change.Credentials = append(change.Credentials, o.PluginStaticCredentials)
+	}
+	if p.draft.IsNew {
+		return p.server.plugins.CreatePlugin(ctx, by, change)
+	}
+	result, err := p.server.plugins.UpdatePlugin(ctx, by, p.stored, change)
+	return result, trace.Wrap(p.inRequestsTerms(err))
+}
+
+// inRequestsTerms makes an error of storage, which has seen only the offers that
+// are to be added, name a credential by its place in the request.
+func (p *plan) inRequestsTerms(err error) error {
+	if err == nil {
+		return nil
+	}
+	for i, o := range p.offers {
+		renamed, ok := draft.RenameField(err, draft.CredentialField(i, ""), draft.CredentialField(o.index, ""))
+		if ok {
+			return renamed
 		}
 	}
-	return ""
+	return err
 }

@@ -6,7 +6,7 @@ import (
 
 	"github.com/gravitational/trace"
 
-	"github.com/plugsafe/plugsafe/lib/services/local"
+	"github.com/plugsafe/plugsafe/internal/store"
 )
 
 // Restore loads a backup under an empty prefix, before any server opens it. Of
@@ -16,8 +16,8 @@ func Restore(ctx context.Context, cfg Config, backup io.ReadSeeker) error {
 	if err := cfg.CheckAndSetDefaults(); err != nil {
 		return trace.Wrap(err)
 	}
-	if _, err := local.CheckBackup(backup, cfg.store().Roots); err != nil {
+	if _, err := store.CheckBackup(backup, cfg.backend().Roots); err != nil {
 		return trace.Wrap(err)
 	}
-	return trace.Wrap(local.Restore(ctx, cfg.store(), backup))
+	return trace.Wrap(store.Restore(ctx, cfg.backend(), backup))
 }

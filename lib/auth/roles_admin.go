@@ -22,7 +22,7 @@ func (a *ServerWithRoles) ListIdentities(ctx context.Context, page types.Page) (
 	if err := a.authorize(ctx, administer, ""); err != nil {
 		return nil, "", trace.Wrap(err)
 	}
-	return a.server.store.ListIdentities(ctx, page)
+	return a.server.identities.List(ctx, page)
 }
 
 // RevokeIdentity revokes every certificate issued under name.
@@ -38,7 +38,7 @@ func (a *ServerWithRoles) GetKeyStatus(ctx context.Context) (types.KeyStatus, er
 	if err := a.authorize(ctx, administer, ""); err != nil {
 		return types.KeyStatus{}, trace.Wrap(err)
 	}
-	return a.server.store.KeyStatus(ctx)
+	return a.server.store.Backend.KeyStatus(ctx)
 }
 
 // RotateKeys adds a data key and re-encrypts every record, or resumes doing so.

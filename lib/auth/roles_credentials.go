@@ -7,11 +7,13 @@ import (
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/lib/services/local"
+	"github.com/plugsafe/plugsafe/lib/services"
 )
 
 // CreatePluginStaticCredentials adds a credential to a plugin, which moves to it.
-func (a *ServerWithRoles) CreatePluginStaticCredentials(ctx context.Context, plugin string, credentials types.PluginStaticCredentials, options types.WriteOptions) (types.WriteResult, error) {
+func (a *ServerWithRoles) CreatePluginStaticCredentials(
+	ctx context.Context, plugin string, credentials types.PluginStaticCredentials, options types.WriteOptions,
+) (types.WriteResult, error) {
 	if err := a.authorize(ctx, writePlugins, plugin); err != nil {
 		return types.WriteResult{}, trace.Wrap(err)
 	}
@@ -19,11 +21,13 @@ func (a *ServerWithRoles) CreatePluginStaticCredentials(ctx context.Context, plu
 }
 
 // ListPluginStaticCredentials returns a page of credentials without their secrets.
-func (a *ServerWithRoles) ListPluginStaticCredentials(ctx context.Context, query types.CredentialQuery) ([]types.CredentialInfo, string, error) {
+func (a *ServerWithRoles) ListPluginStaticCredentials(
+	ctx context.Context, query types.CredentialQuery,
+) ([]types.CredentialInfo, string, error) {
 	if err := a.authorize(ctx, readState, query.Name); err != nil {
 		return nil, "", trace.Wrap(err)
 	}
-	return a.server.listCredentials(ctx, query)
+	return a.server.credentials.ListPluginStaticCredentials(ctx, query)
 }
 
 // DeletePluginStaticCredentials deletes one credential.
@@ -35,20 +39,26 @@ func (a *ServerWithRoles) DeletePluginStaticCredentials(ctx context.Context, nam
 }
 
 // GetPluginStaticCredentials returns a credential with its secret.
-func (a *ServerWithRoles) GetPluginStaticCredentials(ctx context.Context, name string) (types.PluginStaticCredentials, error) {
-	only, err := a.authorizeRead(ctx, name, func(p *local.Plugin) bool { return slices.Contains(p.CredentialNames, name) })
+func (a *ServerWithRoles) GetPluginStaticCredentials(
+	ctx context.Context, name string,
+) (types.PluginStaticCredentials, error) {
+	owns := func(plugin *services.StoredPlugin) bool { return slices.Contains(plugin.CredentialNames, name) }
+	reader, err := a.authorizeRead(ctx, name, owns)
 	if err != nil {
 		return types.PluginStaticCredentials{}, trace.Wrap(err)
 	}
-	return a.server.readCredential(ctx, a.actor, name, only)
+	return reader.GetPluginStaticCredentials(ctx, a.actor.audited(), name)
 }
 
 // GetPluginStaticCredentialsByLabels returns the credentials that carry all of labels, with their secrets.
-func (a *ServerWithRoles) GetPluginStaticCredentialsByLabels(ctx context.Context, labels map[string]string) ([]types.PluginStaticCredentials, error) {
+func (a *ServerWithRoles) GetPluginStaticCredentialsByLabels(
+	ctx context.Context, labels map[string]string,
+) ([]types.PluginStaticCredentials, error) {
 	label := labels[types.PluginLabel]
-	only, err := a.authorizeRead(ctx, label, func(p *local.Plugin) bool { return p.Label() == label })
+	owns := func(plugin *services.StoredPlugin) bool { return plugin.Label() == label }
+	reader, err := a.authorizeRead(ctx, label, owns)
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}
-	return a.server.readCredentialsByLabels(ctx, a.actor, labels, only)
+	return reader.GetPluginStaticCredentialsByLabels(ctx, a.actor.audited(), labels)
 }

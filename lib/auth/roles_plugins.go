@@ -13,7 +13,7 @@ func (a *ServerWithRoles) CreatePlugin(ctx context.Context, req types.PluginRequ
 	if err := a.authorize(ctx, writePlugins, req.Plugin.Metadata.Name); err != nil {
 		return types.WriteResult{}, trace.Wrap(err)
 	}
-	return a.server.savePlugin(ctx, a.actor, req, creating)
+	return a.server.createPlugin(ctx, a.actor, req)
 }
 
 // UpdatePlugin edits a plugin and adds the credentials given.
@@ -21,7 +21,7 @@ func (a *ServerWithRoles) UpdatePlugin(ctx context.Context, req types.PluginRequ
 	if err := a.authorize(ctx, writePlugins, req.Plugin.Metadata.Name); err != nil {
 		return types.WriteResult{}, trace.Wrap(err)
 	}
-	return a.server.savePlugin(ctx, a.actor, req, updating)
+	return a.server.updatePlugin(ctx, a.actor, req)
 }
 
 // ApplyPlugin creates a plugin, or makes it match the request.
@@ -29,7 +29,7 @@ func (a *ServerWithRoles) ApplyPlugin(ctx context.Context, req types.PluginReque
 	if err := a.authorize(ctx, writePlugins, req.Plugin.Metadata.Name); err != nil {
 		return types.WriteResult{}, trace.Wrap(err)
 	}
-	return a.server.savePlugin(ctx, a.actor, req, applying)
+	return a.server.applyPlugin(ctx, a.actor, req)
 }
 
 // GetPlugin returns a plugin with its status.
@@ -45,7 +45,7 @@ func (a *ServerWithRoles) ListPlugins(ctx context.Context, query types.PluginQue
 	if err := a.authorize(ctx, readState, ""); err != nil {
 		return nil, "", trace.Wrap(err)
 	}
-	return a.server.listPlugins(ctx, query)
+	return a.server.plugins.ListPlugins(ctx, query)
 }
 
 // CountPlugins returns how many plugins have each status.
@@ -73,11 +73,13 @@ func (a *ServerWithRoles) ListPluginTypes(ctx context.Context) ([]types.PluginTy
 }
 
 // ListInventory returns a page of what a plugin synced.
-func (a *ServerWithRoles) ListInventory(ctx context.Context, query types.InventoryQuery) ([]types.InventoryItem, string, error) {
+func (a *ServerWithRoles) ListInventory(
+	ctx context.Context, query types.InventoryQuery,
+) ([]types.InventoryItem, string, error) {
 	if err := a.authorize(ctx, readState, query.Plugin); err != nil {
 		return nil, "", trace.Wrap(err)
 	}
-	return a.server.listInventory(ctx, query)
+	return a.server.pluginState.ListInventory(ctx, query)
 }
 
 // BeginOAuth returns the vendor's page on which a person grants access.

@@ -29,7 +29,7 @@ func (a *ServerWithRoles) ListUsers(ctx context.Context, page types.Page) ([]typ
 	if err := a.authorize(ctx, administer, ""); err != nil {
 		return nil, "", trace.Wrap(err)
 	}
-	return a.server.store.ListUsers(ctx, page)
+	return a.server.users.List(ctx, page)
 }
 
 // DeleteUser removes a person, which ends their sessions.
@@ -49,7 +49,9 @@ func (a *ServerWithRoles) GetInvitation(ctx context.Context, token types.Secret)
 }
 
 // AcceptInvitation uses up an invitation to set a password, and returns a session.
-func (a *ServerWithRoles) AcceptInvitation(ctx context.Context, token types.Secret, req types.SignInRequest) (types.Grant, error) {
+func (a *ServerWithRoles) AcceptInvitation(
+	ctx context.Context, token types.Secret, req types.SignInRequest,
+) (types.Grant, error) {
 	if err := a.authorize(ctx, signPeopleIn, ""); err != nil {
 		return types.Grant{}, trace.Wrap(err)
 	}

@@ -2,117 +2,155 @@ package auth
 
 import (
 	"context"
-	"errors"
-	"strings"
 
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/lib/events"
-	"github.com/plugsafe/plugsafe/lib/services/local"
+	"github.com/plugsafe/plugsafe/internal/store/draft"
+	"github.com/plugsafe/plugsafe/lib/services"
 )
 
-// mode is which of the writes a request is. They share one plan and one commit.
-type mode string
+// saving is one request to write a plugin or its credentials. Each operation is a
+// [writeAttempt] on it: create, update, rotate, and apply in apply.go.
+type saving struct {
+	server *Server
+	req    types.PluginRequest
+	// checkedFor is the destination at which the vendor has accepted the request's
+	// credential. It outlasts an attempt, so that a race costs no second call.
+	checkedFor string
+}
 
-const (
-	creating mode = "create"
-	updating mode = "update"
-	applying mode = "apply"
-	// rotating adds one credential, and of the request's plugin reads the name alone.
-	rotating mode = "rotate"
-)
+func (s *Server) createPlugin(ctx context.Context, by actor, req types.PluginRequest) (types.WriteResult, error) {
+	w := &saving{server: s, req: req}
+	return w.run(ctx, by, "create", w.create)
+}
 
-func (s *Server) savePlugin(ctx context.Context, by actor, req types.PluginRequest, mode mode) (types.WriteResult, error) {
-	name := req.Plugin.Metadata.Name
-	if req.Options.RetireAfter < 0 {
-		return types.WriteResult{}, types.BadField("retire_after", "must not be negative")
+func (s *Server) updatePlugin(ctx context.Context, by actor, req types.PluginRequest) (types.WriteResult, error) {
+	w := &saving{server: s, req: req}
+	return w.run(ctx, by, "update", w.update)
+}
+
+func (s *Server) applyPlugin(ctx context.Context, by actor, req types.PluginRequest) (types.WriteResult, error) {
+	w := &saving{server: s, req: req}
+	return w.run(ctx, by, "apply", w.apply)
+}
+
+func (s *Server) addCredential(
+	ctx context.Context, by actor, plugin string, credential types.PluginStaticCredentials, options types.WriteOptions,
+) (types.WriteResult, error) {
+	w := &saving{server: s, req: types.PluginRequest{
+		Plugin:      types.Plugin{Metadata: types.Metadata{Name: plugin}},
+		Credentials: []types.PluginStaticCredentials{credential},
+		Options:     options,
+	}}
+	result, err := w.run(ctx, by, "rotate", w.rotate)
+	return result, trace.Wrap(draft.OfOneCredential(err))
+}
+
+func (w *saving) name() string { return w.req.Plugin.Metadata.Name }
+
+func (w *saving) run(ctx context.Context, by actor, verb string, attempt writeAttempt) (types.WriteResult, error) {
+	if err := draft.CheckRetireAfter(w.req.Options.RetireAfter); err != nil {
+		return types.WriteResult{}, trace.Wrap(err)
 	}
-	// The commit's guards catch a stale read and a name that is taken, so the
-	// first attempt relies on them, unless it is to call the vendor or not to commit.
-	lookFirst := !req.Options.NoCheck || req.Options.DryRun
-	var checked string
-	return s.write(ctx, by, string(mode)+" "+name, func(requestID string) (types.WriteResult, error) {
-		p := &plan{server: s, mode: mode, lookFirst: lookFirst}
-		lookFirst = true
-		err := p.make(ctx, req)
-		if err == nil && p.result.Changed() {
-			if !req.Options.NoCheck {
-				err = p.checkWithVendor(ctx, &checked)
-			}
-			if err == nil && !req.Options.DryRun {
-				return p.result, p.commit(ctx, by, requestID, req.Options)
-			}
-		}
-		if !p.lookFirst {
-			return types.WriteResult{}, local.ErrStale // No guard vouches for this outcome.
-		}
-		// The caller has learned whether a secret is the stored one, and no other event shows it.
-		if p.secretDiffers {
-			compared := types.Event{Type: events.CredentialsCompare, Name: name, Plugin: name, PluginType: p.change.Plugin.Spec.Type}
-			if err := s.store.AppendEvents(ctx, s.event(by, compared)); err != nil {
-				return types.WriteResult{}, trace.Wrap(err)
-			}
-		}
-		if err != nil {
+	return w.server.write(ctx, by, verb+" "+w.name(), attempt)
+}
+
+// create stores a new plugin with its credentials.
+func (w *saving) create(ctx context.Context, by services.Actor) (types.WriteResult, error) {
+	p, err := w.planCreation(ctx)
+	if err == nil {
+		return w.save(ctx, by, p)
+	}
+	// If the name is taken too, that is the first thing to know.
+	if taken := w.server.requireUnusedName(ctx, w.name()); taken != nil {
+		return types.WriteResult{}, trace.Wrap(taken)
+	}
+	return types.WriteResult{}, trace.Wrap(err)
+}
+
+func (w *saving) planCreation(ctx context.Context) (*plan, error) {
+	p, err := w.server.planNew(w.req.Plugin)
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
+	if err := p.offer(w.req.Credentials); err != nil {
+		return nil, trace.Wrap(err)
+	}
+	return p, trace.Wrap(p.requireMatch(ctx))
+}
+
+// update edits a plugin, and adds all of the request's credentials.
+func (w *saving) update(ctx context.Context, by services.Actor) (types.WriteResult, error) {
+	stored, err := w.server.plugins.GetPluginSpec(ctx, w.name())
+	if err != nil {
+		return types.WriteResult{}, trace.Wrap(err)
+	}
+	p, err := w.server.planEdit(stored, w.req.Plugin)
+	if err != nil {
+		return types.WriteResult{}, trace.Wrap(err)
+	}
+	if err := p.offer(w.req.Credentials); err != nil {
+		return types.WriteResult{}, trace.Wrap(err)
+	}
+	return w.addAllOffers(ctx, by, p)
+}
+
+// rotate adds one credential, and leaves the plugin as it is.
+func (w *saving) rotate(ctx context.Context, by services.Actor) (types.WriteResult, error) {
+	if w.req.Options.NoCheck {
+		// With no vendor to ask there is nothing to decide, and storage needs no read of ours.
+		return w.server.credentials.CreatePluginStaticCredentials(ctx, by, w.name(), w.req.Credentials[0], w.req.Options)
+	}
+	stored, err := w.server.plugins.GetPluginSpec(ctx, w.name())
+	if err != nil {
+		return types.WriteResult{}, trace.Wrap(err)
+	}
+	p, err := w.server.planUnedited(stored)
+	if err != nil {
+		return types.WriteResult{}, trace.Wrap(err)
+	}
+	if err := p.offer(w.req.Credentials); err != nil {
+		return types.WriteResult{}, trace.Wrap(err)
+	}
+	return w.addAllOffers(ctx, by, p)
+}
+
+// addAllOffers saves an existing plugin with all the credentials that were offered.
+func (w *saving) addAllOffers(ctx context.Context, by services.Actor, p *plan) (types.WriteResult, error) {
+	if err := p.completeLabels(p.offers); err != nil {
+		return types.WriteResult{}, trace.Wrap(err)
+	}
+	if err := p.requireMatch(ctx); err != nil {
+		return types.WriteResult{}, trace.Wrap(err)
+	}
+	return w.save(ctx, by, p)
+}
+
+// save checks with the vendor, unless told not to, and hands the plan to storage.
+func (w *saving) save(ctx context.Context, by services.Actor, p *plan) (types.WriteResult, error) {
+	options := w.req.Options
+	if !options.NoCheck {
+		if err := w.checkWithVendor(ctx, by, p); err != nil {
 			return types.WriteResult{}, trace.Wrap(err)
 		}
-		p.result.Revision = p.before.Metadata.Revision
-		return p.result, nil
-	})
-}
-
-func (s *Server) addCredential(ctx context.Context, by actor, plugin string, credential types.PluginStaticCredentials, options types.WriteOptions) (types.WriteResult, error) {
-	result, err := s.savePlugin(ctx, by, types.PluginRequest{
-		Plugin:      types.Plugin{Metadata: types.Metadata{Name: plugin}},
-		Credentials: []types.PluginStaticCredentials{credential}, Options: options,
-	}, rotating)
-	if bad, ok := errors.AsType[*types.FieldError](err); ok {
-		err = &types.FieldError{Field: strings.TrimPrefix(bad.Field, credentialField(0, "")), Message: bad.Message}
 	}
-	return result, trace.Wrap(err)
+	return p.submit(ctx, by, options)
 }
 
-// checkWithVendor tries the new credential that the plugin will start on.
-// checked remembers that across attempts, so that a race costs no second call.
-func (p *plan) checkWithVendor(ctx context.Context, checked *string) error {
-	if p.newest < 0 || *checked == p.change.Destination {
+// checkWithVendor tries the new credential that the plugin will start on, if there is one.
+func (w *saving) checkWithVendor(ctx context.Context, by services.Actor, p *plan) error {
+	newest, found := p.newestMatch()
+	if !found || w.checkedFor == p.draft.Destination() {
 		return nil
 	}
-	if err := p.typ.Try(ctx, p.change.Plugin, p.change.Add[p.newest].Spec.Credentials); err != nil {
+	// No secret goes to the vendor for a write that storage would refuse.
+	if _, err := p.submit(ctx, by, types.WriteOptions{DryRun: true}); err != nil {
 		return trace.Wrap(err)
 	}
-	*checked = p.change.Destination
+	if err := p.typ.Try(ctx, p.draft.Plugin, p.credential(newest).Spec.Credentials); err != nil {
+		return trace.Wrap(err)
+	}
+	w.checkedFor = p.draft.Destination()
 	return nil
-}
-
-func (p *plan) commit(ctx context.Context, by actor, requestID string, options types.WriteOptions) error {
-	s, plugin := p.server, &p.change.Plugin
-	trail := local.Trail{RequestID: requestID, Result: p.result}
-	record := func(eventType, name, message string) *types.Event {
-		trail.Events = append(trail.Events, s.pluginEvent(by, eventType, plugin, name, message))
-		return &trail.Events[len(trail.Events)-1]
-	}
-	if p.result.Created {
-		record(events.PluginCreate, plugin.Metadata.Name, "")
-	} else if len(p.result.Edited) > 0 {
-		record(events.PluginUpdate, plugin.Metadata.Name, strings.Join(p.result.Edited, ", "))
-	}
-	for _, name := range p.result.Removed {
-		record(events.CredentialsDelete, name, "as the destination changed")
-	}
-	for i, name := range p.result.Added {
-		event := record(events.CredentialsCreate, name, "")
-		if options.NoCheck {
-			event.Message, event.Details = "not checked with the vendor", map[string]string{"no_check": "true"}
-		} else if i != p.newest {
-			event.Message = "not checked, as the plugin does not start on it"
-		}
-	}
-
-	p.change.AddedBy, p.change.RetireAfter = by.user(), options.RetireAfter
-	if p.result.Created {
-		return trace.Wrap(s.store.CreatePlugin(ctx, p.change, trail))
-	}
-	return trace.Wrap(s.store.UpdatePlugin(ctx, p.before, p.change, trail))
 }

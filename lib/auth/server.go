@@ -3,30 +3,58 @@ package auth
 import (
 	"context"
 	"sync"
-	"sync/atomic"
 
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/internal/plugins/pluginhost"
+	"github.com/plugsafe/plugsafe/internal/store"
+	"github.com/plugsafe/plugsafe/internal/store/accounts"
+	"github.com/plugsafe/plugsafe/internal/store/backend"
+	"github.com/plugsafe/plugsafe/lib/events"
 	"github.com/plugsafe/plugsafe/lib/plugins/manager"
+	"github.com/plugsafe/plugsafe/lib/services"
 	"github.com/plugsafe/plugsafe/lib/services/local"
 )
 
 // Server is one auth server. Any number may share a store: all serve the API,
 // and the one that is elected runs the plugins.
 type Server struct {
-	cfg      Config
-	store    *local.Store
+	cfg Config
+
+	plugins     pluginStorage
+	pluginState services.PluginStateReader
+	credentials credentialStorage
+	comparer    store.Comparer
+	auditLog    events.Log
+	recorder    events.Recorder
+
+	users      *accounts.Users
+	identities *accounts.Identities
+	oauthFlows *accounts.OAuthFlows
+	// store is for what concerns it as a whole: its keys, backups, room and receipts.
+	store *store.Store
+
 	registry *pluginhost.Registry
+	manager  *manager.Manager
 	issuer   *issuer
 	signIns  *signIns
 	denials  *denials
 	metrics  *metrics
 
-	leading atomic.Bool
 	// stopping ends when Run is told to, and with it the open streams.
 	stopping context.Context
 	stop     context.CancelFunc
+}
+
+type pluginStorage interface {
+	services.PluginReader
+	services.PluginWriter
+}
+
+type credentialStorage interface {
+	services.CredentialLister
+	services.CredentialReader
+	services.CredentialWriter
 }
 
 // New opens the store, and sets it up if the prefix is empty. It fails if the
@@ -35,23 +63,43 @@ func New(ctx context.Context, cfg Config) (*Server, error) {
 	if err := cfg.CheckAndSetDefaults(); err != nil {
 		return nil, trace.Wrap(err)
 	}
-	registry, err := pluginhost.NewRegistry(pluginhost.Config{
-		Types: cfg.Types, OAuthApps: cfg.OAuthApps, Network: cfg.Network, Clock: cfg.Clock, Log: cfg.Log,
-	})
+	registry, err := pluginhost.NewRegistry(cfg.registry())
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}
-	store, err := local.Open(ctx, cfg.store())
+	opened, err := store.Open(ctx, cfg.backend())
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}
-	ca, err := store.CA(ctx)
+	ca, err := opened.CA(ctx)
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}
+	storage, comparer := local.ForServer(opened, cfg.Types)
+	pluginManager, err := manager.New(cfg.manager(storage))
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
+
+	plugins := local.NewPluginsService(storage)
+	identities := accounts.NewIdentities(opened.Backend)
 	s := &Server{
-		cfg: cfg, store: store, registry: registry, signIns: newSignIns(), denials: newDenials(),
-		issuer: &issuer{ca: ca, store: store, clock: cfg.Clock},
+		cfg:         cfg,
+		plugins:     plugins,
+		pluginState: plugins,
+		credentials: local.NewPluginStaticCredentialsService(storage),
+		comparer:    comparer,
+		auditLog:    opened.Audit,
+		recorder:    opened.Audit,
+		users:       accounts.NewUsers(opened.Backend),
+		identities:  identities,
+		oauthFlows:  accounts.NewOAuthFlows(opened.Backend),
+		store:       opened,
+		registry:    registry,
+		manager:     pluginManager,
+		issuer:      &issuer{ca: ca, identities: identities, clock: cfg.Clock},
+		signIns:     newSignIns(),
+		denials:     newDenials(),
 	}
 	s.stopping, s.stop = context.WithCancel(context.WithoutCancel(ctx))
 	s.metrics = newMetrics(s)
@@ -70,23 +118,13 @@ func (s *Server) Run(ctx context.Context) {
 	defer s.registry.Close()
 	var tasks sync.WaitGroup
 	defer tasks.Wait()
-	tasks.Go(func() { s.store.KeepSealing(ctx) })
-	tasks.Go(func() { s.keepHouse(ctx) })
+	tasks.Go(func() { s.store.Maintain(ctx, s.cfg.retention()) })
+	tasks.Go(func() { s.keepWarning(ctx) })
 	if !s.cfg.DisableManager {
-		tasks.Go(func() { s.store.Lead(ctx, s.manage) })
+		tasks.Go(func() { s.manager.Run(ctx) })
 	}
 	<-ctx.Done()
 	s.stop()
-}
-
-func (s *Server) manage(term context.Context, fenced *local.Store) {
-	s.cfg.Log.Info("This server now runs the plugins.")
-	s.leading.Store(true)
-	manager.Run(term, manager.Config{
-		Store: fenced, Registry: s.registry, Clock: s.cfg.Clock, Log: s.cfg.Log, OnInventoryChange: s.cfg.OnInventoryChange,
-	})
-	s.leading.Store(false)
-	s.cfg.Log.Info("This server has stopped the plugins.")
 }
 
 // Ready returns the reason why the server cannot take writes now, or nil.
@@ -99,7 +137,7 @@ func (s *Server) Ready(ctx context.Context) error {
 	}
 	// An etcd user may lack the right to ask for the status, and still do all else.
 	if status, err := s.store.Status(ctx); err == nil && status.Full {
-		return trace.Wrap(local.ErrFull)
+		return trace.Wrap(backend.ErrFull)
 	}
 	return nil
 }

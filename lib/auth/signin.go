@@ -8,11 +8,11 @@ import (
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/store/accounts"
 	"github.com/plugsafe/plugsafe/internal/util/password"
 	"github.com/plugsafe/plugsafe/internal/util/text"
 	"github.com/plugsafe/plugsafe/internal/util/throttle"
 	"github.com/plugsafe/plugsafe/lib/events"
-	"github.com/plugsafe/plugsafe/lib/services/local"
 )
 
 // signIns throttles failed sign-ins on this server. The tightest limit is on a
@@ -70,7 +70,8 @@ func network(remoteAddr string) string {
 }
 
 func (s *Server) signIn(ctx context.Context, by actor, req types.SignInRequest) (types.Grant, error) {
-	name, address := text.Clip(userName(req.Name), types.MaxNameBytes), network(by.RemoteAddr)
+	name := text.Clip(userName(req.Name), types.MaxNameBytes)
+	address := network(by.RemoteAddr)
 	refund, ok := s.signIns.admit(name, address, s.cfg.Clock.Now())
 	if !ok {
 		s.metrics.denials.Inc()
@@ -82,24 +83,27 @@ func (s *Server) signIn(ctx context.Context, by actor, req types.SignInRequest) 
 		return types.Grant{}, trace.Wrap(err)
 	}
 	// A name that is no user's stays out of the log: it may be a password in the wrong field.
-	if by.person = "(unknown)"; user != nil {
+	by.person = "(unknown)"
+	if user != nil {
 		by.person = user.Name
 	}
 	if !matches {
-		s.recordDenial(ctx, "sign-in from "+address, by, types.Event{Type: events.UserLogin, Name: by.person, Message: "wrong name or password"})
+		denial := types.Event{Type: events.UserLogin, Name: by.person, Message: "wrong name or password"}
+		s.recordDenial(ctx, "sign-in from "+address, by, denial)
 		return types.Grant{}, trace.AccessDenied("wrong name or password")
 	}
 	refund()
-	ticket := s.ticket(local.Session)
-	return grant(ticket, user.User), trace.Wrap(s.store.PutTicket(ctx, ticket, user, s.trail(by, events.UserLogin, user.Name, "")))
+	return s.grant(ctx, accounts.Session, func(session accounts.Ticket) (*accounts.User, error) {
+		return user, s.users.PutTicket(ctx, session, user, s.trail(by.audited(), events.UserLogin, user.Name, ""))
+	})
 }
 
 // checkPassword returns a nil user for an unknown name.
-func (s *Server) checkPassword(ctx context.Context, name string, given types.Secret) (*local.User, bool, error) {
+func (s *Server) checkPassword(ctx context.Context, name string, given types.Secret) (*accounts.User, bool, error) {
 	var hash string
-	user, err := s.store.GetUser(ctx, name)
+	user, err := s.users.Get(ctx, name)
 	if err == nil && !user.Invited {
-		hash, err = s.store.PasswordHash(ctx, user)
+		hash, err = s.users.PasswordHash(ctx, user)
 	}
 	if err != nil && !trace.IsNotFound(err) {
 		return nil, false, trace.Wrap(err)
@@ -109,7 +113,7 @@ func (s *Server) checkPassword(ctx context.Context, name string, given types.Sec
 }
 
 func (s *Server) getSession(ctx context.Context, token types.Secret) (types.User, error) {
-	user, err := s.store.Redeem(ctx, local.Session, token)
+	user, err := s.users.Redeem(ctx, accounts.Session, token)
 	if err != nil {
 		return types.User{}, trace.Wrap(err)
 	}
@@ -124,5 +128,6 @@ func (s *Server) signOut(ctx context.Context, by actor, token types.Secret) erro
 		return trace.Wrap(err)
 	}
 	by.person = user.Name
-	return trace.Wrap(s.store.DeleteTicket(ctx, local.Session, token, s.trail(by, events.UserLogout, user.Name, "")))
+	trail := s.trail(by.audited(), events.UserLogout, user.Name, "")
+	return trace.Wrap(s.users.DeleteTicket(ctx, accounts.Session, token, trail))
 }

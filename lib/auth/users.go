@@ -10,8 +10,10 @@ import (
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/store/accounts"
+	"github.com/plugsafe/plugsafe/internal/store/backend"
 	"github.com/plugsafe/plugsafe/lib/events"
-	"github.com/plugsafe/plugsafe/lib/services/local"
+	"github.com/plugsafe/plugsafe/lib/services"
 )
 
 const (
@@ -22,27 +24,50 @@ const (
 // userName makes names the same in any case, as people expect of a sign-in form.
 func userName(name string) string { return strings.ToLower(strings.TrimSpace(name)) }
 
-func (s *Server) ticket(kind local.TicketKind) local.Ticket {
+func (s *Server) newTicket(kind accounts.TicketKind) accounts.Ticket {
 	lifetime := invitationLifetime
-	if kind == local.Session {
+	if kind == accounts.Session {
 		lifetime = sessionLifetime
 	}
-	return local.Ticket{Kind: kind, Token: types.NewSecret(rand.Text()), Expires: s.cfg.Clock.Now().Add(lifetime)}
+	return accounts.Ticket{
+		Kind:    kind,
+		Token:   types.NewSecret(rand.Text()),
+		Expires: s.cfg.Clock.Now().Add(lifetime),
+	}
 }
 
-func grant(ticket local.Ticket, user types.User) types.Grant {
-	return types.Grant{Token: ticket.Token, Expires: ticket.Expires, User: user}
+// grant issues a ticket. write stores it and returns whom it is for. If that is
+// stale, it is called again with a new ticket.
+func (s *Server) grant(
+	ctx context.Context, kind accounts.TicketKind, write func(accounts.Ticket) (*accounts.User, error),
+) (types.Grant, error) {
+	return backend.RetryValue(ctx, func() (types.Grant, error) {
+		ticket := s.newTicket(kind)
+		user, err := write(ticket)
+		if err != nil {
+			return types.Grant{}, trace.Wrap(err)
+		}
+		return types.Grant{Token: ticket.Token, Expires: ticket.Expires, User: user.User}, nil
+	})
 }
+
+// nextEditor is whom the invitation for the first user is for. They pick their name.
+func nextEditor() *accounts.User { return &accounts.User{User: types.User{Role: types.UserEditor}} }
 
 // InviteFirstUser returns an invitation with which someone picks a name and
 // becomes the first editor. If there is any user it fails as already existing.
 func (s *Server) InviteFirstUser(ctx context.Context) (types.Grant, error) {
-	ticket := s.ticket(local.FirstUser)
-	err := s.store.PutTicket(ctx, ticket, nil, local.Trail{})
-	if errors.Is(err, local.ErrStale) {
-		return types.Grant{}, trace.AlreadyExists("there are users already")
-	}
-	return grant(ticket, types.User{Role: types.UserEditor}), trace.Wrap(err)
+	return s.grant(ctx, accounts.FirstUser, func(ticket accounts.Ticket) (*accounts.User, error) {
+		err := s.users.PutFirstTicket(ctx, ticket)
+		if errors.Is(err, services.ErrStale) {
+			return nil, trace.AlreadyExists("there are users already")
+		}
+		return nextEditor(), trace.Wrap(err)
+	})
+}
+
+func (s *Server) newUser(name string, role types.UserRole) *accounts.User {
+	return &accounts.User{User: types.User{Name: name, Role: role, Created: s.cfg.Clock.Now().UTC(), Invited: true}}
 }
 
 func (s *Server) createUser(ctx context.Context, by actor, name string, role types.UserRole) (types.Grant, error) {
@@ -53,93 +78,91 @@ func (s *Server) createUser(ctx context.Context, by actor, name string, role typ
 	if role != types.UserEditor && role != types.UserAuditor {
 		return types.Grant{}, types.BadField("role", "must be %s or %s", types.UserEditor, types.UserAuditor)
 	}
-	for {
-		ticket := s.ticket(local.Invitation)
-		user, err := s.store.GetUser(ctx, name)
-		switch {
-		case trace.IsNotFound(err):
-			user = &local.User{User: types.User{Name: name, Role: role, Created: s.cfg.Clock.Now().UTC(), Invited: true}, CreatedBy: by.requestID}
-			err = s.store.PutUser(ctx, local.UserWrite{User: user, Ticket: ticket}, s.trail(by, events.UserCreate, name, "as "+string(role)))
-		case err != nil:
-			return types.Grant{}, trace.Wrap(err)
-		case by.requestID != "" && user.CreatedBy == by.requestID && user.Invited:
-			// The reply was lost, and a receipt must not hold the invitation.
-			err = s.store.PutTicket(ctx, ticket, user, local.Trail{})
-		default:
-			return types.Grant{}, trace.AlreadyExists("user %q already exists", name)
+	return s.grant(ctx, accounts.Invitation, func(ticket accounts.Ticket) (*accounts.User, error) {
+		user, err := s.users.Get(ctx, name)
+		if trace.IsNotFound(err) {
+			user = s.newUser(name, role)
+			user.CreatedBy = by.requestID
+			trail := s.trail(by.audited(), events.UserCreate, name, "as "+string(role))
+			return user, s.users.Put(ctx, accounts.UserWrite{User: user, Ticket: ticket}, trail)
 		}
-		if !errors.Is(err, local.ErrStale) {
-			return grant(ticket, user.User), trace.Wrap(err)
-		}
-	}
-}
-
-func (s *Server) resetUser(ctx context.Context, by actor, name string) (types.Grant, error) {
-	for {
-		user, err := s.store.GetUser(ctx, userName(name))
 		if err != nil {
-			return types.Grant{}, trace.Wrap(err)
+			return nil, trace.Wrap(err)
 		}
-		ticket := s.ticket(local.Invitation)
-		user.Invited = true
-		err = s.store.PutUser(ctx, local.UserWrite{User: user, Ticket: ticket}, s.trail(by, events.UserReset, user.Name, ""))
-		if !errors.Is(err, local.ErrStale) {
-			return grant(ticket, user.User), trace.Wrap(err)
+		// A receipt must not hold the invitation, so a repeated request gets a further one.
+		replyWasLost := by.requestID != "" && user.CreatedBy == by.requestID && user.Invited
+		if !replyWasLost {
+			return nil, trace.AlreadyExists("user %q already exists", name)
 		}
-	}
-}
-
-func (s *Server) deleteUser(ctx context.Context, by actor, name string) error {
-	return s.remove(ctx, by, "delete user "+name, func(requestID string) error {
-		user, err := s.store.GetUser(ctx, userName(name))
-		if err != nil {
-			return trace.Wrap(err)
-		}
-		trail := s.trail(by, events.UserDelete, user.Name, "")
-		trail.RequestID = requestID
-		return s.store.DeleteUser(ctx, user, trail)
+		return user, s.users.PutTicket(ctx, ticket, user, backend.Trail{})
 	})
 }
 
-// invitee returns whom an invitation is for, which for the first user is nil.
-func (s *Server) invitee(ctx context.Context, token types.Secret) (*local.User, error) {
-	user, err := s.store.Redeem(ctx, local.Invitation, token)
-	if trace.IsNotFound(err) {
-		user, err = s.store.Redeem(ctx, local.FirstUser, token)
+func (s *Server) resetUser(ctx context.Context, by actor, name string) (types.Grant, error) {
+	return s.grant(ctx, accounts.Invitation, func(ticket accounts.Ticket) (*accounts.User, error) {
+		user, err := s.users.Get(ctx, userName(name))
+		if err != nil {
+			return nil, trace.Wrap(err)
+		}
+		user.Invited = true
+		trail := s.trail(by.audited(), events.UserReset, user.Name, "")
+		return user, s.users.Put(ctx, accounts.UserWrite{User: user, Ticket: ticket}, trail)
+	})
+}
+
+func (s *Server) deleteUser(ctx context.Context, by actor, name string) error {
+	return s.remove(ctx, by, "delete user "+name, func(by services.Actor) error {
+		user, err := s.users.Get(ctx, userName(name))
+		if err != nil {
+			return trace.Wrap(err)
+		}
+		return s.users.Delete(ctx, user, s.trail(by, events.UserDelete, user.Name, ""))
+	})
+}
+
+// invitee returns whom an invitation is for. The first user has no name yet.
+func (s *Server) invitee(ctx context.Context, token types.Secret) (user *accounts.User, isFirst bool, err error) {
+	user, err = s.users.Redeem(ctx, accounts.Invitation, token)
+	if !trace.IsNotFound(err) {
+		return user, false, trace.Wrap(err)
 	}
-	return user, trace.Wrap(err)
+	if _, err := s.users.Redeem(ctx, accounts.FirstUser, token); err != nil {
+		return nil, false, trace.Wrap(err)
+	}
+	return nextEditor(), true, nil
 }
 
 func (s *Server) getInvitation(ctx context.Context, token types.Secret) (types.User, error) {
-	user, err := s.invitee(ctx, token)
-	if user == nil {
-		return types.User{Role: types.UserEditor}, trace.Wrap(err)
+	user, _, err := s.invitee(ctx, token)
+	if err != nil {
+		return types.User{}, trace.Wrap(err)
 	}
 	return user.User, nil
 }
 
-func (s *Server) acceptInvitation(ctx context.Context, by actor, token types.Secret, req types.SignInRequest) (types.Grant, error) {
-	for {
-		user, err := s.invitee(ctx, token)
+func (s *Server) acceptInvitation(
+	ctx context.Context, by actor, token types.Secret, req types.SignInRequest,
+) (types.Grant, error) {
+	return s.grant(ctx, accounts.Session, func(session accounts.Ticket) (*accounts.User, error) {
+		user, isFirst, err := s.invitee(ctx, token)
 		if err != nil {
-			return types.Grant{}, trace.Wrap(err)
+			return nil, trace.Wrap(err)
 		}
-		write := local.UserWrite{User: user, Ticket: s.ticket(local.Session), First: user == nil}
 		eventType, message := events.UserPassword, ""
-		if write.First {
-			write.User = &local.User{User: types.User{Name: userName(req.Name), Role: types.UserEditor, Created: s.cfg.Clock.Now().UTC()}}
-			if err := types.CheckName("name", write.User.Name); err != nil {
-				return types.Grant{}, trace.Wrap(err)
+		if isFirst {
+			user = s.newUser(userName(req.Name), user.Role)
+			if err := types.CheckName("name", user.Name); err != nil {
+				return nil, trace.Wrap(err)
 			}
 			eventType, message = events.UserCreate, "as the first editor"
 		}
-		if write.PasswordHash, err = s.signIns.hasher.Hash(ctx, req.Password); err != nil {
-			return types.Grant{}, trace.Wrap(err)
+		hash, err := s.signIns.hasher.Hash(ctx, req.Password)
+		if err != nil {
+			return nil, trace.Wrap(err)
 		}
-		by.person, write.User.Invited = write.User.Name, false
-		err = s.store.PutUser(ctx, write, s.trail(by, eventType, by.person, message))
-		if !errors.Is(err, local.ErrStale) {
-			return grant(write.Ticket, write.User.User), trace.Wrap(err)
-		}
-	}
+		user.Invited = false
+		by.person = user.Name
+		write := accounts.UserWrite{User: user, PasswordHash: hash, Ticket: session, First: isFirst}
+		return user, s.users.Put(ctx, write, s.trail(by.audited(), eventType, user.Name, message))
+	})
 }

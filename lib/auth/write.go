@@ -2,61 +2,78 @@ package auth
 
 import (
 	"context"
-	"crypto/sha256"
-	"encoding/base64"
 	"errors"
 
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/rpc/wire"
-	"github.com/plugsafe/plugsafe/lib/services/local"
+	"github.com/plugsafe/plugsafe/internal/store/backend"
+	"github.com/plugsafe/plugsafe/lib/services"
 )
 
-// receiptID is the request's ID in the store, or "" if the caller gave none. An
-// ID from another caller, or for another operation, is another request.
-func (a actor) receiptID(subject string) string {
-	if a.requestID == "" {
-		return ""
+// writeAttempt reads, decides and commits, in the name of by.
+type writeAttempt func(ctx context.Context, by services.Actor) (types.WriteResult, error)
+
+// write carries a request out once, however often it is sent. It repeats attempt
+// for as long as that is stale. subject names the operation.
+//
+// If the request was carried out before and its reply was lost, attempt is refused
+// or finds nothing to do, as its own first run is in the way. write then returns
+// that run's result.
+func (s *Server) write(ctx context.Context, by actor, subject string, attempt writeAttempt) (types.WriteResult, error) {
+	author := by.requesting(subject)
+	result, err := backend.RetryValue(ctx, func() (types.WriteResult, error) { return attempt(ctx, author) })
+	if err != nil && ctx.Err() != nil {
+		return types.WriteResult{}, trace.Wrap(ctx.Err())
 	}
-	sum := sha256.Sum256([]byte(a.Name + "\x00" + subject + "\x00" + a.requestID))
-	return base64.RawURLEncoding.EncodeToString(sum[:15])
+	if author.RequestID == "" || !mayBeInItsOwnWay(by, result, err) {
+		return result, trace.Wrap(err)
+	}
+	earlier, lookupErr := s.earlierResult(ctx, by, author.RequestID, err)
+	if lookupErr != nil {
+		return types.WriteResult{}, trace.Wrap(lookupErr)
+	}
+	if earlier != nil {
+		return *earlier, nil
+	}
+	return result, trace.Wrap(err)
 }
 
-// write runs attempt until its guards hold. attempt reads, decides and commits
-// with the request ID that it is given.
-//
-// If the request was carried out before and its reply was lost, attempt fails,
-// as its own first run is in the way. write then returns that run's result.
-func (s *Server) write(ctx context.Context, by actor, subject string, attempt func(requestID string) (types.WriteResult, error)) (types.WriteResult, error) {
-	id := by.receiptID(subject)
-	for {
-		result, err := attempt(id)
-		stale, wroteNothing := errors.Is(err, local.ErrStale), err != nil || (by.retry && !result.Changed())
-		if ctx.Err() != nil && err != nil {
-			return types.WriteResult{}, trace.Wrap(ctx.Err())
-		}
-		if id != "" && wroteNothing && !trace.IsConnectionProblem(err) {
-			earlier, err := s.store.Settle(ctx, id, by.retry && !stale)
-			switch {
-			case errors.Is(err, local.ErrBarred):
-				return types.WriteResult{}, trace.Wrap(wire.ErrBarred)
-			case err != nil:
-				return types.WriteResult{}, trace.Wrap(err)
-			case earlier != nil:
-				return *earlier, nil
-			}
-		}
-		if !stale {
-			return result, trace.Wrap(err)
-		}
+// mayBeInItsOwnWay reports whether an earlier run of the same request could explain an outcome.
+func mayBeInItsOwnWay(by actor, result types.WriteResult, err error) bool {
+	if err == nil {
+		return by.retry && !result.Changed()
 	}
+	// After a connection problem nothing is known, and the client sends the request again.
+	return !trace.IsConnectionProblem(err)
+}
+
+// earlierResult returns the result of an earlier run of a request that has just
+// written nothing, or nil if there was none.
+func (s *Server) earlierResult(
+	ctx context.Context, by actor, requestID string, refusal error,
+) (*types.WriteResult, error) {
+	if by.retry && !errors.Is(refusal, services.ErrRepeated) {
+		// The first attempt may still be on its way, and must not undo this answer.
+		return s.store.Backend.Bar(ctx, requestID)
+	}
+	receipt, err := s.store.Backend.Receipt(ctx, requestID)
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
+	if receipt.Barred {
+		return nil, wire.ErrBarred
+	}
+	return receipt.Result, nil
 }
 
 // remove is [Server.write] for a deletion, which has no result.
-func (s *Server) remove(ctx context.Context, by actor, subject string, attempt func(requestID string) error) error {
-	_, err := s.write(ctx, by, subject, func(requestID string) (types.WriteResult, error) {
-		return types.WriteResult{Removed: []string{subject}}, attempt(requestID)
+func (s *Server) remove(ctx context.Context, by actor, subject string, attempt func(by services.Actor) error) error {
+	// A deletion that succeeds has always changed something.
+	changed := types.WriteResult{Removed: []string{subject}}
+	_, err := s.write(ctx, by, subject, func(_ context.Context, by services.Actor) (types.WriteResult, error) {
+		return changed, attempt(by)
 	})
 	return trace.Wrap(err)
 }

@@ -9,10 +9,10 @@ import (
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/rpc/grpcserver"
 	"github.com/plugsafe/plugsafe/internal/rpc/pki"
+	"github.com/plugsafe/plugsafe/internal/store/audit"
 	"github.com/plugsafe/plugsafe/internal/util/files"
 	"github.com/plugsafe/plugsafe/lib/auth"
 	"github.com/plugsafe/plugsafe/lib/services"
-	"github.com/plugsafe/plugsafe/lib/services/local"
 )
 
 const localIdentityTTL = 90 * 24 * time.Hour
@@ -75,7 +75,7 @@ func (p *process) startAuth(ctx context.Context) error {
 // renewLocalIdentities issues each identity in the data directory anew if it is
 // missing, unknown to this store, revoked or near its end.
 func (p *process) renewLocalIdentities(ctx context.Context) error {
-	admin := p.server.WithRoles(auth.Caller{Name: local.SystemUser, Role: types.RoleAdmin})
+	admin := p.server.WithRoles(auth.Caller{Name: audit.SystemUser, Role: types.RoleAdmin})
 	known := map[string]types.Identity{}
 	for identity, err := range services.All(func(page types.Page) ([]types.Identity, string, error) { return admin.ListIdentities(ctx, page) }) {
 		if err != nil {

@@ -17,10 +17,10 @@ import (
 
 	"github.com/plugsafe/plugsafe/internal/binary/datadir"
 	"github.com/plugsafe/plugsafe/internal/binary/hint"
+	"github.com/plugsafe/plugsafe/internal/store/backend"
 	"github.com/plugsafe/plugsafe/internal/store/embedded"
 	"github.com/plugsafe/plugsafe/internal/store/keyring"
 	"github.com/plugsafe/plugsafe/internal/util/text"
-	"github.com/plugsafe/plugsafe/lib/services/local"
 )
 
 // Store says where the state is and which keys open it.
@@ -108,7 +108,7 @@ func (s Store) ensureRootKey(ctx context.Context, client *clientv3.Client, log l
 	if _, err := os.Stat(path); !errors.Is(err, os.ErrNotExist) {
 		return nil
 	}
-	empty, err := local.IsEmpty(ctx, client, s.Prefix)
+	empty, err := backend.IsEmpty(ctx, client, s.Prefix)
 	if err != nil || !empty {
 		return hint.Add(err, etcdHint)
 	}

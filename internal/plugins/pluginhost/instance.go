@@ -69,8 +69,13 @@ func (i *Instance) Brief(ctx context.Context, call func(context.Context, *plugin
 		ctx, cancel := context.WithTimeout(ctx, checkTimeout)
 		defer cancel()
 		err := call(ctx, env)
-		if _, explained := errors.AsType[*types.VendorError](err); err != nil && !explained && ctx.Err() != nil {
-			return &types.VendorError{Reason: types.VendorUnreachable, Message: i.Type.Title + " is unreachable: it did not answer in time."}
+		_, explained := errors.AsType[*types.VendorError](err)
+		timedOut := err != nil && ctx.Err() != nil
+		if timedOut && !explained {
+			return &types.VendorError{
+				Reason:  types.VendorUnreachable,
+				Message: i.Type.Title + " is unreachable: it did not answer in time.",
+			}
 		}
 		return err
 	})
@@ -93,12 +98,14 @@ func (i *Instance) Call(ctx context.Context, call func(context.Context, *plugins
 		// Its words are the type's own. Cutting parts of the secret out of known
 		// words would only show what they have in common.
 		scrubbed := *failure
-		scrubbed.Message, scrubbed.Hint = tidy(scrubWhole(failure.Message, secrets)), tidy(scrubWhole(failure.Hint, secrets))
+		scrubbed.Message = tidy(scrubWhole(failure.Message, secrets))
+		scrubbed.Hint = tidy(scrubWhole(failure.Hint, secrets))
 		return &scrubbed
 	case unreadable != nil:
 		return &types.VendorError{
-			Reason: types.VendorUnexpected, Message: tidy("The credential cannot be read: " + unreadable.Error() + "."),
-			Hint: "If this lasts, add the credential again.",
+			Reason:  types.VendorUnexpected,
+			Message: tidy("The credential cannot be read: " + unreadable.Error() + "."),
+			Hint:    "If this lasts, add the credential again.",
 		}
 	}
 	return &types.VendorError{Reason: types.VendorUnexpected, Message: tidy(scrubParts(err.Error(), secrets))}

@@ -48,7 +48,12 @@ type Type struct {
 
 // NewRegistry validates the types and their OAuth apps.
 func NewRegistry(cfg Config) (*Registry, error) {
-	r := &Registry{types: map[string]*Type{}, transport: egress.New(cfg.Network), clock: cfg.Clock, log: cfg.Log}
+	r := &Registry{
+		types:     map[string]*Type{},
+		transport: egress.New(cfg.Network),
+		clock:     cfg.Clock,
+		log:       cfg.Log,
+	}
 	for _, t := range cfg.Types {
 		if err := types.CheckName("a plugin type's name", t.Name); err != nil {
 			return nil, trace.Wrap(err)
@@ -57,15 +62,19 @@ func NewRegistry(cfg Config) (*Registry, error) {
 			return nil, trace.BadParameter("plugin type %s is registered twice", t.Name)
 		}
 		if t.Check == nil || t.Run == nil || len(t.Credentials) == 0 {
-			return nil, trace.BadParameter("plugin type %s needs Check, Run and at least one kind in Credentials", t.Name)
+			return nil, trace.BadParameter(
+				"plugin type %s needs Check, Run and at least one kind in Credentials", t.Name)
 		}
-		t.Title, t.SuggestedName, t.OAuth = cmp.Or(t.Title, t.Name), cmp.Or(t.SuggestedName, t.Name), false
+		t.Title = cmp.Or(t.Title, t.Name)
+		t.SuggestedName = cmp.Or(t.SuggestedName, t.Name)
+		t.OAuth = false // Until there is an app for it.
 		r.types[t.Name] = &Type{Type: t, registry: r}
 	}
 	for name, app := range cfg.OAuthApps {
 		t := r.types[name]
 		if t == nil || t.OAuthFlow == nil {
-			return nil, trace.BadParameter("there is an OAuth app for %q, which is not a plugin type with an OAuth flow", name)
+			return nil, trace.BadParameter(
+				"there is an OAuth app for %q, which is not a plugin type with an OAuth flow", name)
 		}
 		if err := t.setApp(app); err != nil {
 			return nil, trace.BadParameter("the OAuth app for %s: %v", name, err)
@@ -78,13 +87,17 @@ func (t *Type) setApp(app plugins.OAuthApp) (err error) {
 	if app.ClientID == "" || app.ClientSecret.IsZero() {
 		return trace.BadParameter("a client ID and a client secret are required")
 	}
-	destination := types.PluginType{Name: t.Name, Settings: slices.DeleteFunc(slices.Clone(t.Settings), func(s types.Setting) bool {
-		return !s.Destination
-	})}
+	destination := types.PluginType{Name: t.Name}
+	for _, setting := range t.Settings {
+		if setting.Destination {
+			destination.Settings = append(destination.Settings, setting)
+		}
+	}
 	if app.Settings, err = destination.CheckSettings(app.Settings); err != nil {
 		return trace.Wrap(err)
 	}
-	t.App, t.OAuth = &app, true
+	t.App = &app
+	t.OAuth = true
 	return nil
 }
 
@@ -109,18 +122,20 @@ func (r *Registry) Describe() []types.PluginType {
 	return all
 }
 
-// CheckSettings adds the server's network policy to the type's own rules.
-func (t *Type) CheckSettings(settings map[string]string) (map[string]string, error) {
-	checked, err := t.PluginType.CheckSettings(settings)
-	if err != nil {
-		return nil, trace.Wrap(err)
-	}
+// CheckNetwork refuses valid settings whose destination the server may not reach.
+func (t *Type) CheckNetwork(settings map[string]string) error {
 	for _, setting := range t.Settings {
-		if u, err := url.Parse(checked[setting.Name]); setting.Destination && err == nil && u.Host != "" {
-			if why := t.registry.transport.Refusal(u); why != "" {
-				return nil, types.BadField("spec.settings."+setting.Name, "%s", why)
-			}
+		if !setting.Destination {
+			continue
+		}
+		address, err := url.Parse(settings[setting.Name])
+		isAddress := err == nil && address.Host != ""
+		if !isAddress {
+			continue
+		}
+		if why := t.registry.transport.Refusal(address); why != "" {
+			return types.BadField("spec.settings."+setting.Name, "%s", why)
 		}
 	}
-	return checked, nil
+	return nil
 }

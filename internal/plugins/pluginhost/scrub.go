@@ -34,8 +34,13 @@ func spellings(credentials []types.Credential) []string {
 		}
 		raw := secret.Reveal()
 		quoted := strconv.Quote(raw)
-		all = append(all, raw, quoted[1:len(quoted)-1], url.QueryEscape(raw),
-			base64.RawStdEncoding.EncodeToString([]byte(raw)), base64.RawStdEncoding.EncodeToString([]byte(id+":"+raw)))
+		all = append(all,
+			raw,
+			quoted[1:len(quoted)-1],
+			url.QueryEscape(raw),
+			base64.RawStdEncoding.EncodeToString([]byte(raw)),
+			base64.RawStdEncoding.EncodeToString([]byte(id+":"+raw)),
+		)
 	}
 	return all
 }
@@ -69,7 +74,8 @@ func scrubParts(message string, credentials []types.Credential) string {
 	start := 0
 	for word := range strings.SplitAfterSeq(message, " ") {
 		marks := hidden[start : start+len(word)]
-		if start += len(word); !slices.Contains(marks, true) {
+		start += len(word)
+		if !slices.Contains(marks, true) {
 			out.WriteString(word)
 		} else if !strings.HasSuffix(out.String(), redacted+" ") {
 			out.WriteString(redacted + " ")
@@ -81,8 +87,10 @@ func scrubParts(message string, credentials []types.Credential) string {
 // scrubbedLog returns a logger whose lines reach log without the secrets.
 func scrubbedLog(log logrus.FieldLogger, plugin string, secrets Secrets) logrus.FieldLogger {
 	return &logrus.Logger{
-		Out: io.Discard, Formatter: &forwarder{log: log, plugin: plugin, secrets: secrets}, Level: log.WithFields(nil).Logger.GetLevel(),
-		ExitFunc: func(int) { panic("a plugin must not end the process") },
+		Out:       io.Discard,
+		Formatter: &forwarder{log: log, plugin: plugin, secrets: secrets},
+		Level:     log.WithFields(nil).Logger.GetLevel(),
+		ExitFunc:  func(int) { panic("a plugin must not end the process") },
 	}
 }
 
@@ -95,7 +103,8 @@ type forwarder struct {
 }
 
 func (f *forwarder) Format(entry *logrus.Entry) ([]byte, error) {
-	fields, message := logrus.Fields{}, "A line from the plugin is withheld, as its credential cannot be read to scrub it."
+	fields := logrus.Fields{}
+	message := "A line from the plugin is withheld, as its credential cannot be read to scrub it."
 	if credentials, err := f.secrets(context.Background()); err == nil {
 		message = scrubParts(entry.Message, credentials)
 		for key, value := range entry.Data {

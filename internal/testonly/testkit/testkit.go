@@ -17,13 +17,13 @@ import (
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/binary/builtin"
+	"github.com/plugsafe/plugsafe/internal/store/layout"
 	"github.com/plugsafe/plugsafe/internal/testonly/etcdtest"
 	"github.com/plugsafe/plugsafe/internal/testonly/standin"
 	"github.com/plugsafe/plugsafe/lib/auth"
 	"github.com/plugsafe/plugsafe/lib/authtest"
 	"github.com/plugsafe/plugsafe/lib/plugins"
 	"github.com/plugsafe/plugsafe/lib/services"
-	"github.com/plugsafe/plugsafe/lib/services/local"
 )
 
 // World is a stack with its vendors.
@@ -172,11 +172,11 @@ func (w *World) Inventory(step time.Duration, plugin string, after time.Time) ma
 // Raw returns what etcd holds under a key relative to the default prefix.
 func (w *World) Raw(dir string) map[string]string {
 	w.t.Helper()
-	reply, err := w.Config.Etcd.Get(w.t.Context(), local.DefaultPrefix+dir, clientv3.WithPrefix())
+	reply, err := w.Config.Etcd.Get(w.t.Context(), layout.DefaultPrefix+dir, clientv3.WithPrefix())
 	require.NoError(w.t, err)
 	raw := map[string]string{}
 	for _, kv := range reply.Kvs {
-		raw[strings.TrimPrefix(string(kv.Key), local.DefaultPrefix)] = string(kv.Value)
+		raw[strings.TrimPrefix(string(kv.Key), layout.DefaultPrefix)] = string(kv.Value)
 	}
 	return raw
 }
@@ -184,7 +184,7 @@ func (w *World) Raw(dir string) map[string]string {
 // PutRaw writes to etcd behind the server's back.
 func (w *World) PutRaw(key, value string) {
 	w.t.Helper()
-	_, err := w.Config.Etcd.Put(w.t.Context(), local.DefaultPrefix+key, value)
+	_, err := w.Config.Etcd.Put(w.t.Context(), layout.DefaultPrefix+key, value)
 	require.NoError(w.t, err)
 }
 

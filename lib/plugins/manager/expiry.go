@@ -1,64 +1,86 @@
 package manager
 
 import (
+	"cmp"
 	"fmt"
+	"maps"
+	"slices"
 	"strconv"
 	"time"
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/lib/events"
-	"github.com/plugsafe/plugsafe/lib/services/local"
+	"github.com/plugsafe/plugsafe/lib/services"
 )
 
-// warningDays are how far ahead of a credential's expiry there is a warning.
+// warningDays are the stages: how far ahead of a credential's expiry there is a warning.
 var warningDays = []int{30, 7, 1}
 
-// warnOfExpiry sets the status's warning for the credential in use, or else the
-// newest, and returns an event if it has reached a stage not yet warned of.
-func (s *supervisor) warnOfExpiry(credential *types.CredentialInfo, status *types.PluginStatus, progress *local.Progress) []types.Event {
-	stored := progress.Warned
-	progress.Warned = nil
-	note := func(sequence int64, days int) {
-		if progress.Warned == nil {
-			progress.Warned = map[int64]int{}
-		}
-		progress.Warned[sequence] = days
+// warnOfExpiry adds to update a warning about the credential in use, or else the
+// newest. At a stage that has not been warned of, it adds an event too.
+func (s *supervisor) warnOfExpiry(update *services.StatusUpdate, inUse *match) {
+	update.Progress.Warned = s.warningsOfMatches(update.Progress.Warned)
+	credential := cmp.Or(inUse, s.view.newest())
+	if credential == nil || credential.expires.IsZero() {
+		return
 	}
-	for _, match := range s.view.matches {
-		if days, ok := stored[match.Sequence]; ok {
-			note(match.Sequence, days)
-		}
+	days, expired := s.stageOrWakeAtNext(credential.expires)
+	if days == 0 {
+		return
 	}
-	if credential == nil && len(s.view.matches) > 0 {
-		credential = &s.view.matches[0]
-	}
-	if credential == nil || credential.Metadata.Expires.IsZero() {
-		return nil
-	}
+	update.Status.Warning = expiryWarning(credential, days, expired)
 
-	name, expires, stage := credential.Metadata.Name, credential.Metadata.Expires, 0
-	for _, days := range warningDays {
-		if s.reached(expires.AddDate(0, 0, -days)) {
-			stage = days
+	sequence := credential.job.sequence
+	lastDays, warnedBefore := update.Progress.Warned[sequence]
+	if warnedBefore && lastDays <= days {
+		return
+	}
+	if update.Progress.Warned == nil {
+		update.Progress.Warned = map[int64]int{}
+	}
+	update.Progress.Warned[sequence] = days
+	update.Events = append(update.Events, s.fleet.event(s.view.plugin, types.Event{
+		Type:    events.CredentialsExpiring,
+		Name:    credential.name,
+		Message: update.Status.Warning,
+		Details: map[string]string{
+			"days":    strconv.Itoa(days),
+			"expires": credential.expires.Format(time.RFC3339),
+		},
+	}))
+}
+
+// warningsOfMatches returns a copy of warned without the credentials that no longer
+// match. It is nil if none are left, as it would be once stored.
+func (s *supervisor) warningsOfMatches(warned map[int64]int) map[int64]int {
+	kept := maps.Clone(warned)
+	maps.DeleteFunc(kept, func(sequence int64, _ int) bool {
+		return !slices.ContainsFunc(s.view.matches, func(m *match) bool { return m.job.sequence == sequence })
+	})
+	if len(kept) == 0 {
+		return nil
+	}
+	return kept
+}
+
+// stageOrWakeAtNext returns the last stage that has been reached, or 0. It asks for
+// a pass at the next one.
+func (s *supervisor) stageOrWakeAtNext(expires time.Time) (days int, expired bool) {
+	for _, stage := range warningDays {
+		if s.alarm.dueOrWakeAt(expires.AddDate(0, 0, -stage)) {
+			days = stage
 		}
 	}
-	date := expires.Format("2006-01-02 15:04 MST")
+	return days, s.alarm.dueOrWakeAt(expires)
+}
+
+func expiryWarning(credential *match, days int, expired bool) string {
+	date := credential.expires.Format("2006-01-02 15:04 MST")
 	switch {
-	case stage == 0:
-		return nil
-	case s.reached(expires):
-		status.Warning = fmt.Sprintf("Credential %s expired on %s. Rotate it.", name, date)
-	case stage == 1:
-		status.Warning = fmt.Sprintf("Credential %s expires within a day, on %s. Rotate it.", name, date)
-	default:
-		status.Warning = fmt.Sprintf("Credential %s expires within %d days, on %s. Rotate it.", name, stage, date)
+	case expired:
+		return fmt.Sprintf("Credential %s expired on %s. Rotate it.", credential.name, date)
+	case days == 1:
+		return fmt.Sprintf("Credential %s expires within a day, on %s. Rotate it.", credential.name, date)
 	}
-	if warned, ok := stored[credential.Sequence]; ok && warned <= stage {
-		return nil
-	}
-	note(credential.Sequence, stage)
-	return []types.Event{s.event(s.view.plugin, types.Event{
-		Type: events.CredentialsExpiring, Name: name, Message: status.Warning,
-		Details: map[string]string{"days": strconv.Itoa(stage), "expires": expires.Format(time.RFC3339)},
-	})}
+	return fmt.Sprintf("Credential %s expires within %d days, on %s. Rotate it.", credential.name, days, date)
 }

@@ -13,12 +13,19 @@ import (
 	"github.com/plugsafe/plugsafe/internal/plugins/pluginhost"
 	"github.com/plugsafe/plugsafe/lib/events"
 	"github.com/plugsafe/plugsafe/lib/plugins"
-	"github.com/plugsafe/plugsafe/lib/services/local"
+	"github.com/plugsafe/plugsafe/lib/services"
 )
 
 // cursorLag is how many unwanted events pass before the cursor is stored for
 // their sake. A plugin with nothing to deliver thus writes next to nothing.
 const cursorLag = 5000
+
+// These are in real time, as they must fit in what is left of a lease.
+const (
+	deliveryGrace = 2 * time.Second
+	// handoverGrace is shorter, as the next leader is waiting.
+	handoverGrace = 500 * time.Millisecond
+)
 
 // ownEchoes are the events that a plugin's failures cause. Delivering its own
 // would be a loop.
@@ -26,41 +33,46 @@ var ownEchoes = []string{events.PluginStatus, events.DeliveryDropped, events.Cre
 
 // follower feeds a plugin the audit log from the plugin's stored cursor.
 type follower struct {
-	*handle
+	fleet    *fleet
+	plugin   *services.StoredPlugin
+	access   *access
 	instance *pluginhost.Instance
 }
 
+func newFollower(a *access, instance *pluginhost.Instance) *follower {
+	return &follower{fleet: a.fleet, plugin: a.view.plugin, access: a, instance: instance}
+}
+
+// follow is the plugin's [plugins.Env.FollowEvents].
 func (f *follower) follow(ctx context.Context, wanted func(types.Event) bool, deliver plugins.DeliverFunc) error {
-	stored, err := f.cursor(ctx)
+	cursor, err := f.loadCursor(ctx)
 	if err != nil {
 		return trace.Wrap(err)
 	}
-	// A rotation restarts the plugin just as it delivers the news of that rotation.
-	// Letting the delivery finish avoids a duplicate each time.
-	lingering, cancel := context.WithCancel(context.WithoutCancel(ctx))
-	defer cancel()
-	defer context.AfterFunc(ctx, func() { time.AfterFunc(deliveryGrace, cancel) })()
-	defer context.AfterFunc(f.term, func() { time.AfterFunc(handoverGrace, cancel) })()
+	lingering, release := f.linger(ctx)
+	defer release()
 
-	handle := func(event types.Event) (err error) {
-		if ctx.Err() != nil || f.isClosed() {
+	handle := func(event types.Event) error {
+		if ctx.Err() != nil || f.access.isClosed() {
 			return trace.Wrap(errStopped)
 		}
-		var trail local.Trail
-		echo := event.Plugin == f.view.plugin.Metadata.Name && slices.Contains(ownEchoes, event.Type)
-		if !echo && wanted(event) {
-			if trail, err = f.deliver(lingering, event, deliver); err != nil {
+		var toRecord []types.Event
+		if !f.isOwnEcho(event) && wanted(event) {
+			dropped, err := f.deliver(lingering, event, deliver)
+			if err != nil {
 				return trace.Wrap(err)
 			}
-		} else if event.Sequence-stored < cursorLag {
+			toRecord = dropped
+		} else if event.Sequence-cursor < cursorLag {
 			return nil
 		}
-		stored = event.Sequence
-		return trace.Wrap(f.Store.SetCursor(lingering, f.view.plugin, stored, trail))
+		cursor = event.Sequence
+		return trace.Wrap(f.fleet.store.State.SetCursor(lingering, f.plugin, cursor, toRecord...))
 	}
 	for {
+		err := f.fleet.store.Events.FollowEvents(ctx, cursor, handle)
 		// A hiccup of the store is not the plugin's failure.
-		if err := f.Store.FollowEvents(ctx, stored, handle); !trace.IsConnectionProblem(err) {
+		if !trace.IsConnectionProblem(err) {
 			return trace.Wrap(err)
 		}
 		if err := f.instance.Env.Sleep(ctx, storeRetry); err != nil {
@@ -69,45 +81,72 @@ func (f *follower) follow(ctx context.Context, wanted func(types.Event) bool, de
 	}
 }
 
-// deliver returns the trail for an event that is delivered or given up.
-func (f *follower) deliver(ctx context.Context, event types.Event, deliver plugins.DeliverFunc) (local.Trail, error) {
+// linger returns a context that ends a little after ctx. A rotation restarts the
+// plugin just as it delivers the news of that rotation, and letting the delivery
+// finish avoids a duplicate each time.
+func (f *follower) linger(ctx context.Context) (lingering context.Context, release func()) {
+	lingering, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	ignoreStop := context.AfterFunc(ctx, func() { time.AfterFunc(deliveryGrace, cancel) })
+	ignoreHandover := context.AfterFunc(f.fleet.term, func() { time.AfterFunc(handoverGrace, cancel) })
+	return lingering, func() {
+		ignoreStop()
+		ignoreHandover()
+		cancel()
+	}
+}
+
+func (f *follower) isOwnEcho(event types.Event) bool {
+	return event.Plugin == f.plugin.Metadata.Name && slices.Contains(ownEchoes, event.Type)
+}
+
+// deliver delivers event or gives it up. For one that is given up, it returns what to record.
+func (f *follower) deliver(ctx context.Context, event types.Event, deliver plugins.DeliverFunc) ([]types.Event, error) {
 	err := f.instance.Call(ctx, func(ctx context.Context, _ *plugins.Env) error { return deliver(ctx, event) })
 	if err == nil {
 		f.instance.Env.Healthy()
-		return local.Trail{}, nil
+		return nil, nil
 	}
 	failure, ok := errors.AsType[*types.VendorError](err)
-	if !ok || failure.Reason != types.VendorRefused {
-		return local.Trail{}, trace.Wrap(err)
+	refused := ok && failure.Reason == types.VendorRefused
+	if !refused {
+		return nil, trace.Wrap(err)
 	}
 	if event.Type == events.DeliveryDropped {
-		return local.Trail{}, nil // Or two plugins could refuse each other's reports for ever.
+		return nil, nil // Or two plugins could refuse each other's reports for ever.
 	}
-	return local.Trail{Events: []types.Event{f.event(f.view.plugin, types.Event{
-		Type: events.DeliveryDropped, Message: fmt.Sprintf("%s (event %d). %s", event.Type, event.Sequence, failure.Message),
+	dropped := f.fleet.event(f.plugin, types.Event{
+		Type:    events.DeliveryDropped,
+		Message: fmt.Sprintf("%s (event %d). %s", event.Type, event.Sequence, failure.Message),
 		Details: map[string]string{"uid": event.UID},
-	})}}, nil
+	})
+	return []types.Event{dropped}, nil
 }
 
-// cursor returns the stored cursor. The first time, it stores the plugin's creation.
-func (f *follower) cursor(ctx context.Context) (int64, error) {
-	plugin := f.view.plugin
-	cursor, stored, err := f.Store.GetCursor(ctx, plugin)
+// loadCursor returns the stored cursor, and stores one if there is none.
+func (f *follower) loadCursor(ctx context.Context) (int64, error) {
+	cursor, stored, err := f.fleet.store.State.GetCursor(ctx, f.plugin)
 	if err != nil {
 		return 0, trace.Wrap(err)
 	}
-	if stored {
-		last, err := f.Store.LastEvent(ctx)
-		return min(cursor, last), trace.Wrap(err)
+	if !stored {
+		return f.startAtCreation(ctx)
 	}
-	created, _, err := f.Store.SearchEvents(ctx, types.EventQuery{
-		Plugin: plugin.Metadata.Name, Type: events.PluginCreate, Page: types.Page{Size: 1},
+	last, err := f.fleet.store.Events.LastEvent(ctx)
+	return min(cursor, last), trace.Wrap(err)
+}
+
+func (f *follower) startAtCreation(ctx context.Context) (int64, error) {
+	created, _, err := f.fleet.store.Events.SearchEvents(ctx, types.EventQuery{
+		Plugin: f.plugin.Metadata.Name,
+		Type:   events.PluginCreate,
+		Page:   types.Page{Size: 1},
 	})
 	if err != nil {
 		return 0, trace.Wrap(err)
 	}
+	var cursor int64
 	if len(created) > 0 {
 		cursor = created[0].Sequence
 	}
-	return cursor, trace.Wrap(f.Store.SetCursor(ctx, plugin, cursor, local.Trail{}))
+	return cursor, trace.Wrap(f.fleet.store.State.SetCursor(ctx, f.plugin, cursor))
 }

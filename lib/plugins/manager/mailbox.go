@@ -2,62 +2,75 @@ package manager
 
 import "sync"
 
-// mail is the news for a supervisor. The empty mail says that a timer has fired.
+// mail is the news for a supervisor. The empty mail says that its timer has fired.
 type mail struct {
 	// changed means that the store must be read again.
 	changed bool
-	// paced marks a plugin that was there at start-up, and waits its turn to call its vendor.
-	paced   bool
-	reports []report
-	// loaded are called once the store has been read.
-	loaded []func()
+	// atStartUp marks a plugin that was there when the term began.
+	atStartUp bool
+	reports   []report
+	// onLoaded are called once the store has been read.
+	onLoaded []func()
 }
 
-// mailbox gives a supervisor a goroutine only while it has mail. Thousands of
-// idle ones would otherwise hold more memory in stacks than all else together.
+func (m *mail) add(later mail) {
+	m.changed = m.changed || later.changed
+	m.reports = append(m.reports, later.reports...)
+	m.onLoaded = append(m.onLoaded, later.onLoaded...)
+}
+
+// mailbox hands mail to its reader, one call at a time. What arrives during a call
+// is joined for the next.
+//
+// It has a goroutine only while it has mail. With one for each idle supervisor,
+// their stacks would add much to the memory of a large fleet.
 type mailbox struct {
-	lock    sync.Mutex
-	unread  *mail
-	reading bool
-	closed  bool
+	reader func(*mail)
+
+	mu         sync.Mutex
+	unread     *mail
+	delivering bool
+	closed     bool
 }
 
-// post never blocks. The supervisor reads its mail in one goroutine at a time.
-func (s *supervisor) post(news mail) {
-	s.lock.Lock()
-	defer s.lock.Unlock()
-	if s.closed {
+// post never blocks.
+func (b *mailbox) post(news mail) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.closed {
 		return
 	}
-	if old := s.unread; old != nil {
-		news = mail{
-			changed: old.changed || news.changed, paced: old.paced,
-			reports: append(old.reports, news.reports...), loaded: append(old.loaded, news.loaded...),
-		}
+	if b.unread == nil {
+		b.unread = &news
+	} else {
+		b.unread.add(news)
 	}
-	s.unread = &news
-	if !s.reading {
-		s.reading = true
-		go func() {
-			for next := s.collect(); next != nil; next = s.collect() {
-				s.read(next)
-			}
-		}()
+	if !b.delivering {
+		b.delivering = true
+		go b.deliver()
 	}
 }
 
-func (b *mailbox) collect() *mail {
-	b.lock.Lock()
-	defer b.lock.Unlock()
-	next := b.unread
-	b.unread, b.reading = nil, next != nil
-	return next
+func (b *mailbox) deliver() {
+	for news := b.takeOrRest(); news != nil; news = b.takeOrRest() {
+		b.reader(news)
+	}
 }
 
-// close refuses further mail, unless some is unread.
-func (b *mailbox) close() bool {
-	b.lock.Lock()
-	defer b.lock.Unlock()
+// takeOrRest returns the unread mail. If there is none, it ends the delivery.
+func (b *mailbox) takeOrRest() *mail {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	news := b.unread
+	b.unread = nil
+	b.delivering = news != nil
+	return news
+}
+
+// closeIfEmpty refuses further mail and reports true, unless some is unread.
+func (b *mailbox) closeIfEmpty() bool {
+	b.mu.Lock()
+	defer b.mu.Unlock()
 	b.closed = b.unread == nil
 	return b.closed
 }

@@ -9,8 +9,7 @@ import (
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/util/text"
-	"github.com/plugsafe/plugsafe/lib/events"
-	"github.com/plugsafe/plugsafe/lib/services/local"
+	"github.com/plugsafe/plugsafe/lib/services"
 )
 
 // retirement is the state of the last check before superseded credentials go.
@@ -20,61 +19,97 @@ type retirement struct {
 	notBefore time.Time
 }
 
+// noteLastCheck takes a nil failure for a check that has passed.
+func (r *retirement) noteLastCheck(j job, failure *types.VendorError, now time.Time) {
+	if failure == nil {
+		*r = retirement{confirmed: j}
+	} else {
+		*r = retirement{notBefore: now.Add(maxBackoff)}
+	}
+}
+
+// takeConfirmed returns the job that has just passed that check. It does so once,
+// so that nothing is retired on an old answer.
+func (r *retirement) takeConfirmed() job {
+	confirmed := r.confirmed
+	r.confirmed = job{}
+	return confirmed
+}
+
 // successor is the newest match if it is to retire older ones, or nil.
-func (v *view) successor() *types.CredentialInfo {
-	if len(v.matches) < 2 || v.matches[0].RetireAfter <= 0 {
+func (v *view) successor() *match {
+	if len(v.matches) < 2 || v.newest().retireAfter <= 0 {
 		return nil
 	}
-	return &v.matches[0]
+	return v.newest()
 }
 
 // countWork adds up the time for which the plugin runs on the successor. An
 // outage stops the count, and a rejection starts it over.
-func (s *supervisor) countWork(progress local.Progress, code types.StatusCode) local.Progress {
-	successor, now := s.view.successor(), s.Clock.Now().UTC()
-	if successor == nil || s.rejections[s.view.job(successor)].cause != nil {
-		return local.Progress{Warned: progress.Warned}
+func (s *supervisor) countWork(progress services.Progress, code types.StatusCode) services.Progress {
+	successor := s.view.successor()
+	if successor == nil || s.rejections.has(successor.job) {
+		return restartCount(progress, 0)
 	}
-	if progress.Proving != successor.Sequence {
-		progress = local.Progress{Warned: progress.Warned, Proving: successor.Sequence}
+	if progress.Proving != successor.job.sequence {
+		progress = restartCount(progress, successor.job.sequence)
 	}
-	switch counting := !progress.WorkingSince.IsZero(); {
-	case code == types.StatusRunning && !counting:
+	now := s.fleet.clock.Now().UTC()
+	working := code == types.StatusRunning
+	counting := !progress.WorkingSince.IsZero()
+	switch {
+	case working && !counting:
 		progress.WorkingSince = now
-	case code != types.StatusRunning && counting:
+	case counting && !working:
 		progress.Worked += max(now.Sub(progress.WorkingSince), 0)
 		progress.WorkingSince = time.Time{}
 	}
 	return progress
 }
 
-// retire deletes the superseded credentials once the successor has worked for
+func restartCount(progress services.Progress, sequence int64) services.Progress {
+	progress.Proving = sequence
+	progress.Worked = 0
+	progress.WorkingSince = time.Time{}
+	return progress
+}
+
+// retireSuperseded deletes the older matches once the successor has worked for
 // long enough, and has passed one more check.
-func (s *supervisor) retire(ctx context.Context) error {
-	v, successor := s.view, s.view.successor()
-	confirmed := s.retirement.confirmed
-	s.retirement.confirmed = job{}
-	progress := v.plugin.Progress
-	if successor == nil || s.active == nil || s.active.job != v.job(successor) || s.active.checked.IsZero() ||
-		progress.Proving != successor.Sequence || progress.WorkingSince.IsZero() ||
-		!s.reached(progress.WorkingSince.Add(successor.RetireAfter-progress.Worked)) {
+func (s *supervisor) retireSuperseded(ctx context.Context) error {
+	confirmed := s.retirement.takeConfirmed()
+	successor := s.view.successor()
+	if successor == nil || !s.isCountingWorkOf(successor) {
 		return nil
 	}
-	if confirmed != v.job(successor) {
-		if s.probe == nil && s.reached(s.retirement.notBefore) {
-			s.probe = s.start(ctx, *successor, false)
-		}
+	progress := s.view.plugin.Progress
+	provenAt := progress.WorkingSince.Add(successor.retireAfter - progress.Worked)
+	if !s.alarm.dueOrWakeAt(provenAt) {
+		return nil
+	}
+	if confirmed != successor.job {
+		s.probeSuccessor(ctx, successor)
 		return nil
 	}
 
-	change, trail := local.Change{Plugin: v.plugin.Plugin}, local.Trail{}
-	for _, superseded := range v.matches[1:] {
-		change.Remove = append(change.Remove, superseded.Metadata.Name)
-		trail.Events = append(trail.Events, s.event(v.plugin, types.Event{
-			Type: events.CredentialsDelete, Name: superseded.Metadata.Name, Success: true,
-			Message: fmt.Sprintf("retired, as %s has worked for %s", successor.Metadata.Name, text.Duration(successor.RetireAfter)),
-		}))
+	var superseded []string
+	for _, older := range s.view.matches[1:] {
+		superseded = append(superseded, older.name)
 	}
-	s.stale = true
-	return trace.Wrap(s.Store.UpdatePlugin(ctx, v.plugin, change, trail))
+	reason := fmt.Sprintf("retired, as %s has worked for %s", successor.name, text.Duration(successor.retireAfter))
+	s.viewIsStale = true
+	return trace.Wrap(s.fleet.store.Credentials.RetireCredentials(ctx, self, s.view.plugin, superseded, reason))
+}
+
+func (s *supervisor) isCountingWorkOf(successor *match) bool {
+	progress := s.view.plugin.Progress
+	runsOnIt := s.isRunning() && s.active.job == successor.job
+	counting := progress.Proving == successor.job.sequence && !progress.WorkingSince.IsZero()
+	return runsOnIt && counting
+}
+
+func (s *supervisor) probeSuccessor(ctx context.Context, successor *match) {
+	if s.probe == nil && s.alarm.dueOrWakeAt(s.retirement.notBefore) {
+		s.probe = s.startProbe(ctx, successor)
+	}
 }

@@ -10,86 +10,125 @@ import (
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/lib/events"
-	"github.com/plugsafe/plugsafe/lib/services/local"
+	"github.com/plugsafe/plugsafe/lib/services"
 )
+
+// verdict is a status code with its message.
+type verdict struct {
+	code    types.StatusCode
+	message string
+}
 
 // verdict is nil while the first answer on a credential is awaited. The status
 // then stays as it is, so that a rotation or a restart makes no noise.
-func (s *supervisor) verdict(wanted *types.CredentialInfo) *verdict {
-	v := s.view
-	if v.obstacle != nil {
-		return v.obstacle
+func (s *supervisor) verdict(wanted *match) *verdict {
+	if s.view.obstacle != nil {
+		return s.view.obstacle
 	}
-	newest := &v.matches[0]
-	rejected := s.rejections[v.job(newest)].cause
-	switch {
-	case wanted == nil && v.plugin.Credentials.OAuth:
-		return &verdict{types.StatusUnauthorized, rejected.Message + " Connect the plugin again."}
-	case wanted == nil:
-		return &verdict{types.StatusUnauthorized, fmt.Sprintf("No credential works; the newest is %s. %s", newest.Metadata.Name, advice(rejected))}
-	case s.failure != nil && s.delayed == v.job(wanted):
-		if s.failure.Reason == types.VendorUnreachable {
-			return &verdict{types.StatusUnreachable, advice(s.failure)}
-		}
-		return &verdict{types.StatusError, advice(s.failure)}
-	case s.active == nil || s.active.checked.IsZero():
+	if wanted == nil {
+		return s.allRejected()
+	}
+	if failure := s.setback.failureOf(wanted.job); failure != nil {
+		return failing(failure)
+	}
+	if !s.isRunning() {
 		return nil
-	case wanted != newest:
-		return &verdict{types.StatusDegraded, fmt.Sprintf("Running on %s instead of %s. %s Add a credential that works, or delete %[2]s.",
-			wanted.Metadata.Name, newest.Metadata.Name, rejected.Message)}
+	}
+	if wanted != s.view.newest() {
+		return s.fallenBackTo(wanted)
 	}
 	return &verdict{code: types.StatusRunning}
+}
+
+func (s *supervisor) allRejected() *verdict {
+	newest := s.view.newest()
+	cause := s.rejections.cause(newest.job)
+	message := fmt.Sprintf("No credential works; the newest is %s. %s", newest.name, advice(cause))
+	if s.view.plugin.Credentials.OAuth {
+		message = cause.Message + " Connect the plugin again."
+	}
+	return &verdict{code: types.StatusUnauthorized, message: message}
+}
+
+func (s *supervisor) fallenBackTo(older *match) *verdict {
+	newest := s.view.newest()
+	cause := s.rejections.cause(newest.job)
+	return &verdict{code: types.StatusDegraded, message: fmt.Sprintf(
+		"Running on %s instead of %s. %s Add a credential that works, or delete %s.",
+		older.name, newest.name, cause.Message, newest.name)}
+}
+
+func failing(failure *types.VendorError) *verdict {
+	if failure.Reason == types.VendorUnreachable {
+		return &verdict{code: types.StatusUnreachable, message: advice(failure)}
+	}
+	return &verdict{code: types.StatusError, message: advice(failure)}
 }
 
 func advice(failure *types.VendorError) string {
 	return strings.TrimSpace(failure.Message + " " + failure.Hint)
 }
 
-// publish stores the status if it has changed, with the events that go with the change.
-func (s *supervisor) publish(ctx context.Context, wanted *types.CredentialInfo) error {
-	plugin, verdict := s.view.plugin, s.verdict(wanted)
+// publishStatus stores the status if it has changed, with the events that go with the change.
+func (s *supervisor) publishStatus(ctx context.Context, wanted *match) error {
+	plugin := s.view.plugin
+	verdict := s.verdict(wanted)
 	if verdict == nil || plugin.Damaged {
 		return nil
 	}
-	old := plugin.Status
+	update := services.StatusUpdate{Status: s.describe(verdict, wanted)}
+	if deservesEvent(plugin.Status, update.Status) {
+		update.Events = append(update.Events, s.statusEvent(update.Status))
+	}
+	update.Progress = s.countWork(plugin.Progress, update.Status.Code)
+	s.warnOfExpiry(&update, wanted)
+
+	sameStatus := reflect.DeepEqual(update.Status, plugin.Status)
+	sameProgress := reflect.DeepEqual(update.Progress, plugin.Progress)
+	if sameStatus && sameProgress {
+		return nil
+	}
+	if err := s.fleet.store.State.SetStatus(ctx, plugin, update); err != nil {
+		return trace.Wrap(err)
+	}
+	s.view = s.view.withStatus(update)
+	s.logChange(plugin.Status, update.Status)
+	return nil
+}
+
+// describe returns the status that goes with verdict, but for its warning.
+func (s *supervisor) describe(verdict *verdict, wanted *match) types.PluginStatus {
+	old := s.view.plugin.Status
 	status := types.PluginStatus{
-		Code: verdict.code, Message: verdict.message, Since: old.Since, LastSync: s.lastSync,
+		Code:     verdict.code,
+		Message:  verdict.message,
+		Since:    old.Since,
+		LastSync: s.lastSync,
+	}
+	if status.Code != old.Code {
+		status.Since = s.fleet.clock.Now().UTC()
 	}
 	if len(s.inventory) > 0 {
 		status.Inventory = s.inventory
 	}
-	if len(s.view.matches) > 0 {
-		status.NewestCredential = s.view.matches[0].Metadata.Name
+	if newest := s.view.newest(); newest != nil {
+		status.NewestCredential = newest.name
 	}
 	if wanted != nil {
-		status.Credential, status.CredentialCreated, status.CredentialExpires = wanted.Metadata.Name, wanted.Created, wanted.Metadata.Expires
+		status.Credential = wanted.name
+		status.CredentialCreated = wanted.created
+		status.CredentialExpires = wanted.expires
 	}
+	return status
+}
 
-	var trail local.Trail
-	otherFallback := status.Code == types.StatusDegraded && (status.Credential != old.Credential || status.NewestCredential != old.NewestCredential)
+// deservesEvent holds for a new code, and for another fall-back than the one before.
+func deservesEvent(old, status types.PluginStatus) bool {
 	if status.Code != old.Code {
-		status.Since = s.Clock.Now().UTC()
+		return true
 	}
-	if status.Code != old.Code || otherFallback {
-		trail.Events = append(trail.Events, s.statusEvent(status))
-	}
-	progress := s.countWork(plugin.Progress, status.Code)
-	trail.Events = append(trail.Events, s.warnOfExpiry(wanted, &status, &progress)...)
-	if reflect.DeepEqual(status, old) && reflect.DeepEqual(progress, plugin.Progress) {
-		return nil
-	}
-
-	if err := s.Store.SetStatus(ctx, plugin, status, progress, trail); err != nil {
-		return trace.Wrap(err)
-	}
-	// Attempts keep the view that they started with, so this one is replaced, not changed.
-	updated, view := *plugin, *s.view
-	updated.Status, updated.Progress, view.plugin = status, progress, &updated
-	s.view = &view
-	if status.Code != old.Code && (status.Code != types.StatusRunning || old.Code != types.StatusStarting) {
-		s.Log.WithField("plugin", s.name).WithField("status", status.Code).Info(strings.TrimSpace("The plugin's status changed. " + status.Message))
-	}
-	return nil
+	otherCredentials := status.Credential != old.Credential || status.NewestCredential != old.NewestCredential
+	return status.Code == types.StatusDegraded && otherCredentials
 }
 
 func (s *supervisor) statusEvent(status types.PluginStatus) types.Event {
@@ -100,7 +139,18 @@ func (s *supervisor) statusEvent(status types.PluginStatus) types.Event {
 	if status.NewestCredential != status.Credential {
 		details["rejected"] = status.NewestCredential
 	}
-	return s.event(s.view.plugin, types.Event{
-		Type: events.PluginStatus, Success: status.Code == types.StatusRunning, Message: status.Message, Details: details,
+	return s.fleet.event(s.view.plugin, types.Event{
+		Type:    events.PluginStatus,
+		Success: status.Code == types.StatusRunning,
+		Message: status.Message,
+		Details: details,
 	})
+}
+
+func (s *supervisor) logChange(old, status types.PluginStatus) {
+	ordinaryStart := old.Code == types.StatusStarting && status.Code == types.StatusRunning
+	if status.Code == old.Code || ordinaryStart {
+		return
+	}
+	s.log().WithField("status", status.Code).Info(strings.TrimSpace("The plugin's status changed. " + status.Message))
 }

@@ -6,202 +6,206 @@ import (
 	"time"
 
 	"github.com/gravitational/trace"
-	"github.com/jonboulle/clockwork"
+	"github.com/sirupsen/logrus"
 
-	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/plugins/egress"
 )
 
 // storeRetry is the wait after the store has failed.
 const storeRetry = 2 * time.Second
 
-// supervisor keeps one plugin running. Only [supervisor.read] and what it calls touch its state.
+// supervisor keeps one plugin running. The package comment describes its states.
 type supervisor struct {
-	*manager
-	mailbox
-	name string
+	fleet   *fleet
+	name    string
+	mailbox mailbox
 	// refreshing serialises the OAuth refreshes of all of this plugin's attempts.
 	refreshing sync.Mutex
 
-	view *view
-	// stale means that view must be read again before it is acted on.
-	stale bool
+	// Only [supervisor.pass] and what it calls touch the fields below.
 
-	// active is the check and run of the credential in use. probe is a check
-	// beside it: of a rejected credential, or before a retirement.
+	view *view
+	// viewIsStale means that the store must be read before view is acted on.
+	viewIsStale bool
+	// active and probe are the attempts under way, or nil.
 	active, probe *attempt
-	history
-	// lastSync and inventory are the latest reports, for the status.
+	rejections    rejections
+	setback       setback
+	retirement    retirement
+	// lastSync and inventory are the latest reports of work, for the status.
 	lastSync  time.Time
 	inventory map[string]int64
-
-	// next is the earliest time at which this pass found something to do.
-	next  time.Time
-	timer clockwork.Timer
+	alarm     alarm
 }
 
-// read makes one pass: it takes in the news, acts, and sets its timer.
-func (s *supervisor) read(news *mail) {
-	if s.timer != nil {
-		s.timer.Stop()
-	}
-	s.timer, s.next, s.stale = nil, time.Time{}, s.stale || news.changed
+func newSupervisor(f *fleet, name string) *supervisor {
+	s := &supervisor{fleet: f, name: name, alarm: alarm{clock: f.clock}}
+	s.mailbox.reader = s.pass
+	return s
+}
+
+func (s *supervisor) log() logrus.FieldLogger { return s.fleet.log.WithField("plugin", s.name) }
+
+// pass takes in the news, acts on it, and sets the timer for the next pass.
+func (s *supervisor) pass(news *mail) {
+	ctx := s.fleet.term
+	s.alarm.clear()
 	for _, r := range news.reports {
-		s.take(r)
+		s.noteReport(r)
 	}
-	err := s.term.Err()
-	if err == nil && s.stale {
-		err = s.reload(s.term, news.paced)
-	}
-	for _, loaded := range news.loaded {
-		loaded()
-	}
+	err := s.refreshView(ctx, news)
 	if err == nil {
-		err = s.reconcile(s.term)
+		err = s.reconcile(ctx)
 	}
 
-	switch {
-	case trace.IsNotFound(err) || s.term.Err() != nil:
-		s.stopAll()
-		s.dismiss(s)
+	pluginIsGone := trace.IsNotFound(err)
+	if pluginIsGone || ctx.Err() != nil {
+		s.stopActive()
+		s.stopProbe()
+		s.fleet.dismiss(s)
 		return
-	case err != nil:
-		// A failed guard is a concurrent change, whose wake-up is on its way.
-		if !trace.IsCompareFailed(err) {
-			s.Log.WithError(err).WithField("plugin", s.name).Warn("Cannot use the store; the plugin carries on as it is.")
-		}
-		s.stale, s.next = true, s.Clock.Now().Add(storeRetry)
 	}
-	if !s.next.IsZero() {
-		s.timer = s.Clock.AfterFunc(s.Clock.Until(s.next), func() { s.post(mail{}) })
+	if err != nil {
+		s.retryLater(err)
 	}
+	s.alarm.set(func() { s.mailbox.post(mail{}) })
 }
 
-// reached reports whether at has come. If not, the supervisor will wake then.
-func (s *supervisor) reached(at time.Time) bool {
-	if !s.Clock.Now().Before(at) {
-		return true
+// retryLater leaves the plugin as it is after the store has failed.
+func (s *supervisor) retryLater(err error) {
+	// A failed guard is a concurrent change, whose own news is on its way.
+	if !trace.IsCompareFailed(err) {
+		s.log().WithError(err).Warn("Cannot use the store; the plugin carries on as it is.")
 	}
-	if s.next.IsZero() || at.Before(s.next) {
-		s.next = at
-	}
-	return false
+	s.viewIsStale = true
+	s.alarm.wakeOnlyAfter(storeRetry)
 }
 
-func (s *supervisor) reconcile(ctx context.Context) error {
-	wanted := s.wanted()
-	if s.active != nil && (wanted == nil || s.active.job != s.view.job(wanted)) {
-		s.active.stop()
-		s.active = nil
+// refreshView reads the store if that may have changed.
+func (s *supervisor) refreshView(ctx context.Context, news *mail) error {
+	for _, onLoaded := range news.onLoaded {
+		defer onLoaded()
 	}
-	if s.active == nil && wanted != nil && s.reached(s.notBefore(s.view.job(wanted))) {
-		s.active = s.start(ctx, *wanted, true)
+	if ctx.Err() != nil {
+		return trace.Wrap(ctx.Err())
 	}
-	if s.active != nil && s.failure != nil && !s.active.checked.IsZero() && s.reached(s.active.checked.Add(provenAfter)) {
-		s.recovered(s.active.job)
+	if !s.viewIsStale && !news.changed {
+		return nil
 	}
-	if err := s.publish(ctx, wanted); err != nil {
-		return trace.Wrap(err)
-	}
-	s.retryRejected(ctx, wanted)
-	return trace.Wrap(s.retire(ctx))
-}
-
-func (s *supervisor) reload(ctx context.Context, paced bool) error {
-	v, err := s.load(ctx, s.name)
+	fresh, err := s.fleet.loadView(ctx, s.name)
 	if err != nil {
 		return trace.Wrap(err)
 	}
-	if s.view == nil || s.view.plugin.Label() != v.plugin.Label() {
-		s.lastSync, s.inventory = v.plugin.Status.LastSync, v.plugin.Status.Inventory
-	}
-	s.view, s.stale = v, false
-	s.forgetAllBut(v)
-	if s.probe != nil && !v.has(s.probe.job) {
-		s.probe.stop()
-		s.probe = nil
-	}
-	if paced && len(v.matches) > 0 {
-		s.delayed, s.startAt = v.job(&v.matches[0]), s.firstCall(egress.Origins(&v.typ.PluginType, v.plugin.Spec.Settings))
+	s.adoptView(fresh)
+	if news.atStartUp {
+		s.waitForTurn()
 	}
 	return nil
+}
+
+// adoptView drops what was learned about jobs that no longer exist.
+func (s *supervisor) adoptView(fresh *view) {
+	isAnotherPlugin := s.view == nil || s.view.plugin.Label() != fresh.plugin.Label()
+	if isAnotherPlugin {
+		s.lastSync = fresh.plugin.Status.LastSync
+		s.inventory = fresh.plugin.Status.Inventory
+	}
+	s.view = fresh
+	s.viewIsStale = false
+	s.rejections.keepOnly(fresh)
+	if s.probe != nil && !fresh.has(s.probe.job) {
+		s.stopProbe()
+	}
+}
+
+// waitForTurn delays the first start, so that not all plugins call their vendors at once.
+func (s *supervisor) waitForTurn() {
+	newest := s.view.newest()
+	if newest == nil {
+		return
+	}
+	origins := egress.Origins(&s.view.typ.PluginType, s.view.plugin.Spec.Settings)
+	s.setback.delay(newest.job, s.fleet.pacer.reserveTurn(origins, s.fleet.clock.Now()))
+}
+
+// reconcile makes the attempts, the stored status and the stored credentials
+// what they should be now.
+func (s *supervisor) reconcile(ctx context.Context) error {
+	wanted := s.wanted()
+	s.runOn(ctx, wanted)
+	s.forgiveIfRunHasLasted()
+	if err := s.publishStatus(ctx, wanted); err != nil {
+		return trace.Wrap(err)
+	}
+	s.probeRejected(ctx, wanted)
+	return trace.Wrap(s.retireSuperseded(ctx))
 }
 
 // wanted is the newest match that the vendor has not rejected, or nil.
-func (s *supervisor) wanted() *types.CredentialInfo {
-	for i := range s.view.matches {
-		if match := &s.view.matches[i]; s.rejections[s.view.job(match)].cause == nil {
-			return match
+func (s *supervisor) wanted() *match {
+	for _, m := range s.view.matches {
+		if !s.rejections.has(m.job) {
+			return m
 		}
 	}
 	return nil
 }
 
-// retryRejected probes the newest rejected credential that is due, among those
+// runOn stops the plugin if it runs on anything but wanted, and starts it on
+// wanted as soon as that may start.
+func (s *supervisor) runOn(ctx context.Context, wanted *match) {
+	if wanted == nil {
+		s.stopActive()
+		return
+	}
+	if s.active != nil && s.active.job != wanted.job {
+		s.stopActive()
+	}
+	if s.active == nil && s.alarm.dueOrWakeAt(s.setback.notBefore(wanted.job)) {
+		s.active = s.startRun(ctx, wanted)
+	}
+}
+
+// isRunning reports whether the active attempt has passed its check.
+func (s *supervisor) isRunning() bool { return s.active != nil && !s.active.checked.IsZero() }
+
+// forgiveIfRunHasLasted clears the last failure of a plugin that reports no work.
+func (s *supervisor) forgiveIfRunHasLasted() {
+	if !s.isRunning() || s.setback.failure == nil {
+		return
+	}
+	if s.alarm.dueOrWakeAt(s.active.checked.Add(provenAfter)) {
+		s.noteHealthy(s.active.job)
+	}
+}
+
+// probeRejected probes the newest rejected credential that is due, among those
 // that would be preferred to wanted.
-func (s *supervisor) retryRejected(ctx context.Context, wanted *types.CredentialInfo) {
-	for i := range s.view.matches {
-		match := &s.view.matches[i]
-		if s.probe != nil || match == wanted {
+func (s *supervisor) probeRejected(ctx context.Context, wanted *match) {
+	if s.probe != nil {
+		return
+	}
+	for _, m := range s.view.matches {
+		if m == wanted {
 			return
 		}
-		if s.reached(s.rejections[s.view.job(match)].retryAt) {
-			s.probe = s.start(ctx, *match, false)
+		if s.alarm.dueOrWakeAt(s.rejections.retryAt(m.job)) {
+			s.probe = s.startProbe(ctx, m)
+			return
 		}
 	}
 }
 
-// take notes what an attempt reports.
-func (s *supervisor) take(r report) {
-	now := s.Clock.Now()
-	switch {
-	case r.from == s.probe:
+func (s *supervisor) stopActive() {
+	if s.active != nil {
+		s.active.stop()
+		s.active = nil
+	}
+}
+
+func (s *supervisor) stopProbe() {
+	if s.probe != nil {
 		s.probe.stop()
 		s.probe = nil
-		s.probed(r, now)
-	case r.from != s.active:
-	case r.failure != nil:
-		s.failed(r.from.job, r.failure, !r.from.checked.IsZero(), now)
-		s.active.stop()
-		// The cause may be a rotation or a deletion that no wake-up has told of yet.
-		s.active, s.stale = nil, true
-	case r.healthy:
-		s.recovered(r.from.job)
-		if r.inventory != nil {
-			s.lastSync, s.inventory = now.UTC(), r.inventory
-		} else if now.Sub(s.lastSync) >= time.Minute {
-			s.lastSync = now.UTC() // Not for every delivery, each of which would be a write.
-		}
-	default:
-		s.active.checked = now
-		if s.failure != nil && (s.delayed != r.from.job || !s.failedInRun) {
-			s.failure = nil
-		}
 	}
-}
-
-func (s *supervisor) probed(r report, now time.Time) {
-	job := r.from.job
-	switch rejected := s.rejections[job].cause != nil; {
-	case r.failure != nil && r.failure.Reason == types.VendorRejected:
-		s.reject(job, r.failure, now)
-	case rejected && (r.failure == nil || s.wanted() == nil):
-		// With nothing to fall back on, a start will find out what the trouble is now.
-		s.pardon(job)
-	case rejected:
-		s.postpone(job, now)
-	case r.failure == nil:
-		s.retirement = retirement{confirmed: job}
-	default:
-		s.retirement = retirement{notBefore: now.Add(maxBackoff)}
-	}
-}
-
-func (s *supervisor) stopAll() {
-	for _, a := range []*attempt{s.active, s.probe} {
-		if a != nil {
-			a.stop()
-		}
-	}
-	s.active, s.probe = nil, nil
 }

@@ -4,78 +4,34 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/plugins/pluginhost"
-	"github.com/plugsafe/plugsafe/lib/services/local"
+	"github.com/plugsafe/plugsafe/lib/services"
 )
 
 // view is a plugin as the store held it at one read. It has no secret, not even
-// an encrypted one.
+// an encrypted one. Attempts keep the view that they started with, so a view is
+// replaced and never changed.
 type view struct {
-	plugin *local.Plugin
+	plugin *services.StoredPlugin
 	typ    *pluginhost.Type
-	// destination comes from the settings in force, never from a credential's record.
-	destination string
 	// matches are the credentials to run on, newest first. A plugin connected by
 	// OAuth has one, without a name.
-	matches []types.CredentialInfo
-	// obstacle is set if the plugin cannot run at all.
+	matches []*match
+	// obstacle is set, and there are no matches, if the plugin cannot run at all.
 	obstacle *verdict
 }
 
-// verdict is a status code with its message.
-type verdict struct {
-	code    types.StatusCode
-	message string
-}
-
-func (m *manager) load(ctx context.Context, name string) (*view, error) {
-	plugin, err := m.Store.GetPlugin(ctx, name)
-	if err != nil {
-		return nil, trace.Wrap(err)
-	}
-	v := &view{plugin: plugin}
-	if plugin.Damaged {
-		return v.blocked(types.StatusError, "%s", plugin.Status.Message), nil
-	}
-	if v.typ, _ = m.Registry.Get(plugin.Spec.Type); v.typ == nil {
-		return v.blocked(types.StatusError, "This server has no plugin type %q. Run a build that has it, or delete the plugin.", plugin.Spec.Type), nil
-	}
-	v.destination = v.typ.Destination(plugin.Spec.Settings)
-	if plugin.Credentials.OAuth {
-		if v.typ.App == nil || v.typ.Destination(v.typ.App.Settings) != v.destination {
-			return v.blocked(types.StatusError, "This server does not have the OAuth app that the plugin was connected with. Start it with that app."), nil
-		}
-		v.matches = []types.CredentialInfo{{}}
-		return v, nil
-	}
-
-	credentials, err := m.Store.CredentialsOf(ctx, plugin.Label())
-	if err != nil {
-		return nil, trace.Wrap(err)
-	}
-	for _, c := range credentials {
-		if c.Damaged {
-			// It may be the newest match, so no other can be trusted to be.
-			return v.blocked(types.StatusError, "The stored record of credential %s is damaged. Delete that credential.", c.Metadata.Name), nil
-		}
-		if types.MatchLabels(c.Metadata.Labels, plugin.Selector()) {
-			c.Metadata.Labels = nil
-			v.matches = append(v.matches, c.CredentialInfo)
-		}
-	}
-	if len(v.matches) == 0 {
-		return v.blocked(types.StatusNoCredentials, "No credential matches the plugin's reference. Add one."), nil
-	}
-	return v, nil
-}
-
-func (v *view) blocked(code types.StatusCode, format string, args ...any) *view {
-	v.matches, v.obstacle = nil, &verdict{code: code, message: fmt.Sprintf(format, args...)}
-	return v
+// match is a credential that the plugin's reference selects.
+type match struct {
+	job              job
+	name             string
+	created, expires time.Time
+	retireAfter      time.Duration
 }
 
 // job identifies a credential under one revision of a plugin. Whatever was
@@ -85,10 +41,86 @@ type job struct {
 	sequence int64
 }
 
-func (v *view) job(credential *types.CredentialInfo) job {
-	return job{revision: v.plugin.Metadata.Revision, sequence: credential.Sequence}
+func (f *fleet) loadView(ctx context.Context, name string) (*view, error) {
+	plugin, err := f.store.Plugins.GetPlugin(ctx, name)
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
+	if plugin.Damaged {
+		return blockedView(plugin, types.StatusError, plugin.Status.Message), nil
+	}
+	typ, _ := f.registry.Get(plugin.Spec.Type)
+	if typ == nil {
+		return blockedView(plugin, types.StatusError, fmt.Sprintf(
+			"This server has no plugin type %q. Run a build that has it, or delete the plugin.", plugin.Spec.Type)), nil
+	}
+	if plugin.Credentials.OAuth {
+		return oauthView(plugin, typ), nil
+	}
+	credentials, err := f.store.Credentials.CredentialsOf(ctx, plugin)
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
+	return staticView(plugin, typ, credentials), nil
+}
+
+func oauthView(plugin *services.StoredPlugin, typ *pluginhost.Type) *view {
+	hasItsApp := typ.App != nil && typ.Destination(typ.App.Settings) == typ.Destination(plugin.Spec.Settings)
+	if !hasItsApp {
+		return blockedView(plugin, types.StatusError,
+			"This server does not have the OAuth app that the plugin was connected with. Start it with that app.")
+	}
+	tokens := &match{job: job{revision: plugin.Metadata.Revision}}
+	return &view{plugin: plugin, typ: typ, matches: []*match{tokens}}
+}
+
+func staticView(plugin *services.StoredPlugin, typ *pluginhost.Type, credentials []types.CredentialInfo) *view {
+	v := &view{plugin: plugin, typ: typ}
+	for _, c := range credentials {
+		if c.Damaged {
+			// It may be the newest match, so no other can be trusted to be.
+			return blockedView(plugin, types.StatusError, fmt.Sprintf(
+				"The stored record of credential %s is damaged. Delete that credential.", c.Metadata.Name))
+		}
+		if !types.MatchLabels(c.Metadata.Labels, plugin.Selector()) {
+			continue
+		}
+		v.matches = append(v.matches, &match{
+			job:         job{revision: plugin.Metadata.Revision, sequence: c.Sequence},
+			name:        c.Metadata.Name,
+			created:     c.Created,
+			expires:     c.Metadata.Expires,
+			retireAfter: c.RetireAfter,
+		})
+	}
+	if len(v.matches) == 0 {
+		return blockedView(plugin, types.StatusNoCredentials, "No credential matches the plugin's reference. Add one.")
+	}
+	return v
+}
+
+func blockedView(plugin *services.StoredPlugin, code types.StatusCode, message string) *view {
+	return &view{plugin: plugin, obstacle: &verdict{code: code, message: message}}
+}
+
+// newest is nil if there is no match.
+func (v *view) newest() *match {
+	if len(v.matches) == 0 {
+		return nil
+	}
+	return v.matches[0]
 }
 
 func (v *view) has(j job) bool {
-	return slices.ContainsFunc(v.matches, func(match types.CredentialInfo) bool { return v.job(&match) == j })
+	return slices.ContainsFunc(v.matches, func(m *match) bool { return m.job == j })
+}
+
+// withStatus returns the view as it is once update is stored.
+func (v *view) withStatus(update services.StatusUpdate) *view {
+	plugin := *v.plugin
+	plugin.Status = update.Status
+	plugin.Progress = update.Progress
+	updated := *v
+	updated.plugin = &plugin
+	return &updated
 }

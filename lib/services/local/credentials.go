@@ -2,113 +2,130 @@ package local
 
 import (
 	"context"
-	"strings"
-	"time"
+	"errors"
 
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/store/backend"
+	"github.com/plugsafe/plugsafe/internal/store/draft"
+	"github.com/plugsafe/plugsafe/internal/store/layout"
+	"github.com/plugsafe/plugsafe/lib/events"
+	"github.com/plugsafe/plugsafe/lib/services"
 )
 
-// Credential is a stored credential whose secret is still encrypted.
-type Credential struct {
-	types.CredentialInfo
-	PluginType string
-
-	key      string
-	modified int64
-	sealed   *sealed
+// PluginStaticCredentialsService stores credentials under the label of their
+// plugin. It implements [services.CredentialLister], [services.CredentialReader]
+// and [services.CredentialWriter]. A plugin's first credentials are stored by
+// [PluginsService.CreatePlugin].
+type PluginStaticCredentialsService struct {
+	credentialReader
 }
 
-// Destination is the one that the record claims to be bound to. It suits a
-// reader who will not send the secret anywhere.
-func (c *Credential) Destination() string {
-	if c.sealed == nil {
-		return ""
+// NewPluginStaticCredentialsService returns the credentials in b.
+func NewPluginStaticCredentialsService(b *Backend) *PluginStaticCredentialsService {
+	return &PluginStaticCredentialsService{credentialReader{backend: b}}
+}
+
+// CreatePluginStaticCredentials adds a credential that becomes the plugin's newest
+// match. It calls no vendor, whatever options say, and the event records that.
+func (s *PluginStaticCredentialsService) CreatePluginStaticCredentials(
+	ctx context.Context, by services.Actor, plugin string,
+	credential types.PluginStaticCredentials, options types.WriteOptions,
+) (types.WriteResult, error) {
+	change := services.PluginChange{
+		Credentials: []types.PluginStaticCredentials{credential},
+		RetireAfter: options.RetireAfter,
+		DryRun:      options.DryRun,
 	}
-	return c.sealed.Binding
+	add := func(opts ...backend.ReadOption) (types.WriteResult, error) {
+		result, err := s.add(ctx, by, plugin, change, opts)
+		return result, draft.OfOneCredential(err)
+	}
+	if options.DryRun {
+		return backend.RetryValue(ctx, func() (types.WriteResult, error) { return add() })
+	}
+	return nearestFirst(ctx, add)
 }
 
-type credentialRecord struct {
-	Plugin      string            `json:"plugin"`
-	Kind        string            `json:"kind"`
-	Sequence    int64             `json:"sequence"`
-	Description string            `json:"description,omitempty"`
-	Labels      map[string]string `json:"labels,omitempty"`
-	Expires     time.Time         `json:"expires,omitzero"`
-	Created     time.Time         `json:"created"`
-	CreatedBy   string            `json:"created_by"`
-	RetireAfter time.Duration     `json:"retire_after,omitempty"`
-	// Sealed holds the kind, the ID and the secret, a line each. None of them can
-	// hold a line break.
-	Sealed *sealed `json:"sealed"`
-}
-
-// Owner is the plugin that a credential belongs to.
-type Owner struct{ Label, Plugin string }
-
-func decodeOwner(kv keyValue) Owner {
-	label, plugin, _ := strings.Cut(string(kv.Value), "/")
-	return Owner{Label: label, Plugin: plugin}
-}
-
-func (t *txn) putCredential(change Change, c types.PluginStaticCredentials, sequence int64) error {
-	label, plugin := change.Plugin.Label(), change.Plugin.Metadata.Name
-	key := credentialsOf(label) + c.Metadata.Name
-	kind, id, secret := c.Spec.Credentials.Parts()
-	box, err := t.seal(key, change.Destination, []byte(string(kind)+"\n"+id+"\n"+secret.Reveal()))
+func (s *PluginStaticCredentialsService) add(
+	ctx context.Context, by services.Actor, plugin string, change services.PluginChange, opts []backend.ReadOption,
+) (types.WriteResult, error) {
+	before, err := s.backend.readPlugin(ctx, plugin, opts...)
 	if err != nil {
-		return trace.Wrap(err)
+		return types.WriteResult{}, trace.Wrap(err)
 	}
-	t.put(credentialNamesDir+c.Metadata.Name, label+"/"+plugin)
-	t.put(key, encode(credentialRecord{
-		Plugin: plugin, Kind: string(kind), Sequence: sequence,
-		Description: c.Metadata.Description, Labels: withoutLabel(c.Metadata.Labels), Expires: c.Metadata.Expires.UTC(),
-		Created: t.store.Clock.Now().UTC(), CreatedBy: change.AddedBy, RetireAfter: change.RetireAfter, Sealed: box,
-	}))
-	return nil
-}
-
-func (s *Store) decodeCredential(kv keyValue) *Credential {
-	key := s.rel(kv, "")
-	label, name, _ := strings.Cut(key[len(credentialsDir):], "/")
-	r, ok := decode[credentialRecord](kv)
-	c := &Credential{key: key, modified: kv.ModRevision, sealed: r.Sealed, CredentialInfo: types.CredentialInfo{
-		Metadata: types.Metadata{Name: name, Description: r.Description, Labels: withLabel(r.Labels, label), Expires: r.Expires},
-		Plugin:   r.Plugin, Kind: types.CredentialKind(r.Kind), Sequence: r.Sequence,
-		Created: r.Created, CreatedBy: r.CreatedBy, RetireAfter: r.RetireAfter, Damaged: !ok || r.Sealed == nil,
-	}}
-	c.PluginType, _, _ = strings.Cut(c.Destination(), "?")
-	return c
-}
-
-// Decrypt opens a credential, if it is bound to destination.
-func (s *Store) Decrypt(ctx context.Context, c *Credential, destination string) (types.Credential, error) {
-	plain, err := s.unseal(ctx, c.key, destination, c.sealed)
-	return parseCredential(plain), trace.Wrap(err)
-}
-
-// RecordReads stores the events for a read of credentials. It is stale if one of
-// them has changed or gone since, so no secret leaves after its deletion.
-func (s *Store) RecordReads(ctx context.Context, credentials []*Credential, events []types.Event) error {
-	if len(credentials) == 0 {
-		return nil
+	w, err := s.backend.prepareUpdate(by, before, change)
+	if err != nil {
+		return types.WriteResult{}, trace.Wrap(err)
 	}
-	t := s.begin()
-	for _, c := range credentials {
-		t.ifUnchanged(c.key, c.modified)
+	if err := w.draft.Contradiction(0); err != nil {
+		return types.WriteResult{}, trace.Wrap(err)
 	}
-	return trace.Wrap(t.commitInGroup(ctx, Trail{Events: events}))
+	return w.run(ctx)
 }
 
-// ReadSecret reads a plugin's credential anew and opens it.
-func (s *Store) ReadSecret(ctx context.Context, label, name, destination string) (types.Credential, error) {
-	plain, err := s.readSealed(ctx, credentialsOf(label)+name, destination)
-	return parseCredential(plain), trace.Wrap(err)
+// nearestFirst runs an attempt that reads and then commits, guarded on what it read.
+//
+// The first attempt reads from the nearest member of etcd, which spares a round of
+// the quorum. If it commits, its guards have shown that the member was not behind.
+// Nothing vouches for a refusal, so that counts only when read through the quorum.
+func nearestFirst[T any](ctx context.Context, attempt func(...backend.ReadOption) (T, error)) (T, error) {
+	result, err := attempt(backend.Nearest())
+	mayHaveCommitted := err == nil || trace.IsConnectionProblem(err) || errors.Is(err, backend.ErrFull)
+	if mayHaveCommitted {
+		return result, trace.Wrap(err)
+	}
+	return backend.RetryValue(ctx, func() (T, error) { return attempt() })
 }
 
-func parseCredential(plain []byte) types.Credential {
-	kind, rest, _ := strings.Cut(string(plain), "\n")
-	id, secret, _ := strings.Cut(rest, "\n")
-	return types.NewCredential(types.CredentialKind(kind), id, types.NewSecret(secret))
+// DeletePluginStaticCredentials deletes the credential called name.
+func (s *PluginStaticCredentialsService) DeletePluginStaticCredentials(
+	ctx context.Context, by services.Actor, name string,
+) error {
+	return backend.Retry(ctx, func() error {
+		plugin, err := s.ownerOf(ctx, name)
+		if err != nil {
+			return trace.Wrap(err)
+		}
+		if plugin.damaged {
+			return trace.BadParameter("the stored record of plugin %q is damaged; delete the whole plugin", plugin.name)
+		}
+		return s.remove(ctx, by, plugin, []string{name}, "")
+	})
+}
+
+// ownerOf reads a credential's plugin. It is stale if the name changes hands meanwhile.
+func (s *PluginStaticCredentialsService) ownerOf(ctx context.Context, name string) (pluginEntry, error) {
+	indexed, err := s.backend.readIndex(ctx, name)
+	if err != nil {
+		return pluginEntry{}, trace.Wrap(err)
+	}
+	found, err := s.backend.etcd.GetMany(ctx, layout.CredentialNames+name, layout.Plugins+indexed.plugin)
+	if err != nil {
+		return pluginEntry{}, trace.Wrap(err)
+	}
+	indexedNow, plugin := found[0], found[1]
+	if decodeIndex(indexedNow) != indexed {
+		return pluginEntry{}, services.ErrStale
+	}
+	if !plugin.Exists() {
+		return pluginEntry{}, pluginNotFound(indexed.plugin)
+	}
+	return decodePlugin(plugin), nil
+}
+
+// remove deletes credentials that are known to be the plugin's.
+func (s *PluginStaticCredentialsService) remove(
+	ctx context.Context, by services.Actor, plugin pluginEntry, names []string, reason string,
+) error {
+	t := s.backend.etcd.Begin()
+	trail := backend.Trail{RequestID: by.RequestID}
+	for _, name := range names {
+		deleteCredential(t, plugin, name)
+		trail.Events = append(trail.Events, s.backend.event(by, events.CredentialsDelete, plugin, name, reason))
+	}
+	plugin.Credentials = without(plugin.Credentials, names)
+	putPlugin(t, plugin)
+	return trace.Wrap(t.CommitInGroup(ctx, trail))
 }

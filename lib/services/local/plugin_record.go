@@ -1,24 +1,16 @@
 package local
 
 import (
-	"maps"
+	"context"
+
+	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/store/backend"
+	"github.com/plugsafe/plugsafe/internal/store/draft"
+	"github.com/plugsafe/plugsafe/internal/store/layout"
+	"github.com/plugsafe/plugsafe/lib/services"
 )
-
-// Plugin is a stored plugin, as of one read.
-type Plugin struct {
-	types.Plugin
-	// CredentialNames are the names of its credentials, oldest first.
-	CredentialNames []string
-	// Sequence is that of the last credential that it was ever given.
-	Sequence int64
-	Progress Progress
-	// Damaged marks a record that does not decode. It has a name and a status alone.
-	Damaged bool
-
-	created, modified int64
-}
 
 // pluginRecord holds the label once, and the label sets without it.
 type pluginRecord struct {
@@ -30,55 +22,119 @@ type pluginRecord struct {
 	Settings    map[string]string `json:"settings,omitempty"`
 	Selector    map[string]string `json:"selector,omitempty"`
 	OAuth       bool              `json:"oauth,omitempty"`
-	Credentials []string          `json:"credentials,omitempty"`
-	Sequence    int64             `json:"sequence,omitempty"`
+	// Credentials are names, oldest first.
+	Credentials []string `json:"credentials,omitempty"`
+	// Sequence is that of the last credential that the plugin was ever given.
+	Sequence int64 `json:"sequence,omitempty"`
 }
 
-func newPluginRecord(p types.Plugin) pluginRecord {
-	return pluginRecord{
-		Label: p.Label(), Revision: p.Metadata.Revision, Type: p.Spec.Type, Description: p.Metadata.Description,
-		Labels: withoutLabel(p.Metadata.Labels), Settings: p.Spec.Settings,
-		Selector: withoutLabel(p.Selector()), OAuth: p.Credentials.OAuth,
-	}
+// describe sets the fields that a caller chooses.
+func (r *pluginRecord) describe(plugin *types.Plugin) {
+	r.Type = plugin.Spec.Type
+	r.Description = plugin.Metadata.Description
+	r.Labels = plugin.Metadata.Labels
+	r.Settings = plugin.Spec.Settings
+	r.Selector = plugin.Selector()
+	r.OAuth = plugin.Credentials.OAuth
 }
 
-func (r pluginRecord) plugin(name string) types.Plugin {
-	p := types.Plugin{
-		Metadata:    types.Metadata{Name: name, Description: r.Description, Labels: withLabel(r.Labels, r.Label), Revision: r.Revision},
-		Spec:        types.PluginSpec{Type: r.Type, Settings: r.Settings},
-		Credentials: types.PluginCredentials{OAuth: r.OAuth},
-	}
-	if !r.OAuth {
-		p.Credentials.Ref = &types.PluginStaticCredentialsRef{Labels: withLabel(r.Selector, r.Label)}
-	}
-	return p
+// pluginEntry is a plugin's key as of one read.
+type pluginEntry struct {
+	pluginRecord
+	name string
+	// raw is what writes are guarded on. It does not exist for a new plugin.
+	raw backend.Record
+	// damaged marks a record that does not decode. It has no fields.
+	damaged bool
 }
 
-// decodePlugin joins a plugin's record with its status, which may be nil.
-func (s *Store) decodePlugin(kv, statusKV keyValue) *Plugin {
-	name := s.rel(kv, pluginsDir)
-	p := &Plugin{created: kv.CreateRevision, modified: kv.ModRevision}
-	record, ok := decode[pluginRecord](kv)
+func (e pluginEntry) key() string { return layout.Plugins + e.name }
+
+func decodePlugin(raw backend.Record) pluginEntry {
+	entry := pluginEntry{name: raw.Name(layout.Plugins), raw: raw}
+	record, ok := backend.Decode[pluginRecord](raw)
 	if !ok || record.Label == "" {
-		p.Damaged, p.Metadata.Name = true, name
-		p.Status = types.PluginStatus{Code: types.StatusError, Message: "The plugin's stored record is damaged. Delete the plugin and create it again."}
-		return p
+		entry.damaged = true
+		return entry
 	}
-	p.Plugin, p.CredentialNames, p.Sequence = record.plugin(name), record.Credentials, record.Sequence
-	p.Status.Code = types.StatusStarting
-	if status, ok := decode[statusRecord](statusKV); ok && status.Label == record.Label {
-		p.Status, p.Progress = types.PluginStatus(status.Status), status.Progress
-	}
-	return p
+	entry.pluginRecord = record
+	return entry
 }
 
-func withoutLabel(labels map[string]string) map[string]string {
-	if _, ok := labels[types.PluginLabel]; ok && len(labels) == 1 {
-		return nil
+func (b *Backend) readPlugin(ctx context.Context, name string, opts ...backend.ReadOption) (pluginEntry, error) {
+	raw, err := b.etcd.Get(ctx, layout.Plugins+name, opts...)
+	if err != nil {
+		return pluginEntry{}, trace.Wrap(err)
 	}
-	labels = maps.Clone(labels)
-	delete(labels, types.PluginLabel)
-	return labels
+	if !raw.Exists() {
+		return pluginEntry{}, pluginNotFound(name)
+	}
+	return decodePlugin(raw), nil
+}
+
+// putPlugin writes the plugin's key, guarded on the read that it came from.
+func putPlugin(t *backend.Txn, plugin pluginEntry) {
+	record := plugin.pluginRecord
+	record.Labels = draft.WithoutLabel(record.Labels)
+	record.Selector = draft.WithoutLabel(record.Selector)
+	t.IfUnchanged(plugin.key(), plugin.raw.Modified)
+	t.Put(plugin.key(), backend.Encode(record))
+}
+
+func pluginNotFound(name string) error { return trace.NotFound("plugin %q does not exist", name) }
+
+// origin is the [services.Origin].
+type origin struct {
+	marker
+	raw backend.Record
+}
+
+// entryOf returns what was read, whatever the caller has done to plugin since.
+func entryOf(plugin *services.StoredPlugin) (pluginEntry, error) {
+	if plugin != nil {
+		if from, ok := plugin.Origin.(origin); ok {
+			return decodePlugin(from.raw), nil
+		}
+	}
+	return pluginEntry{}, trace.BadParameter("the plugin must be one that GetPlugin or GetPluginSpec returned")
+}
+
+// stored returns the plugin without its status. It shares the entry's maps.
+func (e pluginEntry) stored() *services.StoredPlugin {
+	plugin := &services.StoredPlugin{Origin: origin{raw: e.raw}, Damaged: e.damaged}
+	if e.damaged {
+		plugin.Metadata.Name = e.name
+		plugin.Status = types.PluginStatus{
+			Code:    types.StatusError,
+			Message: "The plugin's stored record is damaged. Delete the plugin and create it again.",
+		}
+		return plugin
+	}
+	plugin.Metadata = types.Metadata{
+		Name:        e.name,
+		Description: e.Description,
+		Labels:      withLabel(e.Labels, e.Label),
+		Revision:    e.Revision,
+	}
+	plugin.Spec = types.PluginSpec{Type: e.Type, Settings: e.Settings}
+	plugin.Credentials.OAuth = e.OAuth
+	if !e.OAuth {
+		plugin.Credentials.Ref = &types.PluginStaticCredentialsRef{Labels: withLabel(e.Selector, e.Label)}
+	}
+	plugin.CredentialNames = e.Credentials
+	plugin.Status.Code = types.StatusStarting
+	return plugin
+}
+
+// storedWithStatus joins the plugin with its status, which may be missing.
+func (e pluginEntry) storedWithStatus(rawStatus backend.Record) *services.StoredPlugin {
+	plugin := e.stored()
+	status, ok := backend.Decode[statusRecord](rawStatus)
+	if ok && !e.damaged && status.Label == e.Label {
+		plugin.Status = types.PluginStatus(status.Status)
+		plugin.Progress = services.Progress(status.Progress)
+	}
+	return plugin
 }
 
 // withLabel adds the label to a freshly decoded set.

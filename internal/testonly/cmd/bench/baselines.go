@@ -11,7 +11,7 @@ import (
 	clientv3 "go.etcd.io/etcd/client/v3"
 
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/lib/services/local"
+	"github.com/plugsafe/plugsafe/internal/store/layout"
 )
 
 var floorValue = strings.Repeat("x", 450)
@@ -55,7 +55,7 @@ func scan(ctx context.Context, etcd *clientv3.Client, times int) (time.Duration,
 	}
 	selector := map[string]string{"env": "prod"}
 	return meanTime(times, func(int) error {
-		reply, err := etcd.Get(ctx, local.DefaultPrefix+"plugin_static_credentials/", clientv3.WithPrefix())
+		reply, err := etcd.Get(ctx, layout.DefaultPrefix+"plugin_static_credentials/", clientv3.WithPrefix())
 		if err != nil {
 			return err
 		}

@@ -17,12 +17,13 @@ import (
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/rpc/grpcserver"
 	"github.com/plugsafe/plugsafe/internal/rpc/pki"
+	"github.com/plugsafe/plugsafe/internal/store"
+	"github.com/plugsafe/plugsafe/internal/store/backend"
 	"github.com/plugsafe/plugsafe/internal/store/embedded"
 	"github.com/plugsafe/plugsafe/internal/store/keyring"
 	"github.com/plugsafe/plugsafe/lib/auth"
 	"github.com/plugsafe/plugsafe/lib/plugins"
 	"github.com/plugsafe/plugsafe/lib/plugins/okta"
-	"github.com/plugsafe/plugsafe/lib/services/local"
 )
 
 // rig is a server as the binary runs it, with a client for each role.
@@ -108,18 +109,18 @@ func (r *rig) inProcess(role types.Role) *auth.ServerWithRoles {
 	return r.server.WithRoles(auth.Caller{Name: "bench-" + string(role), Role: role, RemoteAddr: "127.0.0.1:50000"})
 }
 
-// store opens the same store beside the server, to time what the manager calls.
-func (r *rig) store(ctx context.Context) (*local.Store, error) {
-	return local.Open(ctx, local.Config{Client: r.cfg.Etcd, Roots: keyring.Roots{Current: r.cfg.RootKey}})
+// store opens the same store beside the server.
+func (r *rig) store(ctx context.Context) (*store.Store, error) {
+	return store.Open(ctx, backend.Config{Client: r.cfg.Etcd, Roots: keyring.Roots{Current: r.cfg.RootKey}})
 }
 
 // settle seals the audit log, so that no measurement leaves its work to the next.
 func (r *rig) settle(ctx context.Context) error {
-	store, err := r.store(ctx)
+	opened, err := r.store(ctx)
 	if err != nil {
 		return trace.Wrap(err)
 	}
-	return trace.Wrap(store.SealEvents(ctx))
+	return trace.Wrap(opened.Audit.Seal(ctx))
 }
 
 func pluginName(i int) string { return fmt.Sprintf("plugin-%06d", i) }

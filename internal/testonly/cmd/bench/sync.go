@@ -11,9 +11,9 @@ import (
 	clientv3 "go.etcd.io/etcd/client/v3"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/store/layout"
 	"github.com/plugsafe/plugsafe/internal/testonly/standin"
 	"github.com/plugsafe/plugsafe/lib/auth"
-	"github.com/plugsafe/plugsafe/lib/services/local"
 )
 
 func oktaSync(ctx context.Context, out *report) error {
@@ -92,7 +92,7 @@ func (r *rig) syncAgain(ctx context.Context, clock *clockwork.FakeClock, out *re
 		return trace.Wrap(err)
 	}
 	out.add("unchanged second sync, ms", millis(time.Since(started)))
-	written, err := r.cfg.Etcd.Get(ctx, local.DefaultPrefix+"plugin_inventory/", clientv3.WithPrefix(), clientv3.WithMinModRev(before+1))
+	written, err := r.cfg.Etcd.Get(ctx, layout.DefaultPrefix+"plugin_inventory/", clientv3.WithPrefix(), clientv3.WithMinModRev(before+1))
 	if err == nil {
 		out.add("inventory items that it wrote", float64(len(written.Kvs)))
 	}

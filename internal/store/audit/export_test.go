@@ -1,0 +1,9 @@
+package audit
+
+const (
+	FeedEvents    = feedEvents
+	MaxReadWindow = maxReadWindow
+	FloorStep     = floorStep
+)
+
+func (l *Log) Floor() int64 { return l.floor.Load() }

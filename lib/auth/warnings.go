@@ -1,0 +1,89 @@
+package auth
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/gravitational/trace"
+
+	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/rpc/pki"
+	"github.com/plugsafe/plugsafe/lib/services"
+)
+
+const (
+	inspectionInterval = time.Minute
+	// warningInterval is how often one subject is warned of.
+	warningInterval = time.Hour
+	// quotaWarning is the share of etcd's quota from which the log warns.
+	quotaWarning = 0.7
+)
+
+type warning struct{ subject, message string }
+
+// keepWarning logs what an operator should see to, until ctx ends.
+func (s *Server) keepWarning(ctx context.Context) {
+	ticker := s.cfg.Clock.NewTicker(inspectionInterval)
+	defer ticker.Stop()
+	lastWarned := map[string]time.Time{}
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.Chan():
+		}
+		for _, w := range append(s.roomWarnings(ctx), s.identityWarnings(ctx)...) {
+			if s.cfg.Clock.Since(lastWarned[w.subject]) >= warningInterval {
+				lastWarned[w.subject] = s.cfg.Clock.Now()
+				s.cfg.Log.Warn(w.message)
+			}
+		}
+	}
+}
+
+func (s *Server) roomWarnings(ctx context.Context) []warning {
+	status, _ := s.storeStatus(ctx) // A store that does not answer is reported elsewhere.
+	if status.Full {
+		return []warning{{"full", "The store is full and refuses writes. Run: plugsafe store recover"}}
+	}
+	used := float64(status.SizeBytes) / float64(status.QuotaBytes)
+	if used < quotaWarning {
+		return nil
+	}
+	message := fmt.Sprintf("The store is at %.0f%% of etcd's quota. Run: plugsafe store status", 100*used)
+	return []warning{{"quota", message}}
+}
+
+func (s *Server) identityWarnings(ctx context.Context) []warning {
+	expiring, _ := s.expiringIdentities(ctx)
+	var warnings []warning
+	for _, identity := range expiring {
+		expires := identity.Expires.Format(time.RFC3339)
+		message := fmt.Sprintf("Identity %s expires on %s. Issue it again.", identity.Name, expires)
+		warnings = append(warnings, warning{"identity " + identity.Name, message})
+	}
+	return warnings
+}
+
+// expiringIdentities returns those that expire soon and have not been issued again.
+func (s *Server) expiringIdentities(ctx context.Context) ([]types.Identity, error) {
+	list := func(page types.Page) ([]types.Identity, string, error) { return s.identities.List(ctx, page) }
+	latest := map[string]types.Identity{}
+	for identity, err := range services.All(list) {
+		if err != nil {
+			return nil, trace.Wrap(err)
+		}
+		if !identity.Revoked && identity.Expires.After(latest[identity.Name].Expires) {
+			latest[identity.Name] = identity
+		}
+	}
+	now := s.cfg.Clock.Now()
+	var expiring []types.Identity
+	for _, identity := range latest {
+		if now.Before(identity.Expires) && pki.ExpiresSoon(identity, now) {
+			expiring = append(expiring, identity)
+		}
+	}
+	return expiring, nil
+}

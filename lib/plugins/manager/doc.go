@@ -1,0 +1,57 @@
+// Package manager makes the running plugins match the stored ones. It looks their
+// credentials up, checks them, runs the plugins and writes their statuses. It
+// knows no vendor.
+//
+// Any number of managers may share a store. They elect one, and its writes are
+// refused once another could have taken over.
+//
+// # Supervisors
+//
+// Each plugin has a supervisor, so a slow plugin never delays another. A supervisor
+// works in passes, one at a time. A pass begins when the plugin changes in the
+// store, when an attempt reports, or when a timer fires. It notes the reports,
+// reads the store if that has changed, stops and starts attempts, stores the
+// status, and sets the timer. A pass too many does no harm.
+//
+// An attempt checks one credential with the vendor. The active attempt goes on to
+// run the plugin. It uses the wanted credential: the newest match that the vendor
+// has not rejected. A probe is an attempt that only checks, beside the active one.
+//
+// # States
+//
+// A supervisor is always in one of these states. It does not store which: each
+// pass works that out from the plugin's record and from what attempts have reported.
+//
+//	State     When                                Status            Ends when
+//	--------  ----------------------------------  ----------------  --------------------------
+//	blocked   No credential matches               no_credentials    The plugin changes
+//	          A record is damaged, or the type    error             The plugin changes
+//	          or the OAuth app is missing
+//	waiting   It is start-up, and not yet the     as before         Its turn comes
+//	          plugin's turn to call the vendor
+//	          The last attempt failed, but was    unreachable or    The back-off is over
+//	          not rejected                        error
+//	checking  The active attempt awaits the       as before         The check passes or fails
+//	          vendor's answer
+//	running   The check has passed                running, or       The run fails, or another
+//	                                              degraded on an    credential is wanted
+//	                                              older match
+//	rejected  The vendor has rejected every       unauthorized      A probe ends in anything
+//	          match                                                 but a rejection
+//
+// From waiting it goes to checking, and from there to running. A rejection leads to
+// checking the next older match, or to rejected if there is none. Any other failure
+// leads back to waiting. An edit or a rotation leads to checking at once, and a
+// deletion or the end of the term ends the supervisor.
+//
+// A run that failed keeps its bad status through the next check, until it has done
+// some work or has lasted five minutes. Otherwise the status would flap.
+//
+// Probes have two uses. Rejected credentials that are newer than the wanted one are
+// probed at growing intervals, and get another chance if they pass. And a credential
+// that is to retire older ones is probed once more before it does.
+//
+// What attempts have reported is lost in a restart, so a plugin then starts on its
+// newest match again. The time that a credential has worked, and the expiry warnings
+// that were sent, are stored.
+package manager

@@ -1,0 +1,118 @@
+package local
+
+import (
+	"context"
+
+	"github.com/gravitational/trace"
+
+	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/store"
+	"github.com/plugsafe/plugsafe/internal/store/backend"
+	"github.com/plugsafe/plugsafe/internal/store/keyring"
+	"github.com/plugsafe/plugsafe/internal/util/closed"
+	"github.com/plugsafe/plugsafe/lib/events"
+	"github.com/plugsafe/plugsafe/lib/plugins"
+	"github.com/plugsafe/plugsafe/lib/services"
+)
+
+// marker lets a type implement the closed interfaces of package services.
+type marker = closed.Marker
+
+// Backend is Plugsafe's state under one prefix of an etcd. It is safe for
+// concurrent use, and any number of processes may open the same one.
+type Backend struct {
+	marker
+	store *store.Store
+	// etcd is the store's, or the leader's fenced view of it.
+	etcd      *backend.Backend
+	types     map[string]*types.PluginType
+	retention store.Retention
+}
+
+// Open opens the store, and sets it up if the prefix is empty. It fails if the
+// root key does not open what is there.
+func Open(ctx context.Context, cfg Config) (*Backend, error) {
+	if err := cfg.CheckAndSetDefaults(); err != nil {
+		return nil, trace.Wrap(err)
+	}
+	opened, err := store.Open(ctx, backend.Config{
+		Client: cfg.Etcd,
+		Prefix: cfg.Prefix,
+		Roots:  keyring.Roots{Current: cfg.RootKey, Previous: cfg.PreviousRootKey},
+		Clock:  cfg.Clock,
+		Log:    cfg.Log,
+	})
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
+	b, _ := ForServer(opened, cfg.Types)
+	b.retention = store.Retention{MaxAge: cfg.AuditMaxAge, MaxBytes: cfg.AuditMaxBytes}
+	return b, nil
+}
+
+// ForServer is how package auth shares the store that it has opened. No other
+// module can get such a store: call [Open].
+func ForServer(opened *store.Store, pluginTypes []plugins.Type) (*Backend, store.Comparer) {
+	b := &Backend{
+		store:     opened,
+		etcd:      opened.Backend,
+		types:     make(map[string]*types.PluginType, len(pluginTypes)),
+		retention: store.Retention{}.OrDefaults(),
+	}
+	for _, t := range pluginTypes {
+		b.types[t.Name] = &t.PluginType
+	}
+	return b, comparer{backend: b}
+}
+
+// Run seals and prunes the audit log until ctx ends. Call it once in each process
+// that opens the store. Without it, the log grows without bound and slows down.
+func (b *Backend) Run(ctx context.Context) { b.store.Maintain(ctx, b.retention) }
+
+// AuditLog returns the store's audit log.
+func (b *Backend) AuditLog() events.Log { return readOnlyLog{b.store.Audit} }
+
+type readOnlyLog struct{ events.History }
+
+// Lead implements [services.Election].
+func (b *Backend) Lead(ctx context.Context, lead func(ctx context.Context, term services.Term)) {
+	b.etcd.Lead(ctx, func(ctx context.Context, fenced *backend.Backend) {
+		leader := *b
+		leader.etcd = fenced
+		lead(ctx, services.Term{
+			Plugins:     NewPluginsService(&leader),
+			Credentials: credentialKeeper{NewPluginStaticCredentialsService(&leader)},
+			State:       pluginState{etcd: fenced},
+			Events:      readOnlyLog{b.store.Audit},
+		})
+	})
+}
+
+func (b *Backend) findType(name string) (*types.PluginType, error) {
+	typ := b.types[name]
+	if typ == nil {
+		return nil, types.BadField("spec.type", "is not among the Types that the store was opened with")
+	}
+	return typ, nil
+}
+
+// destinationOf comes from the settings in force, never from a credential's record.
+func (b *Backend) destinationOf(plugin pluginEntry) (string, error) {
+	typ, err := b.findType(plugin.Type)
+	if err != nil {
+		return "", trace.Wrap(err)
+	}
+	return typ.Destination(plugin.Settings), nil
+}
+
+// event is a success that concerns plugin, or its credential called name.
+func (b *Backend) event(by services.Actor, eventType string, plugin pluginEntry, name, message string) types.Event {
+	return by.Stamp(types.Event{
+		Type:       eventType,
+		Name:       name,
+		Plugin:     plugin.name,
+		PluginType: plugin.Type,
+		Success:    true,
+		Message:    message,
+	}, b.etcd.Clock.Now())
+}

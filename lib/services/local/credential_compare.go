@@ -1,0 +1,45 @@
+package local
+
+import (
+	"context"
+	"errors"
+
+	"github.com/gravitational/trace"
+
+	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/store"
+	"github.com/plugsafe/plugsafe/lib/services"
+)
+
+// comparer is the [store.Comparer].
+type comparer struct{ backend *Backend }
+
+func (c comparer) CompareCredentials(
+	ctx context.Context, label, destination string, secrets []types.Credential,
+) ([]store.Comparison, error) {
+	credentials, err := c.backend.credentialsUnder(ctx, label)
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
+	comparisons := make([]store.Comparison, len(credentials))
+	for i, credential := range credentials {
+		comparisons[i] = store.Comparison{Metadata: credential.Metadata, Same: make([]bool, len(secrets))}
+		stored, err := c.backend.decrypt(ctx, credential, destination)
+		if errors.Is(err, services.ErrUnreadable) || trace.IsNotFound(err) {
+			continue
+		}
+		if err != nil {
+			return nil, trace.Wrap(err)
+		}
+		for j, secret := range secrets {
+			comparisons[i].Same[j] = sameSecret(stored, secret)
+		}
+	}
+	return comparisons, nil
+}
+
+func sameSecret(a, b types.Credential) bool {
+	kindA, idA, secretA := a.Parts()
+	kindB, idB, secretB := b.Parts()
+	return secretA.Equal(secretB) && kindA == kindB && idA == idB
+}

@@ -1,0 +1,92 @@
+package local
+
+import (
+	"context"
+	"slices"
+
+	"github.com/gravitational/trace"
+
+	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/store/backend"
+	"github.com/plugsafe/plugsafe/internal/store/layout"
+	"github.com/plugsafe/plugsafe/lib/events"
+	"github.com/plugsafe/plugsafe/lib/services"
+)
+
+// credentialKeeper is the [services.CredentialKeeper] of one term.
+type credentialKeeper struct {
+	*PluginStaticCredentialsService
+}
+
+func (k credentialKeeper) OpenCredential(
+	ctx context.Context, by services.Actor, plugin *services.StoredPlugin, name, purpose string,
+) (services.CredentialHandle, error) {
+	entry, err := entryOf(plugin)
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
+	destination, err := k.recordUse(ctx, by, entry, name, purpose)
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
+	key := layout.CredentialsOf(entry.Label) + name
+	return &credentialHandle{etcd: k.backend.etcd, key: key, destination: destination}, nil
+}
+
+func (k credentialKeeper) OpenOAuthTokens(
+	ctx context.Context, by services.Actor, plugin *services.StoredPlugin, purpose string,
+) (services.OAuthHandle, error) {
+	entry, err := entryOf(plugin)
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
+	destination, err := k.recordUse(ctx, by, entry, entry.name, purpose)
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
+	return &oauthHandle{etcd: k.backend.etcd.Unfenced(), place: tokensOf(entry, destination)}, nil
+}
+
+// recordUse stores the event that covers a handle, and returns the plugin's destination.
+func (k credentialKeeper) recordUse(
+	ctx context.Context, by services.Actor, plugin pluginEntry, name, purpose string,
+) (string, error) {
+	destination, err := k.backend.destinationOf(plugin)
+	if err != nil {
+		return "", trace.Wrap(err)
+	}
+	read := k.backend.event(by, events.CredentialsRead, plugin, name, purpose)
+	err = k.backend.etcd.Begin().CommitInGroup(ctx, backend.Trail{Events: []types.Event{read}})
+	return destination, trace.Wrap(err)
+}
+
+func (k credentialKeeper) RetireCredentials(
+	ctx context.Context, by services.Actor, plugin *services.StoredPlugin, names []string, reason string,
+) error {
+	entry, err := entryOf(plugin)
+	if err != nil || len(names) == 0 {
+		return trace.Wrap(err)
+	}
+	for _, name := range names {
+		if !slices.Contains(entry.Credentials, name) {
+			return trace.CompareFailed("plugin %q had no credential %q when it was read", entry.name, name)
+		}
+	}
+	return trace.Wrap(k.remove(ctx, by, entry, names, reason))
+}
+
+// credentialHandle is the [services.CredentialHandle].
+type credentialHandle struct {
+	marker
+	etcd        *backend.Backend
+	key         string
+	destination string
+}
+
+func (h *credentialHandle) Read(ctx context.Context) (types.Credential, error) {
+	plain, err := h.etcd.GetSealed(ctx, h.key, h.destination)
+	if err != nil {
+		return types.Credential{}, trace.Wrap(err)
+	}
+	return decodeSecret(plain), nil
+}

@@ -1,0 +1,210 @@
+package local
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"slices"
+	"strings"
+
+	"github.com/gravitational/trace"
+
+	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/store/backend"
+	"github.com/plugsafe/plugsafe/internal/store/draft"
+	"github.com/plugsafe/plugsafe/internal/store/layout"
+	"github.com/plugsafe/plugsafe/lib/events"
+	"github.com/plugsafe/plugsafe/lib/services"
+)
+
+// pluginWrite is a valid change of one plugin, on its way to etcd.
+type pluginWrite struct {
+	backend *Backend
+	by      services.Actor
+	change  services.PluginChange
+	draft   *draft.Draft
+	// before has nothing but a name and a label if the plugin is new.
+	before pluginEntry
+}
+
+func (b *Backend) prepareUpdate(
+	by services.Actor, before pluginEntry, change services.PluginChange,
+) (*pluginWrite, error) {
+	d, err := b.draftUpdate(before, change.Plugin)
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
+	if err := setSecrets(d, change); err != nil {
+		return nil, trace.Wrap(err)
+	}
+	for i := range d.Credentials {
+		d.CompleteLabels(i)
+	}
+	return &pluginWrite{backend: b, by: by, change: change, draft: d, before: before}, nil
+}
+
+func (b *Backend) draftUpdate(before pluginEntry, edited *types.Plugin) (*draft.Draft, error) {
+	if edited == nil {
+		return draft.Keep(b.findType, before.stored())
+	}
+	return draft.Edit(b.findType, before.stored(), *edited)
+}
+
+func setSecrets(d *draft.Draft, change services.PluginChange) error {
+	if err := draft.CheckRetireAfter(change.RetireAfter); err != nil {
+		return trace.Wrap(err)
+	}
+	if change.Tokens == nil {
+		return trace.Wrap(d.SetCredentials(change.Credentials))
+	}
+	if len(change.Credentials) > 0 {
+		return trace.BadParameter("services.PluginChange takes Credentials or Tokens, not both")
+	}
+	return trace.Wrap(d.SetTokens())
+}
+
+// run carries the write out. The commit's guards catch a changed plugin and a name
+// that is taken, so those are looked up only after a guard has failed, or if
+// nothing is to commit.
+func (w *pluginWrite) run(ctx context.Context) (types.WriteResult, error) {
+	if !w.change.DryRun {
+		result, err := w.attempt(ctx, assumeFree)
+		if !errors.Is(err, services.ErrStale) {
+			return result, trace.Wrap(err)
+		}
+	}
+	if err := w.checkPluginKey(ctx); err != nil {
+		return types.WriteResult{}, trace.Wrap(err)
+	}
+	return w.attempt(ctx, w.backend.isNameTaken)
+}
+
+// checkPluginKey fails if the guard on the plugin's key would.
+func (w *pluginWrite) checkPluginKey(ctx context.Context) error {
+	now, err := w.backend.etcd.Get(ctx, w.before.key())
+	switch {
+	case err != nil:
+		return trace.Wrap(err)
+	case now.Modified == w.before.raw.Modified:
+		return nil
+	case w.draft.IsNew:
+		return draft.NameTaken(w.before.name)
+	}
+	return services.ErrStale
+}
+
+func (w *pluginWrite) attempt(ctx context.Context, isTaken nameLookup) (types.WriteResult, error) {
+	result, err := w.preview(ctx, isTaken)
+	if err != nil {
+		return types.WriteResult{}, trace.Wrap(err)
+	}
+	if w.change.DryRun || !result.Changed() {
+		return result, nil
+	}
+	// Adding and deleting credentials is no edit, and keeps the revision.
+	if result.Created || len(result.Edited) > 0 {
+		result.Revision = newRevision()
+	}
+	if err := w.commit(ctx, result); err != nil {
+		return types.WriteResult{}, trace.Wrap(err)
+	}
+	return result, nil
+}
+
+// preview works out what the write does, and refuses it if that conflicts with what is stored.
+func (w *pluginWrite) preview(ctx context.Context, isTaken nameLookup) (types.WriteResult, error) {
+	result := types.WriteResult{
+		Plugin:   w.before.name,
+		Created:  w.draft.IsNew,
+		Revision: w.before.Revision,
+		Edited:   w.draft.Edited,
+	}
+	if w.draft.MovesDestination() {
+		result.Removed = w.before.Credentials
+	}
+	kept := without(w.before.Credentials, result.Removed)
+	if len(kept)+len(w.draft.Credentials) > types.MaxCredentialsPerPlugin {
+		return result, draft.TooManyCredentials()
+	}
+	names := namer{plugin: w.before, draft: w.draft, inUse: kept, isTaken: isTaken}
+	added, err := names.nameAll(ctx)
+	if err != nil {
+		return result, trace.Wrap(err)
+	}
+	result.Added = added
+	if result.Changed() && w.editsOtherRevision() {
+		return result, draft.StaleRevision(w.before.name)
+	}
+	return result, nil
+}
+
+func (w *pluginWrite) editsOtherRevision() bool {
+	given := w.draft.Plugin.Metadata.Revision
+	return !w.draft.IsNew && given != "" && given != w.before.Revision
+}
+
+// newRevision is random, as a counter would repeat itself after a restore.
+func newRevision() string { return strings.ToLower(rand.Text()[:16]) }
+
+func (w *pluginWrite) commit(ctx context.Context, result types.WriteResult) error {
+	after := w.before
+	after.describe(&w.draft.Plugin)
+	after.Revision = result.Revision
+	after.Credentials = append(without(w.before.Credentials, result.Removed), result.Added...)
+	after.Sequence += int64(len(result.Added))
+
+	t := w.backend.etcd.Begin()
+	putPlugin(t, after)
+	for i, name := range result.Added {
+		if !slices.Contains(result.Removed, name) {
+			t.IfAbsent(layout.CredentialNames + name)
+		}
+		if err := w.putCredential(t, i, name); err != nil {
+			return trace.Wrap(err)
+		}
+	}
+	// A name that is used again at once is overwritten: a transaction touches a key once.
+	for _, name := range without(result.Removed, result.Added) {
+		deleteCredential(t, after, name)
+	}
+	if w.change.Tokens != nil {
+		if err := tokensOf(after, w.draft.Destination()).put(t, *w.change.Tokens); err != nil {
+			return trace.Wrap(err)
+		}
+	}
+	trail := backend.Trail{Events: w.events(after, result), RequestID: w.by.RequestID, Result: result}
+	return trace.Wrap(t.CommitInGroup(ctx, trail))
+}
+
+func (w *pluginWrite) events(plugin pluginEntry, result types.WriteResult) []types.Event {
+	event := func(eventType, name, message string) types.Event {
+		return w.backend.event(w.by, eventType, plugin, name, message)
+	}
+	var all []types.Event
+	if result.Created {
+		all = append(all, event(events.PluginCreate, plugin.name, ""))
+	}
+	if len(result.Edited) > 0 {
+		all = append(all, event(events.PluginUpdate, plugin.name, strings.Join(result.Edited, ", ")))
+	}
+	for _, name := range result.Removed {
+		all = append(all, event(events.CredentialsDelete, name, "as the destination changed"))
+	}
+	newest, startsOnOne := w.draft.NewestMatch()
+	for i, name := range result.Added {
+		created := event(events.CredentialsCreate, name, "")
+		if !w.change.Checked {
+			created.Message = "not checked with the vendor"
+			created.Details = map[string]string{"no_check": "true"}
+		} else if !startsOnOne || i != newest {
+			created.Message = "not checked, as the plugin does not start on it"
+		}
+		all = append(all, created)
+	}
+	return all
+}
+
+// without returns a copy of names that lacks those in gone.
+func without(names, gone []string) []string {
+	return slices.DeleteFunc(slices.Clone(names), func(name string) bool { return slices.Contains(gone, name) })
+}

@@ -1,0 +1,118 @@
+package local
+
+import (
+	"context"
+	"strconv"
+	"time"
+
+	"github.com/gravitational/trace"
+
+	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/store/backend"
+	"github.com/plugsafe/plugsafe/internal/store/layout"
+	"github.com/plugsafe/plugsafe/lib/services"
+)
+
+type statusRecord struct {
+	Label    string         `json:"label"`
+	Type     string         `json:"type"`
+	Status   statusFields   `json:"status"`
+	Progress progressFields `json:"progress,omitzero"`
+}
+
+type statusFields struct {
+	Code              types.StatusCode `json:"code"`
+	Message           string           `json:"message,omitempty"`
+	Since             time.Time        `json:"since,omitzero"`
+	Credential        string           `json:"credential,omitempty"`
+	CredentialCreated time.Time        `json:"credential_created,omitzero"`
+	CredentialExpires time.Time        `json:"credential_expires,omitzero"`
+	NewestCredential  string           `json:"newest_credential,omitempty"`
+	Warning           string           `json:"warning,omitempty"`
+	LastSync          time.Time        `json:"last_sync,omitzero"`
+	Inventory         map[string]int64 `json:"inventory,omitempty"`
+}
+
+type progressFields struct {
+	Proving      int64         `json:"proving,omitempty"`
+	Worked       time.Duration `json:"worked,omitempty"`
+	WorkingSince time.Time     `json:"working_since,omitzero"`
+	Warned       map[int64]int `json:"warned,omitempty"`
+}
+
+// pluginState is the [services.PluginState] of one term.
+type pluginState struct {
+	marker
+	etcd *backend.Backend
+}
+
+// beginFor starts a write that is stale once the plugin is deleted. The revision
+// that created its key is as unique as its label, and etcd can compare that.
+func (s pluginState) beginFor(plugin pluginEntry) *backend.Txn {
+	t := s.etcd.Begin()
+	t.IfAlive(plugin.raw)
+	return t
+}
+
+func (s pluginState) SetStatus(ctx context.Context, plugin *services.StoredPlugin, update services.StatusUpdate) error {
+	entry, err := entryOf(plugin)
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	t := s.beginFor(entry)
+	t.Put(layout.Statuses+entry.name, backend.Encode(statusRecord{
+		Label:    entry.Label,
+		Type:     entry.Type,
+		Status:   statusFields(update.Status),
+		Progress: progressFields(update.Progress),
+	}))
+	return trace.Wrap(t.CommitInGroup(ctx, backend.Trail{Events: update.Events}))
+}
+
+func (s pluginState) GetCursor(ctx context.Context, plugin *services.StoredPlugin) (int64, bool, error) {
+	entry, err := entryOf(plugin)
+	if err != nil {
+		return 0, false, trace.Wrap(err)
+	}
+	raw, err := s.etcd.Get(ctx, layout.Cursors+entry.name)
+	cursor, stored := backend.Decode[int64](raw)
+	return cursor, stored, trace.Wrap(err)
+}
+
+func (s pluginState) SetCursor(
+	ctx context.Context, plugin *services.StoredPlugin, cursor int64, events ...types.Event,
+) error {
+	entry, err := entryOf(plugin)
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	t := s.beginFor(entry)
+	t.Put(layout.Cursors+entry.name, strconv.FormatInt(cursor, 10))
+	return trace.Wrap(t.CommitInGroup(ctx, backend.Trail{Events: events}))
+}
+
+// EachStatus calls visit once for each plugin, without decoding the plugins.
+// Those that have no status yet are starting, and of no known type.
+func (s *PluginsService) EachStatus(
+	ctx context.Context, visit func(pluginType string, status types.PluginStatus),
+) error {
+	etcd := s.backend.etcd
+	withoutStatus, revision, err := etcd.Count(ctx, backend.Within(layout.Plugins))
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	err = etcd.Scan(ctx, backend.Within(layout.Statuses), func(raw backend.Record) error {
+		if record, ok := backend.Decode[statusRecord](raw); ok {
+			withoutStatus--
+			visit(record.Type, types.PluginStatus(record.Status))
+		}
+		return nil
+	}, backend.AtRevision(revision))
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	for range withoutStatus {
+		visit("", types.PluginStatus{Code: types.StatusStarting})
+	}
+	return nil
+}
