@@ -16,24 +16,24 @@ import (
 func (s *PluginStaticCredentialsService) CredentialsOf(
 	ctx context.Context, plugin *services.StoredPlugin,
 ) ([]types.CredentialInfo, error) {
-	entry, err := entryOf(plugin)
+	from, err := originOf(plugin)
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}
-	return s.describeAll(ctx, entry)
+	return s.describeAll(ctx, from.name, from.label)
 }
 
 func (s *PluginStaticCredentialsService) describeAll(
-	ctx context.Context, plugin pluginEntry,
+	ctx context.Context, plugin, label string,
 ) ([]types.CredentialInfo, error) {
-	credentials, err := s.backend.credentialsUnder(ctx, plugin.Label)
+	credentials, err := s.backend.credentialsUnder(ctx, label)
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}
 	infos := make([]types.CredentialInfo, len(credentials))
 	for i, c := range credentials {
 		infos[i] = c.CredentialInfo
-		infos[i].Plugin = plugin.name
+		infos[i].Plugin = plugin
 	}
 	return infos, nil
 }
@@ -82,7 +82,7 @@ func (s *PluginStaticCredentialsService) listOfPlugin(
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}
-	infos, err := s.describeAll(ctx, plugin)
+	infos, err := s.describeAll(ctx, name, plugin.Label)
 	if err != nil || len(infos) > 0 {
 		return infos, trace.Wrap(err)
 	}

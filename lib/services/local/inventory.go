@@ -62,7 +62,7 @@ func (s pluginState) ReplaceInventory(
 	ctx context.Context, plugin *services.StoredPlugin,
 	items []types.InventoryItem, committed func(types.InventoryChange),
 ) (map[string]int64, error) {
-	entry, err := entryOf(plugin)
+	from, err := originOf(plugin)
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}
@@ -70,11 +70,11 @@ func (s pluginState) ReplaceInventory(
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}
-	diff := inventoryDiff{dir: layout.InventoryOf(entry.Label), changed: wanted}
+	diff := inventoryDiff{dir: layout.InventoryOf(from.label), changed: wanted}
 	if err := s.etcd.Scan(ctx, backend.Within(diff.dir), diff.compare); err != nil {
 		return nil, trace.Wrap(err)
 	}
-	if err := s.applyDiff(ctx, entry, diff, committed); err != nil {
+	if err := s.applyDiff(ctx, from, diff, committed); err != nil {
 		return nil, trace.Wrap(err)
 	}
 	return counts, nil
@@ -118,7 +118,7 @@ func (d *inventoryDiff) compare(stored backend.Record) error {
 }
 
 func (s pluginState) applyDiff(
-	ctx context.Context, plugin pluginEntry, diff inventoryDiff, committed func(types.InventoryChange),
+	ctx context.Context, plugin *origin, diff inventoryDiff, committed func(types.InventoryChange),
 ) error {
 	inBatch := types.InventoryChange{Plugin: plugin.name}
 	batch := backend.Batch{

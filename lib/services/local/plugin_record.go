@@ -83,25 +83,38 @@ func putPlugin(t *backend.Txn, plugin pluginEntry) {
 
 func pluginNotFound(name string) error { return trace.NotFound("plugin %q does not exist", name) }
 
-// origin is the [services.Origin].
+// origin is the [services.Origin]. It shares nothing that a caller could change.
 type origin struct {
 	marker
-	raw backend.Record
+	raw                     backend.Record
+	name, label, pluginType string
 }
 
-// entryOf returns what was read, whatever the caller has done to plugin since.
-func entryOf(plugin *services.StoredPlugin) (pluginEntry, error) {
+// originOf says which record was read, whatever the caller has done to plugin since.
+func originOf(plugin *services.StoredPlugin) (*origin, error) {
 	if plugin != nil {
-		if from, ok := plugin.Origin.(origin); ok {
-			return decodePlugin(from.raw), nil
+		if from, ok := plugin.Origin.(*origin); ok {
+			return from, nil
 		}
 	}
-	return pluginEntry{}, trace.BadParameter("the plugin must be one that GetPlugin or GetPluginSpec returned")
+	return nil, trace.BadParameter("the plugin must be one that GetPlugin or GetPluginSpec returned")
+}
+
+// entryOf returns the whole of that record.
+func entryOf(plugin *services.StoredPlugin) (pluginEntry, error) {
+	from, err := originOf(plugin)
+	if err != nil {
+		return pluginEntry{}, trace.Wrap(err)
+	}
+	return decodePlugin(from.raw), nil
 }
 
 // stored returns the plugin without its status. It shares the entry's maps.
 func (e pluginEntry) stored() *services.StoredPlugin {
-	plugin := &services.StoredPlugin{Origin: origin{raw: e.raw}, Damaged: e.damaged}
+	plugin := &services.StoredPlugin{
+		Origin:  &origin{raw: e.raw, name: e.name, label: e.Label, pluginType: e.Type},
+		Damaged: e.damaged,
+	}
 	if e.damaged {
 		plugin.Metadata.Name = e.name
 		plugin.Status = types.PluginStatus{

@@ -48,21 +48,21 @@ type pluginState struct {
 
 // beginFor starts a write that is stale once the plugin is deleted. The revision
 // that created its key is as unique as its label, and etcd can compare that.
-func (s pluginState) beginFor(plugin pluginEntry) *backend.Txn {
+func (s pluginState) beginFor(plugin *origin) *backend.Txn {
 	t := s.etcd.Begin()
 	t.IfAlive(plugin.raw)
 	return t
 }
 
 func (s pluginState) SetStatus(ctx context.Context, plugin *services.StoredPlugin, update services.StatusUpdate) error {
-	entry, err := entryOf(plugin)
+	from, err := originOf(plugin)
 	if err != nil {
 		return trace.Wrap(err)
 	}
-	t := s.beginFor(entry)
-	t.Put(layout.Statuses+entry.name, backend.Encode(statusRecord{
-		Label:    entry.Label,
-		Type:     entry.Type,
+	t := s.beginFor(from)
+	t.Put(layout.Statuses+from.name, backend.Encode(statusRecord{
+		Label:    from.label,
+		Type:     from.pluginType,
 		Status:   statusFields(update.Status),
 		Progress: progressFields(update.Progress),
 	}))
@@ -70,11 +70,11 @@ func (s pluginState) SetStatus(ctx context.Context, plugin *services.StoredPlugi
 }
 
 func (s pluginState) GetCursor(ctx context.Context, plugin *services.StoredPlugin) (int64, bool, error) {
-	entry, err := entryOf(plugin)
+	from, err := originOf(plugin)
 	if err != nil {
 		return 0, false, trace.Wrap(err)
 	}
-	raw, err := s.etcd.Get(ctx, layout.Cursors+entry.name)
+	raw, err := s.etcd.Get(ctx, layout.Cursors+from.name)
 	cursor, stored := backend.Decode[int64](raw)
 	return cursor, stored, trace.Wrap(err)
 }
@@ -82,12 +82,12 @@ func (s pluginState) GetCursor(ctx context.Context, plugin *services.StoredPlugi
 func (s pluginState) SetCursor(
 	ctx context.Context, plugin *services.StoredPlugin, cursor int64, events ...types.Event,
 ) error {
-	entry, err := entryOf(plugin)
+	from, err := originOf(plugin)
 	if err != nil {
 		return trace.Wrap(err)
 	}
-	t := s.beginFor(entry)
-	t.Put(layout.Cursors+entry.name, strconv.FormatInt(cursor, 10))
+	t := s.beginFor(from)
+	t.Put(layout.Cursors+from.name, strconv.FormatInt(cursor, 10))
 	return trace.Wrap(t.CommitInGroup(ctx, backend.Trail{Events: events}))
 }
 
