@@ -39,13 +39,20 @@ func (c *Client) GetKeyStatus(ctx context.Context) (types.KeyStatus, error) {
 
 // RotateKeys adds a data key, re-encrypts every record and drops the keys that
 // no record needs. If a rotation was interrupted, it finishes that one.
+// progress may be nil.
 func (c *Client) RotateKeys(ctx context.Context, progress func(types.KeyProgress)) error {
 	stream, err := c.rpc.RotateKeys(ctx, &pb.RotateKeysRequest{})
 	if err != nil {
 		return trace.Wrap(err)
 	}
 	return drain(ctx, stream, func(reply *pb.RotateKeysResponse) error {
-		progress(types.KeyProgress{Done: reply.GetDone(), Total: reply.GetTotal(), Unreadable: reply.GetUnreadable()})
+		if progress != nil {
+			progress(types.KeyProgress{
+				Done:       reply.GetDone(),
+				Total:      reply.GetTotal(),
+				Unreadable: reply.GetUnreadable(),
+			})
+		}
 		return nil
 	})
 }

@@ -14,6 +14,9 @@ import (
 )
 
 func (s *Server) rotateKeys(ctx context.Context, by actor, progress func(types.KeyProgress)) error {
+	if progress == nil {
+		progress = func(types.KeyProgress) {}
+	}
 	begun := s.trail(by.audited(), events.KeysRotate, "", "a new data key was added")
 	if err := s.store.Backend.BeginKeyRotation(ctx, begun); err != nil {
 		return trace.Wrap(err)

@@ -42,6 +42,7 @@ func (a *ServerWithRoles) GetKeyStatus(ctx context.Context) (types.KeyStatus, er
 }
 
 // RotateKeys adds a data key and re-encrypts every record, or resumes doing so.
+// progress may be nil.
 func (a *ServerWithRoles) RotateKeys(ctx context.Context, progress func(types.KeyProgress)) error {
 	if err := a.authorize(ctx, administer, ""); err != nil {
 		return trace.Wrap(err)
