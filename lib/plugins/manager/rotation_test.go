@@ -77,8 +77,11 @@ func TestRejectionFallsBackOnceEachNewestFirstAndComesBack(t *testing.T) {
 	event := w.Events(types.EventQuery{Type: events.Unhealthy})[0]
 	require.Equal(t, map[string]string{"status": "degraded", "credential": "okta-1", "rejected": "okta-3"}, event.Details)
 
-	pass(w, day, 5*time.Minute)
-	require.LessOrEqual(t, w.Okta.Tries("three"), 8, "often enough to lock an account")
+	// Waiting for the ninth try, and not for a day, leaves nothing to the manager's speed.
+	rejected := starts(w, "okta")[1].Time
+	w.Eventually(5*time.Minute, func() bool { return w.Okta.Tries("three") > 8 })
+	tries := slices.DeleteFunc(starts(w, "okta"), func(start types.Event) bool { return start.Name != "okta-3" })
+	require.Greater(t, tries[8].Time.Sub(rejected), day, "often enough to lock an account")
 	w.Okta.Accept("three")
 	w.WaitForStatus(10*time.Minute, "okta", types.StatusRunning, "okta-3")
 	require.Equal(t, []string{"running", "degraded", "running"}, statuses(w, "okta"))
@@ -134,7 +137,11 @@ func TestDeletingCredentialsRollsBackThenStops(t *testing.T) {
 	remove("okta-2")
 	w.WaitForStatus(0, "okta", types.StatusNoCredentials, "")
 	requests := w.Okta.Requests()
-	pass(w, time.Hour, 5*time.Minute)
+	// Another plugin's syncs show that time has passed for the plugins too.
+	w.Run(w.Request("witness", w.Jamf.Vendor, "password"))
+	for range 6 {
+		w.Inventory(time.Minute, "witness", w.Clock.Now())
+	}
 	require.LessOrEqual(t, w.Okta.Requests(), requests+1, "one may have been on its way")
 	w.WaitForStatus(0, "okta", types.StatusRunning, w.Rotate("okta", w.Okta.Accept("four"), checked))
 	require.Equal(t, []string{"running", "no_credentials", "running"}, statuses(w, "okta"))
@@ -173,7 +180,12 @@ func TestNothingRetiresWhileTheNewCredentialDoesNotWork(t *testing.T) {
 	w.Jira.Revoke("new")
 	w.WaitForStatus(time.Hour, "jira", types.StatusDegraded, "jira-1")
 	pass(w, 3*day, time.Hour)
+	// The clock may have run ahead of the manager. It tries a rejected credential again
+	// in the pass that would retire, so three more tries show that it has had its chance.
+	tries := w.Jira.Tries("new")
+	w.Eventually(time.Hour, func() bool { return w.Jira.Tries("new") >= tries+3 || len(retirements(w)) > 0 })
 	require.Empty(t, retirements(w))
+	require.Equal(t, []string{"jira-2", "jira-1"}, w.Credentials("jira"))
 
 	w.Jira.Accept("new")
 	working := w.WaitForStatus(10*time.Minute, "jira", types.StatusRunning, "jira-2").Since
