@@ -19,6 +19,7 @@ import (
 	pb "github.com/plugsafe/plugsafe/api/gen/plugsafe/v1"
 	"github.com/plugsafe/plugsafe/internal/rpc/pki"
 	"github.com/plugsafe/plugsafe/internal/rpc/wire"
+	"github.com/plugsafe/plugsafe/internal/util/closed"
 )
 
 // Config says where the auth servers are and who the caller is.
@@ -52,9 +53,13 @@ func (c *Config) CheckAndSetDefaults() error {
 
 // Client calls the auth servers. It is safe for concurrent use.
 type Client struct {
+	marker
 	pool *pool
 	rpc  pb.AuthServiceClient
 }
+
+// marker lets a client be a web.API.
+type marker = closed.Marker
 
 // New returns a client that connects on its first call.
 func New(cfg Config) (*Client, error) {
@@ -87,7 +92,8 @@ func LoadIdentity(path string) (*tls.Config, error) {
 
 // OnBehalfOf names, for the audit log, the person for whom a proxy makes the
 // calls with the returned context, and that person's IP address. Either may be
-// empty. The server ignores both from any role but the proxy's.
+// empty. The server ignores both from any role but the proxy's. It works
+// for the in-process API too.
 func OnBehalfOf(ctx context.Context, user, ip string) context.Context {
 	return metadata.AppendToOutgoingContext(ctx, wire.UserKey, user, wire.UserAddrKey, ip)
 }

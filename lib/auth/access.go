@@ -4,8 +4,10 @@ import (
 	"context"
 
 	"github.com/gravitational/trace"
+	"google.golang.org/grpc/metadata"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/util/closed"
 	"github.com/plugsafe/plugsafe/lib/events"
 	"github.com/plugsafe/plugsafe/lib/services"
 )
@@ -37,9 +39,15 @@ var access = map[permission]map[types.Role]bool{
 // ServerWithRoles is the API for one caller. Its methods are those of the gRPC
 // client, which documents them.
 type ServerWithRoles struct {
+	marker
 	server *Server
-	actor  actor
+	caller actor
+	// inProcess is false for one gRPC call, whose caller is complete.
+	inProcess bool
 }
+
+// marker lets the API be a web.API.
+type marker = closed.Marker
 
 var (
 	_ services.Plugins                 = (*ServerWithRoles)(nil)
@@ -50,11 +58,21 @@ var (
 // WithRoles returns the API in process, with the same checks and audit events
 // as over gRPC.
 func (s *Server) WithRoles(caller Caller) *ServerWithRoles {
-	return &ServerWithRoles{server: s, actor: actor{Caller: caller}}
+	return &ServerWithRoles{server: s, caller: actor{Caller: caller}, inProcess: true}
+}
+
+// actor returns who makes a call. In process, a proxy names a person as it would
+// over gRPC, with client.OnBehalfOf.
+func (a *ServerWithRoles) actor(ctx context.Context) actor {
+	if !a.inProcess {
+		return a.caller
+	}
+	outgoing, _ := metadata.FromOutgoingContext(ctx)
+	return a.caller.speakingFor(outgoing.Get)
 }
 
 func (a *ServerWithRoles) authorize(ctx context.Context, p permission, name string) error {
-	if access[p][a.actor.Role] {
+	if access[p][a.caller.Role] {
 		return nil
 	}
 	return a.deny(ctx, p, name)
@@ -62,9 +80,9 @@ func (a *ServerWithRoles) authorize(ctx context.Context, p permission, name stri
 
 // deny records a denial. Its words do not depend on whether name exists.
 func (a *ServerWithRoles) deny(ctx context.Context, p permission, name string) error {
-	err := trace.AccessDenied("access denied: role %q may not %s", a.actor.Role, p)
+	err := trace.AccessDenied("access denied: role %q may not %s", a.caller.Role, p)
 	denial := types.Event{Type: events.AccessDenied, Name: name, Message: err.Error()}
-	a.server.recordDenial(ctx, a.actor.Name, a.actor, denial)
+	a.server.recordDenial(ctx, a.caller.Name, a.actor(ctx), denial)
 	return err
 }
 
@@ -74,10 +92,10 @@ func (a *ServerWithRoles) deny(ctx context.Context, p permission, name string) e
 func (a *ServerWithRoles) authorizeRead(
 	ctx context.Context, name string, owns func(*services.StoredPlugin) bool,
 ) (services.CredentialReader, error) {
-	if access[readSecrets][a.actor.Role] {
+	if access[readSecrets][a.caller.Role] {
 		return a.server.credentials, nil
 	}
-	if !access[readAssist][a.actor.Role] {
+	if !access[readAssist][a.caller.Role] {
 		return nil, a.deny(ctx, readSecrets, name)
 	}
 	assist, err := a.server.plugins.GetPluginSpec(ctx, types.AssistName)

@@ -173,6 +173,21 @@ func TestOnlyAProxyCanNameAPerson(t *testing.T) {
 	require.Contains(t, log[len(log)-1].RemoteAddr, "127.0.0.1:")
 }
 
+func TestOnlyAProxyCanNameAPersonInProcess(t *testing.T) {
+	w := testkit.New(t, testkit.NoManager)
+	ctx := client.OnBehalfOf(t.Context(), "someone", "192.0.2.1")
+	proxy := w.Server.WithRoles(auth.Caller{Name: "pages", Role: types.RoleProxy})
+	admin := w.Server.WithRoles(auth.Caller{Name: "operations", Role: types.RoleAdmin})
+	_, err := proxy.CreatePlugin(ctx, w.Request("okta", w.Okta.Vendor, "token"))
+	require.NoError(t, err)
+	require.NoError(t, admin.DeletePlugin(ctx, "okta"))
+
+	log := w.Events(types.EventQuery{Plugin: "okta"})
+	created, deleted := log[0], log[len(log)-1]
+	require.Equal(t, []string{"someone", "pages", "192.0.2.1"}, []string{created.User, created.Identity, created.RemoteAddr})
+	require.Equal(t, []string{"operations", "", ""}, []string{deleted.User, deleted.Identity, deleted.RemoteAddr})
+}
+
 func TestDeniedCallsCannotFillTheStore(t *testing.T) {
 	w := testkit.New(t, testkit.NoManager)
 	stranger := w.Server.WithRoles(auth.Caller{Name: "stranger"})

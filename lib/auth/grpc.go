@@ -92,7 +92,7 @@ func (s *Server) serve(ctx context.Context, method string, call func(context.Con
 		s.recordDenial(ctx, by.Name, by, types.Event{Type: events.AccessDenied, Name: method, Message: trace.UserMessage(err)})
 		return status.Error(codes.Unauthenticated, trace.UserMessage(err))
 	}
-	err = wire.ErrorToGRPC(call(context.WithValue(ctx, apiKey{}, &ServerWithRoles{server: s, actor: by})))
+	err = wire.ErrorToGRPC(call(context.WithValue(ctx, apiKey{}, &ServerWithRoles{server: s, caller: by})))
 	if status.Code(err) == codes.Internal {
 		s.cfg.Log.WithError(err).Errorf("%s failed.", method)
 	}

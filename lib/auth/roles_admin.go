@@ -14,7 +14,7 @@ func (a *ServerWithRoles) IssueIdentity(ctx context.Context, req types.IdentityR
 	if err := a.authorize(ctx, administer, req.Name); err != nil {
 		return nil, trace.Wrap(err)
 	}
-	return a.server.issueIdentity(ctx, a.actor, req)
+	return a.server.issueIdentity(ctx, a.actor(ctx), req)
 }
 
 // ListIdentities returns a page of identities.
@@ -30,7 +30,7 @@ func (a *ServerWithRoles) RevokeIdentity(ctx context.Context, name string) error
 	if err := a.authorize(ctx, administer, name); err != nil {
 		return trace.Wrap(err)
 	}
-	return a.server.revokeIdentity(ctx, a.actor, name)
+	return a.server.revokeIdentity(ctx, a.actor(ctx), name)
 }
 
 // GetKeyStatus describes the data keys.
@@ -47,7 +47,7 @@ func (a *ServerWithRoles) RotateKeys(ctx context.Context, progress func(types.Ke
 	if err := a.authorize(ctx, administer, ""); err != nil {
 		return trace.Wrap(err)
 	}
-	return a.server.rotateKeys(ctx, a.actor, progress)
+	return a.server.rotateKeys(ctx, a.actor(ctx), progress)
 }
 
 // Backup writes an encrypted copy of the store to w.
@@ -55,7 +55,7 @@ func (a *ServerWithRoles) Backup(ctx context.Context, w io.Writer) error {
 	if err := a.authorize(ctx, administer, ""); err != nil {
 		return trace.Wrap(err)
 	}
-	return a.server.backup(ctx, a.actor, w)
+	return a.server.backup(ctx, a.actor(ctx), w)
 }
 
 // GetStoreStatus describes the room in etcd.
@@ -71,5 +71,5 @@ func (a *ServerWithRoles) RecoverStore(ctx context.Context, pruneAudit bool) (ty
 	if err := a.authorize(ctx, administer, ""); err != nil {
 		return types.StoreStatus{}, trace.Wrap(err)
 	}
-	return a.server.recoverStore(ctx, a.actor, pruneAudit)
+	return a.server.recoverStore(ctx, a.actor(ctx), pruneAudit)
 }

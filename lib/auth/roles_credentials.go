@@ -17,7 +17,7 @@ func (a *ServerWithRoles) CreatePluginStaticCredentials(
 	if err := a.authorize(ctx, writePlugins, plugin); err != nil {
 		return types.WriteResult{}, trace.Wrap(err)
 	}
-	return a.server.addCredential(ctx, a.actor, plugin, credentials, options)
+	return a.server.addCredential(ctx, a.actor(ctx), plugin, credentials, options)
 }
 
 // ListPluginStaticCredentials returns a page of credentials without their secrets.
@@ -35,7 +35,7 @@ func (a *ServerWithRoles) DeletePluginStaticCredentials(ctx context.Context, nam
 	if err := a.authorize(ctx, deletePlugins, name); err != nil {
 		return trace.Wrap(err)
 	}
-	return a.server.deleteCredential(ctx, a.actor, name)
+	return a.server.deleteCredential(ctx, a.actor(ctx), name)
 }
 
 // GetPluginStaticCredentials returns a credential with its secret.
@@ -47,7 +47,7 @@ func (a *ServerWithRoles) GetPluginStaticCredentials(
 	if err != nil {
 		return types.PluginStaticCredentials{}, trace.Wrap(err)
 	}
-	return reader.GetPluginStaticCredentials(ctx, a.actor.audited(), name)
+	return reader.GetPluginStaticCredentials(ctx, a.actor(ctx).audited(), name)
 }
 
 // GetPluginStaticCredentialsByLabels returns the credentials that carry all of labels, with their secrets.
@@ -60,5 +60,5 @@ func (a *ServerWithRoles) GetPluginStaticCredentialsByLabels(
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}
-	return reader.GetPluginStaticCredentialsByLabels(ctx, a.actor.audited(), labels)
+	return reader.GetPluginStaticCredentialsByLabels(ctx, a.actor(ctx).audited(), labels)
 }

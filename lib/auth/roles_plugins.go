@@ -13,7 +13,7 @@ func (a *ServerWithRoles) CreatePlugin(ctx context.Context, req types.PluginRequ
 	if err := a.authorize(ctx, writePlugins, req.Plugin.Metadata.Name); err != nil {
 		return types.WriteResult{}, trace.Wrap(err)
 	}
-	return a.server.createPlugin(ctx, a.actor, req)
+	return a.server.createPlugin(ctx, a.actor(ctx), req)
 }
 
 // UpdatePlugin edits a plugin and adds the credentials given.
@@ -21,7 +21,7 @@ func (a *ServerWithRoles) UpdatePlugin(ctx context.Context, req types.PluginRequ
 	if err := a.authorize(ctx, writePlugins, req.Plugin.Metadata.Name); err != nil {
 		return types.WriteResult{}, trace.Wrap(err)
 	}
-	return a.server.updatePlugin(ctx, a.actor, req)
+	return a.server.updatePlugin(ctx, a.actor(ctx), req)
 }
 
 // ApplyPlugin creates a plugin, or makes it match the request.
@@ -29,7 +29,7 @@ func (a *ServerWithRoles) ApplyPlugin(ctx context.Context, req types.PluginReque
 	if err := a.authorize(ctx, writePlugins, req.Plugin.Metadata.Name); err != nil {
 		return types.WriteResult{}, trace.Wrap(err)
 	}
-	return a.server.applyPlugin(ctx, a.actor, req)
+	return a.server.applyPlugin(ctx, a.actor(ctx), req)
 }
 
 // GetPlugin returns a plugin with its status.
@@ -61,7 +61,7 @@ func (a *ServerWithRoles) DeletePlugin(ctx context.Context, name string) error {
 	if err := a.authorize(ctx, deletePlugins, name); err != nil {
 		return trace.Wrap(err)
 	}
-	return a.server.deletePlugin(ctx, a.actor, name)
+	return a.server.deletePlugin(ctx, a.actor(ctx), name)
 }
 
 // ListPluginTypes describes the types that the server runs.
@@ -95,5 +95,5 @@ func (a *ServerWithRoles) CompleteOAuth(ctx context.Context, callback types.OAut
 	if err := a.authorize(ctx, writePlugins, ""); err != nil {
 		return "", trace.Wrap(err)
 	}
-	return a.server.completeOAuth(ctx, a.actor, callback)
+	return a.server.completeOAuth(ctx, a.actor(ctx), callback)
 }

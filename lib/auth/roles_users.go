@@ -13,7 +13,7 @@ func (a *ServerWithRoles) CreateUser(ctx context.Context, name string, role type
 	if err := a.authorize(ctx, administer, name); err != nil {
 		return types.Grant{}, trace.Wrap(err)
 	}
-	return a.server.createUser(ctx, a.actor, name, role)
+	return a.server.createUser(ctx, a.actor(ctx), name, role)
 }
 
 // ResetUser voids a person's password and sessions, and returns a new invitation.
@@ -21,7 +21,7 @@ func (a *ServerWithRoles) ResetUser(ctx context.Context, name string) (types.Gra
 	if err := a.authorize(ctx, administer, name); err != nil {
 		return types.Grant{}, trace.Wrap(err)
 	}
-	return a.server.resetUser(ctx, a.actor, name)
+	return a.server.resetUser(ctx, a.actor(ctx), name)
 }
 
 // ListUsers returns a page of people.
@@ -37,7 +37,7 @@ func (a *ServerWithRoles) DeleteUser(ctx context.Context, name string) error {
 	if err := a.authorize(ctx, administer, name); err != nil {
 		return trace.Wrap(err)
 	}
-	return a.server.deleteUser(ctx, a.actor, name)
+	return a.server.deleteUser(ctx, a.actor(ctx), name)
 }
 
 // GetInvitation says whom an invitation is for.
@@ -55,7 +55,7 @@ func (a *ServerWithRoles) AcceptInvitation(
 	if err := a.authorize(ctx, signPeopleIn, ""); err != nil {
 		return types.Grant{}, trace.Wrap(err)
 	}
-	return a.server.acceptInvitation(ctx, a.actor, token, req)
+	return a.server.acceptInvitation(ctx, a.actor(ctx), token, req)
 }
 
 // SignIn returns a session.
@@ -63,7 +63,7 @@ func (a *ServerWithRoles) SignIn(ctx context.Context, req types.SignInRequest) (
 	if err := a.authorize(ctx, signPeopleIn, ""); err != nil {
 		return types.Grant{}, trace.Wrap(err)
 	}
-	return a.server.signIn(ctx, a.actor, req)
+	return a.server.signIn(ctx, a.actor(ctx), req)
 }
 
 // GetSession says whom a session belongs to.
@@ -79,5 +79,5 @@ func (a *ServerWithRoles) SignOut(ctx context.Context, token types.Secret) error
 	if err := a.authorize(ctx, signPeopleIn, ""); err != nil {
 		return trace.Wrap(err)
 	}
-	return a.server.signOut(ctx, a.actor, token)
+	return a.server.signOut(ctx, a.actor(ctx), token)
 }

@@ -36,7 +36,7 @@ type assistPage struct {
 }
 
 func (v *visit) newAssistPage() (assistPage, error) {
-	plugin, err := v.Client.GetPlugin(v.ctx, types.AssistName)
+	plugin, err := v.API.GetPlugin(v.ctx, types.AssistName)
 	if trace.IsNotFound(err) {
 		return assistPage{}, nil
 	}
@@ -96,7 +96,7 @@ func (v *visit) answer(plugin *types.Plugin, question string) (string, error) {
 
 // assistKey reads the key for this one request, through the RFD's exception.
 func (v *visit) assistKey(plugin *types.Plugin) (types.Credential, error) {
-	infos, _, err := v.Client.ListPluginStaticCredentials(v.ctx, types.CredentialQuery{Plugin: types.AssistName})
+	infos, _, err := v.API.ListPluginStaticCredentials(v.ctx, types.CredentialQuery{Plugin: types.AssistName})
 	if err != nil {
 		return types.Credential{}, trace.Wrap(err)
 	}
@@ -108,12 +108,12 @@ func (v *visit) assistKey(plugin *types.Plugin) (types.Credential, error) {
 	if status := plugin.Status; status.Code == types.StatusDegraded && status.NewestCredential == name {
 		name = status.Credential
 	}
-	credential, err := v.Client.GetPluginStaticCredentials(v.ctx, name)
+	credential, err := v.API.GetPluginStaticCredentials(v.ctx, name)
 	if err != nil {
 		return types.Credential{}, trace.Wrap(err)
 	}
 	// An edit between the two reads could pair a new key with the old destination.
-	now, err := v.Client.GetPlugin(v.ctx, types.AssistName)
+	now, err := v.API.GetPlugin(v.ctx, types.AssistName)
 	if err == nil && now.Metadata.Revision != plugin.Metadata.Revision {
 		err = trace.CompareFailed("%s was just edited; ask again", types.AssistName)
 	}
@@ -135,14 +135,14 @@ func (v *visit) brief() (string, error) {
 	}{Now: v.Clock.Now().UTC()}
 
 	var err error
-	if brief.Counts, err = v.Client.CountPlugins(v.ctx); err != nil {
+	if brief.Counts, err = v.API.CountPlugins(v.ctx); err != nil {
 		return "", trace.Wrap(err)
 	}
 	for _, code := range types.StatusCodes() {
 		if brief.Counts[code] == 0 {
 			continue
 		}
-		found, _, err := v.Client.ListPlugins(v.ctx, types.PluginQuery{Status: code, Page: types.Page{Size: briefPluginsPerStatus}})
+		found, _, err := v.API.ListPlugins(v.ctx, types.PluginQuery{Status: code, Page: types.Page{Size: briefPluginsPerStatus}})
 		if err != nil {
 			return "", trace.Wrap(err)
 		}
@@ -150,7 +150,7 @@ func (v *visit) brief() (string, error) {
 			brief.Plugins = append(brief.Plugins, pluginBrief{Name: plugin.Metadata.Name, Type: plugin.Spec.Type, Status: plugin.Status})
 		}
 	}
-	recent, _, err := v.Client.SearchEvents(v.ctx, types.EventQuery{Type: "plugin.*", Page: types.Page{Size: briefEvents}})
+	recent, _, err := v.API.SearchEvents(v.ctx, types.EventQuery{Type: "plugin.*", Page: types.Page{Size: briefEvents}})
 	if err != nil {
 		return "", trace.Wrap(err)
 	}

@@ -16,7 +16,7 @@ type eventList struct {
 
 func (v *visit) searchEvents(query types.EventQuery) (eventList, error) {
 	query.Page = v.page()
-	found, next, err := v.Client.SearchEvents(v.ctx, query)
+	found, next, err := v.API.SearchEvents(v.ctx, query)
 	return eventList{Events: found, Pager: v.pager(next)}, trace.Wrap(err)
 }
 

@@ -15,7 +15,7 @@ func (v *visit) deletePluginPage() error {
 }
 
 func (v *visit) deletePlugin() error {
-	if err := v.Client.DeletePlugin(v.ctx, v.r.PathValue("plugin")); err != nil {
+	if err := v.API.DeletePlugin(v.ctx, v.r.PathValue("plugin")); err != nil {
 		return trace.Wrap(err)
 	}
 	return v.redirect("/plugins", "deleted")
@@ -58,7 +58,7 @@ func (v *visit) deleteCredentialPage() error {
 func (v *visit) deleteCredential() error {
 	page, err := v.newDeleteCredentialPage()
 	if err == nil {
-		err = v.Client.DeletePluginStaticCredentials(v.ctx, page.Credential.Metadata.Name)
+		err = v.API.DeletePluginStaticCredentials(v.ctx, page.Credential.Metadata.Name)
 	}
 	if err != nil {
 		return trace.Wrap(err)

@@ -53,7 +53,7 @@ func (v *visit) saveSettings() error {
 		req.Credentials[0], err = f.Credential.read()
 	}
 	if err == nil {
-		_, err = v.Client.UpdatePlugin(v.ctx, req)
+		_, err = v.API.UpdatePlugin(v.ctx, req)
 	}
 	if err == nil {
 		return v.redirect(page.Path, "saved")
@@ -111,7 +111,7 @@ func (v *visit) rotate() error {
 	}
 	credential, err := page.Credential.read()
 	if err == nil {
-		_, err = v.Client.CreatePluginStaticCredentials(v.ctx, page.Metadata.Name, credential, options)
+		_, err = v.API.CreatePluginStaticCredentials(v.ctx, page.Metadata.Name, credential, options)
 	}
 	if err == nil {
 		return v.redirect(page.Path, "rotated")

@@ -12,7 +12,7 @@ import (
 const oauthCallbackPath = "/oauth/callback"
 
 func (v *visit) catalogPage() error {
-	all, err := v.Client.ListPluginTypes(v.ctx)
+	all, err := v.API.ListPluginTypes(v.ctx)
 	if err != nil {
 		return trace.Wrap(err)
 	}
@@ -65,7 +65,7 @@ func (v *visit) add() error {
 func (v *visit) create(plugin types.Plugin, f *credentialForm) error {
 	credential, err := f.read()
 	if err == nil {
-		_, err = v.Client.CreatePlugin(v.ctx, types.PluginRequest{
+		_, err = v.API.CreatePlugin(v.ctx, types.PluginRequest{
 			Plugin: plugin, Credentials: []types.PluginStaticCredentials{credential}, Options: types.WriteOptions{NoCheck: f.NoCheck},
 		})
 	}
@@ -76,7 +76,7 @@ type leavingPage struct{ Vendor, URL string }
 
 // beginOAuth leaves through a page and not a redirect, which the policy's form-action would block.
 func (v *visit) beginOAuth(plugin types.Plugin, typ types.PluginType) error {
-	target, err := v.Client.BeginOAuth(v.ctx, types.OAuthRequest{Plugin: plugin, RedirectURL: v.origin() + oauthCallbackPath, Session: v.session})
+	target, err := v.API.BeginOAuth(v.ctx, types.OAuthRequest{Plugin: plugin, RedirectURL: v.origin() + oauthCallbackPath, Session: v.session})
 	if err != nil {
 		return trace.Wrap(err)
 	}
@@ -101,7 +101,7 @@ func (v *visit) reconnect() error {
 }
 
 func (v *visit) oauthCallback() error {
-	name, err := v.Client.CompleteOAuth(v.ctx, types.OAuthCallback{
+	name, err := v.API.CompleteOAuth(v.ctx, types.OAuthCallback{
 		State: types.NewSecret(v.query("state")), Code: types.NewSecret(v.query("code")), Session: v.session,
 	})
 	if err != nil {

@@ -28,12 +28,12 @@ func (v *visit) pluginsPage() error {
 		Query:  types.PluginQuery{Page: v.page(), Search: v.query("q"), Status: types.StatusCode(v.query("status"))},
 		Titles: map[string]string{},
 	}
-	plugins, next, err := v.Client.ListPlugins(v.ctx, page.Query)
+	plugins, next, err := v.API.ListPlugins(v.ctx, page.Query)
 	if err != nil {
 		return trace.Wrap(err)
 	}
 	page.Plugins, page.Pager = plugins, v.pager(next)
-	counts, err := v.Client.CountPlugins(v.ctx)
+	counts, err := v.API.CountPlugins(v.ctx)
 	if err != nil {
 		return trace.Wrap(err)
 	}
@@ -42,7 +42,7 @@ func (v *visit) pluginsPage() error {
 			page.Counts = append(page.Counts, statusCount{code, counts[code]})
 		}
 	}
-	all, err := v.Client.ListPluginTypes(v.ctx)
+	all, err := v.API.ListPluginTypes(v.ctx)
 	if err != nil {
 		return trace.Wrap(err)
 	}
@@ -54,7 +54,7 @@ func (v *visit) pluginsPage() error {
 
 // pluginType returns a description without credential kinds for a type that the server lacks.
 func (v *visit) pluginType(name string) (types.PluginType, error) {
-	all, err := v.Client.ListPluginTypes(v.ctx)
+	all, err := v.API.ListPluginTypes(v.ctx)
 	if i := slices.IndexFunc(all, func(typ types.PluginType) bool { return typ.Name == name }); i >= 0 {
 		return all[i], nil
 	}
@@ -71,7 +71,7 @@ type subject struct {
 }
 
 func (v *visit) subject(tab string) (subject, error) {
-	plugin, err := v.Client.GetPlugin(v.ctx, v.r.PathValue("plugin"))
+	plugin, err := v.API.GetPlugin(v.ctx, v.r.PathValue("plugin"))
 	if err != nil {
 		return subject{}, trace.Wrap(err)
 	}
@@ -98,7 +98,7 @@ func (v *visit) overview(tab string) (overview, error) {
 	if err != nil {
 		return overview{}, trace.Wrap(err)
 	}
-	credentials, _, err := v.Client.ListPluginStaticCredentials(v.ctx, types.CredentialQuery{Plugin: s.Metadata.Name})
+	credentials, _, err := v.API.ListPluginStaticCredentials(v.ctx, types.CredentialQuery{Plugin: s.Metadata.Name})
 	page := overview{subject: s}
 	// The manager passes over a match only when the vendor has rejected it.
 	rejected := false
@@ -133,7 +133,7 @@ func (v *visit) inventoryPage() error {
 		return trace.Wrap(err)
 	}
 	page := inventoryPage{subject: s, Kind: v.query("kind")}
-	items, next, err := v.Client.ListInventory(v.ctx, types.InventoryQuery{Page: v.page(), Plugin: s.Metadata.Name, Kind: page.Kind})
+	items, next, err := v.API.ListInventory(v.ctx, types.InventoryQuery{Page: v.page(), Plugin: s.Metadata.Name, Kind: page.Kind})
 	if err != nil {
 		return trace.Wrap(err)
 	}

@@ -40,7 +40,7 @@ var ownPath = regexp.MustCompile(`^/[a-z][\w.~%/?&=+@*:-]*$`)
 
 func (v *visit) login() error {
 	f := v.newLoginForm()
-	session, err := v.Client.SignIn(v.ctx, f.request())
+	session, err := v.API.SignIn(v.ctx, f.request())
 	if err != nil {
 		return render(v, f.fail(err), "login", "Sign in", f)
 	}
@@ -52,7 +52,7 @@ func (v *visit) login() error {
 }
 
 func (v *visit) logout() error {
-	if err := v.Client.SignOut(v.ctx, v.session); err != nil {
+	if err := v.API.SignOut(v.ctx, v.session); err != nil {
 		return trace.Wrap(err)
 	}
 	v.setCookie(sessionCookie, types.Secret{})
@@ -60,7 +60,7 @@ func (v *visit) logout() error {
 }
 
 func (v *visit) newInvitationForm() (signInForm, error) {
-	invitee, err := v.Client.GetInvitation(v.ctx, types.NewSecret(v.r.PathValue("token")))
+	invitee, err := v.API.GetInvitation(v.ctx, types.NewSecret(v.r.PathValue("token")))
 	if trace.IsNotFound(err) {
 		err = trace.NotFound("this link has expired or was already used; sign in, or ask an administrator for a new one")
 	}
@@ -86,7 +86,7 @@ func (v *visit) acceptInvitation() error {
 	if !f.secret(f.Password).Equal(f.secret(f.Repeat)) {
 		return render(v, f.failAt(f.Repeat, trace.BadParameter("the two passwords differ")), "invite", "Welcome", f)
 	}
-	session, err := v.Client.AcceptInvitation(v.ctx, types.NewSecret(v.r.PathValue("token")), f.request())
+	session, err := v.API.AcceptInvitation(v.ctx, types.NewSecret(v.r.PathValue("token")), f.request())
 	if err != nil {
 		return render(v, f.fail(err), "invite", "Welcome", f)
 	}

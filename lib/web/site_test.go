@@ -43,7 +43,10 @@ func newSite(t *testing.T) *site {
 
 func (s *site) startProxy(cfg web.Config) *httptest.Server {
 	server := httptest.NewUnstartedServer(nil)
-	cfg.Client, cfg.PublicURL = s.Proxy, "https://"+server.Listener.Addr().String()
+	if cfg.API == nil {
+		cfg.Client = s.Proxy
+	}
+	cfg.PublicURL = "https://" + server.Listener.Addr().String()
 	cfg.Network, cfg.Clock, cfg.Log = plugins.NetworkLoopbackOnly, s.Clock, s.Config.Log
 	handler, err := web.NewHandler(cfg)
 	require.NoError(s.t, err)

@@ -53,7 +53,7 @@ func (v *visit) admit(audience audience) (err error) {
 		if v.session = v.cookie(sessionCookie); v.session.IsZero() || !utf8.ValidString(v.session.Reveal()) {
 			return errSignedOut
 		}
-		if v.user, err = v.Client.GetSession(v.ctx, v.session); trace.IsNotFound(err) {
+		if v.user, err = v.API.GetSession(v.ctx, v.session); trace.IsNotFound(err) {
 			return errSignedOut
 		} else if err != nil {
 			return trace.Wrap(err)

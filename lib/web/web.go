@@ -1,6 +1,6 @@
 // Package web is the proxy: the pages through which people connect plugins.
 //
-// It holds nothing but a client with the proxy's role, so it cannot read a
+// It calls the auth server in the proxy's role, so it cannot read a
 // credential back, Assist's excepted. It keeps no state: sessions live in the
 // auth server, and any number of proxies can serve them.
 package web
@@ -25,8 +25,11 @@ var assets embed.FS
 
 // Config holds the proxy's dependencies.
 type Config struct {
-	// Client must have the proxy's role.
+	// Client calls an auth server over gRPC. It must have the proxy's role.
 	Client *client.Client
+	// API takes the place of Client for a host whose auth server is in the same
+	// process: server.WithRoles(auth.Caller{Name: "web", Role: types.RoleProxy}).
+	API API
 	// PublicURL is the address that people use, without a path. Requests for
 	// another host are refused. It may be http:// only for a loopback host.
 	PublicURL string
@@ -41,13 +44,13 @@ type Config struct {
 
 // CheckAndSetDefaults validates the configuration.
 func (c *Config) CheckAndSetDefaults() error {
-	if c.Client == nil {
-		return trace.BadParameter("web.Config needs Client")
+	if err := c.chooseAPI(); err != nil {
+		return trace.Wrap(err)
 	}
 	c.PublicURL = strings.TrimSuffix(c.PublicURL, "/")
-	u, err := url.Parse(c.PublicURL)
-	if err != nil || u.Host == "" || c.PublicURL != u.Scheme+"://"+u.Host || (u.Scheme != "https" && (u.Scheme != "http" || !isLoopback(u.Hostname()))) {
-		return trace.BadParameter("the public address must be like https://plugsafe.example.com, with no path; http:// is for loopback alone")
+	if !isSafeOrigin(c.PublicURL) {
+		return trace.BadParameter("the public address must be like https://plugsafe.example.com, " +
+			"with no path; http:// is for loopback alone")
 	}
 	if c.Clock == nil {
 		c.Clock = clockwork.NewRealClock()
@@ -56,6 +59,27 @@ func (c *Config) CheckAndSetDefaults() error {
 		c.Log = logrus.New()
 	}
 	return nil
+}
+
+// chooseAPI leaves the one way to the auth server in API.
+func (c *Config) chooseAPI() error {
+	switch {
+	case c.Client == nil && c.API == nil:
+		return trace.BadParameter("web.Config needs Client or API")
+	case c.API == nil:
+		c.API = c.Client
+	case c.Client != nil && c.API != API(c.Client):
+		return trace.BadParameter("web.Config takes Client or API, not both")
+	}
+	return nil
+}
+
+func isSafeOrigin(address string) bool {
+	u, err := url.Parse(address)
+	if err != nil || u.Host == "" || address != u.Scheme+"://"+u.Host {
+		return false
+	}
+	return u.Scheme == "https" || (u.Scheme == "http" && isLoopback(u.Hostname()))
 }
 
 func isLoopback(host string) bool { return host == "localhost" || net.ParseIP(host).IsLoopback() }

@@ -1,0 +1,31 @@
+package web
+
+import (
+	"context"
+
+	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/util/closed"
+	"github.com/plugsafe/plugsafe/lib/events"
+	"github.com/plugsafe/plugsafe/lib/services"
+)
+
+// API is the auth server as the pages call it: a *client.Client, or in process
+// what auth.Server.WithRoles returns. Only those implement it, so it may gain methods.
+type API interface {
+	closed.Interface
+	services.Plugins
+	services.PluginStaticCredentials
+	events.Log
+
+	CountPlugins(ctx context.Context) (map[types.StatusCode]int64, error)
+	ListPluginTypes(ctx context.Context) ([]types.PluginType, error)
+	ListInventory(ctx context.Context, query types.InventoryQuery) ([]types.InventoryItem, string, error)
+	BeginOAuth(ctx context.Context, req types.OAuthRequest) (string, error)
+	CompleteOAuth(ctx context.Context, callback types.OAuthCallback) (string, error)
+
+	GetInvitation(ctx context.Context, token types.Secret) (types.User, error)
+	AcceptInvitation(ctx context.Context, token types.Secret, req types.SignInRequest) (types.Grant, error)
+	SignIn(ctx context.Context, req types.SignInRequest) (types.Grant, error)
+	GetSession(ctx context.Context, token types.Secret) (types.User, error)
+	SignOut(ctx context.Context, token types.Secret) error
+}
