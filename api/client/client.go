@@ -53,13 +53,10 @@ func (c *Config) CheckAndSetDefaults() error {
 
 // Client calls the auth servers. It is safe for concurrent use.
 type Client struct {
-	marker
+	closed.Marker
 	pool *pool
 	rpc  pb.AuthServiceClient
 }
-
-// marker lets a client be a web.API.
-type marker = closed.Marker
 
 // New returns a client that connects on its first call.
 func New(cfg Config) (*Client, error) {

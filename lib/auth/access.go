@@ -39,15 +39,12 @@ var access = map[permission]map[types.Role]bool{
 // ServerWithRoles is the API for one caller. Its methods are those of the gRPC
 // client, which documents them.
 type ServerWithRoles struct {
-	marker
+	closed.Marker
 	server *Server
 	caller actor
 	// inProcess is false for one gRPC call, whose caller is complete.
 	inProcess bool
 }
-
-// marker lets the API be a web.API.
-type marker = closed.Marker
 
 var (
 	_ services.Plugins                 = (*ServerWithRoles)(nil)

@@ -178,9 +178,8 @@ func (p *plan) inRequestsTerms(err error) error {
 		return nil
 	}
 	for i, o := range p.offers {
-		renamed, ok := draft.RenameField(err, draft.CredentialField(i, ""), draft.CredentialField(o.index, ""))
-		if ok {
-			return renamed
+		if draft.IsOfCredential(err, i) {
+			return draft.Renumber(err, i, o.index)
 		}
 	}
 	return err

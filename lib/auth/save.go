@@ -100,7 +100,8 @@ func (w *saving) update(ctx context.Context, by services.Actor) (types.WriteResu
 func (w *saving) rotate(ctx context.Context, by services.Actor) (types.WriteResult, error) {
 	if w.req.Options.NoCheck {
 		// With no vendor to ask there is nothing to decide, and storage needs no read of ours.
-		return w.server.credentials.CreatePluginStaticCredentials(ctx, by, w.name(), w.req.Credentials[0], w.req.Options)
+		credential := w.req.Credentials[0]
+		return w.server.credentials.CreatePluginStaticCredentials(ctx, by, w.name(), credential, w.req.Options)
 	}
 	stored, err := w.server.plugins.GetPluginSpec(ctx, w.name())
 	if err != nil {

@@ -19,24 +19,27 @@ func CredentialField(index int, field string) string {
 	return fmt.Sprintf("credentials[%d].%s", index, field)
 }
 
-// RenameField returns err with the start of its field's path replaced, if it is
-// a [*types.FieldError] whose path starts that way.
-func RenameField(err error, oldStart, newStart string) (renamed error, ok bool) {
+// IsOfCredential reports whether err is a [*types.FieldError] in the credential at index.
+func IsOfCredential(err error, index int) bool {
 	bad, ok := errors.AsType[*types.FieldError](err)
-	if !ok {
-		return err, false
-	}
-	rest, ok := strings.CutPrefix(bad.Field, oldStart)
-	if !ok {
-		return err, false
-	}
-	return &types.FieldError{Field: newStart + rest, Message: bad.Message}, true
+	return ok && strings.HasPrefix(bad.Field, CredentialField(index, ""))
+}
+
+// Renumber moves an error for which [IsOfCredential] holds to another index.
+func Renumber(err error, from, to int) error {
+	return renameField(err, CredentialField(from, ""), CredentialField(to, ""))
 }
 
 // OfOneCredential rewords err for a caller who gave one credential, and no list.
-func OfOneCredential(err error) error {
-	err, _ = RenameField(err, CredentialField(0, ""), "")
-	return err
+func OfOneCredential(err error) error { return renameField(err, CredentialField(0, ""), "") }
+
+// renameField replaces the start of a [*types.FieldError]'s path, if it starts that way.
+func renameField(err error, oldStart, newStart string) error {
+	bad, ok := errors.AsType[*types.FieldError](err)
+	if !ok || !strings.HasPrefix(bad.Field, oldStart) {
+		return err
+	}
+	return &types.FieldError{Field: newStart + strings.TrimPrefix(bad.Field, oldStart), Message: bad.Message}
 }
 
 // CheckRetireAfter validates [types.WriteOptions.RetireAfter].
@@ -80,8 +83,7 @@ func (d *Draft) SetCredentials(credentials []types.PluginStaticCredentials) erro
 	}
 	for i, credential := range credentials {
 		if err := d.addCredential(credential); err != nil {
-			err, _ = RenameField(err, "", CredentialField(i, ""))
-			return trace.Wrap(err)
+			return trace.Wrap(renameField(err, "", CredentialField(i, "")))
 		}
 	}
 	return nil

@@ -15,13 +15,10 @@ import (
 	"github.com/plugsafe/plugsafe/lib/services"
 )
 
-// marker lets a type implement the closed interfaces of package services.
-type marker = closed.Marker
-
 // Backend is Plugsafe's state under one prefix of an etcd. It is safe for
 // concurrent use, and any number of processes may open the same one.
 type Backend struct {
-	marker
+	closed.Marker
 	store *store.Store
 	// etcd is the store's, or the leader's fenced view of it.
 	etcd      *backend.Backend

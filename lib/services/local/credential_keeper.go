@@ -9,6 +9,7 @@ import (
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/store/backend"
 	"github.com/plugsafe/plugsafe/internal/store/layout"
+	"github.com/plugsafe/plugsafe/internal/util/closed"
 	"github.com/plugsafe/plugsafe/lib/events"
 	"github.com/plugsafe/plugsafe/lib/services"
 )
@@ -77,7 +78,7 @@ func (k credentialKeeper) RetireCredentials(
 
 // credentialHandle is the [services.CredentialHandle].
 type credentialHandle struct {
-	marker
+	closed.Marker
 	etcd        *backend.Backend
 	key         string
 	destination string

@@ -8,13 +8,14 @@ import (
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/store/backend"
+	"github.com/plugsafe/plugsafe/internal/util/closed"
 	"github.com/plugsafe/plugsafe/lib/events"
 	"github.com/plugsafe/plugsafe/lib/services"
 )
 
 // credentialReader is the [services.CredentialReader].
 type credentialReader struct {
-	marker
+	closed.Marker
 	backend *Backend
 	// A confined reader reveals the secrets of owner alone.
 	confined bool

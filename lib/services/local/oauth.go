@@ -10,6 +10,7 @@ import (
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/store/backend"
 	"github.com/plugsafe/plugsafe/internal/store/layout"
+	"github.com/plugsafe/plugsafe/internal/util/closed"
 	"github.com/plugsafe/plugsafe/lib/services"
 )
 
@@ -39,7 +40,7 @@ func (p tokensPlace) put(t *backend.Txn, tokens services.OAuthTokens) error {
 
 // oauthHandle is the [services.OAuthHandle]. Its backend is not fenced.
 type oauthHandle struct {
-	marker
+	closed.Marker
 	etcd  *backend.Backend
 	place tokensPlace
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/plugsafe/plugsafe/internal/store/backend"
 	"github.com/plugsafe/plugsafe/internal/store/draft"
 	"github.com/plugsafe/plugsafe/internal/store/layout"
+	"github.com/plugsafe/plugsafe/internal/util/closed"
 	"github.com/plugsafe/plugsafe/lib/services"
 )
 
@@ -85,7 +86,7 @@ func pluginNotFound(name string) error { return trace.NotFound("plugin %q does n
 
 // origin is the [services.Origin]. It shares nothing that a caller could change.
 type origin struct {
-	marker
+	closed.Marker
 	raw                     backend.Record
 	name, label, pluginType string
 }

@@ -10,13 +10,14 @@ import (
 	"github.com/plugsafe/plugsafe/internal/store/backend"
 	"github.com/plugsafe/plugsafe/internal/store/draft"
 	"github.com/plugsafe/plugsafe/internal/store/layout"
+	"github.com/plugsafe/plugsafe/internal/util/closed"
 	"github.com/plugsafe/plugsafe/lib/services"
 )
 
 // PluginsService stores plugins. It implements [services.PluginReader],
 // [services.PluginWriter], [services.PluginWatcher] and [services.PluginStateReader].
 type PluginsService struct {
-	marker
+	closed.Marker
 	backend *Backend
 }
 

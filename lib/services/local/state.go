@@ -10,6 +10,7 @@ import (
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/store/backend"
 	"github.com/plugsafe/plugsafe/internal/store/layout"
+	"github.com/plugsafe/plugsafe/internal/util/closed"
 	"github.com/plugsafe/plugsafe/lib/services"
 )
 
@@ -42,7 +43,7 @@ type progressFields struct {
 
 // pluginState is the [services.PluginState] of one term.
 type pluginState struct {
-	marker
+	closed.Marker
 	etcd *backend.Backend
 }
 
