@@ -9,26 +9,40 @@ import (
 
 	"github.com/plugsafe/plugsafe/api/client"
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/testonly/exampleserver"
 )
 
-// This rotates a plugin's token through whichever of two servers answers.
+// This rotates a plugin's token. With several addresses, the client would use
+// whichever server answers.
 func Example() {
-	identity, err := client.LoadIdentity("automation.pem")
+	server := exampleserver.Start() // It stands for a running server.
+	defer server.Stop()
+
+	identity, err := client.LoadIdentity(server.IdentityFile)
 	if err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
-	c, err := client.New(client.Config{Addrs: []string{"auth-1:3025", "auth-2:3025"}, TLS: identity})
+	c, err := client.New(client.Config{Addrs: []string{server.Addr}, TLS: identity})
 	if err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	defer c.Close()
 
-	var credential types.PluginStaticCredentials
-	credential.Spec.Credentials.APIToken = types.NewSecret("the new token")
-	result, err := c.CreatePluginStaticCredentials(context.Background(), "okta", credential, types.WriteOptions{RetireAfter: 24 * time.Hour})
-	if failure, ok := errors.AsType[*types.VendorError](err); ok {
-		fmt.Println("nothing changed:", failure.Reason, failure.Hint)
-		return
+	for _, token := range []string{"a typo", "the new token"} {
+		var credential types.PluginStaticCredentials
+		credential.Spec.Credentials.APIToken = types.NewSecret(token)
+		options := types.WriteOptions{RetireAfter: 24 * time.Hour}
+		result, err := c.CreatePluginStaticCredentials(context.Background(), "crm", credential, options)
+		if failure, ok := errors.AsType[*types.VendorError](err); ok {
+			fmt.Println("nothing changed:", failure.Reason)
+			continue
+		}
+		if err != nil {
+			log.Panic(err)
+		}
+		fmt.Println("added", result.Added)
 	}
-	fmt.Println(result.Added, err)
+	// Output:
+	// nothing changed: rejected
+	// added [crm-2]
 }
