@@ -56,7 +56,12 @@ func (w *saving) applyNew(ctx context.Context, by services.Actor) (types.WriteRe
 	if w.req.Plugin.Metadata.Revision != "" {
 		return types.WriteResult{}, draft.StaleRevision(w.name())
 	}
-	result, err := w.create(ctx, by)
+	p, err := w.planCreation(ctx)
+	if err != nil {
+		return types.WriteResult{}, trace.Wrap(err)
+	}
+	p.dropNamesInUse()
+	result, err := w.save(ctx, by, p)
 	if errors.Is(err, draft.NameTaken(w.name())) {
 		return types.WriteResult{}, services.ErrStale // Someone was faster, so it is an edit now.
 	}
@@ -102,10 +107,10 @@ func (w *saving) recordComparison(ctx context.Context, by services.Actor, p *pla
 // used already. A file that is applied keeps its names while its secrets change.
 func (p *plan) dropNamesInUse() {
 	var inUse []string
-	if !p.draft.MovesDestination() {
+	if !p.draft.IsNew && !p.draft.MovesDestination() {
 		inUse = slices.Clone(p.stored.CredentialNames)
 	}
-	if p.stored.Metadata.Name == types.AssistName {
+	if p.draft.Plugin.Metadata.Name == types.AssistName {
 		inUse = append(inUse, types.AssistName) // Only its first credential ever has that name.
 	}
 	for i, o := range p.offers {

@@ -1,6 +1,7 @@
 package auth
 
 import (
+	"cmp"
 	"context"
 
 	"github.com/gravitational/trace"
@@ -59,14 +60,11 @@ func (w *saving) run(ctx context.Context, by actor, verb string, attempt writeAt
 // create stores a new plugin with its credentials.
 func (w *saving) create(ctx context.Context, by services.Actor) (types.WriteResult, error) {
 	p, err := w.planCreation(ctx)
-	if err == nil {
-		return w.save(ctx, by, p)
+	if err != nil {
+		// If the name is taken too, that is the first thing to know.
+		return types.WriteResult{}, trace.Wrap(cmp.Or(w.server.requireUnusedName(ctx, w.name()), err))
 	}
-	// If the name is taken too, that is the first thing to know.
-	if taken := w.server.requireUnusedName(ctx, w.name()); taken != nil {
-		return types.WriteResult{}, trace.Wrap(taken)
-	}
-	return types.WriteResult{}, trace.Wrap(err)
+	return w.save(ctx, by, p)
 }
 
 func (w *saving) planCreation(ctx context.Context) (*plan, error) {

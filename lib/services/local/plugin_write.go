@@ -1,6 +1,7 @@
 package local
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -76,7 +77,12 @@ func (w *pluginWrite) run(ctx context.Context) (types.WriteResult, error) {
 	if err := w.checkPluginKey(ctx); err != nil {
 		return types.WriteResult{}, trace.Wrap(err)
 	}
-	return w.attempt(ctx, w.backend.isNameTaken)
+	result, err := w.attempt(ctx, w.backend.isNameTaken)
+	if trace.IsAlreadyExists(err) {
+		// The name may have been taken just now, by another write of this same plugin.
+		err = cmp.Or(w.checkPluginKey(ctx), err)
+	}
+	return result, trace.Wrap(err)
 }
 
 // checkPluginKey fails if the guard on the plugin's key would.
