@@ -2,7 +2,6 @@ package local
 
 import (
 	"context"
-	"errors"
 
 	"github.com/gravitational/trace"
 
@@ -63,20 +62,6 @@ func (s *PluginStaticCredentialsService) add(
 		return types.WriteResult{}, trace.Wrap(err)
 	}
 	return w.run(ctx)
-}
-
-// nearestFirst runs an attempt that reads and then commits, guarded on what it read.
-//
-// The first attempt reads from the nearest member of etcd, which spares a round of
-// the quorum. If it commits, its guards have shown that the member was not behind.
-// Nothing vouches for a refusal, so that counts only when read through the quorum.
-func nearestFirst[T any](ctx context.Context, attempt func(...backend.ReadOption) (T, error)) (T, error) {
-	result, err := attempt(backend.Nearest())
-	mayHaveCommitted := err == nil || trace.IsConnectionProblem(err) || errors.Is(err, backend.ErrFull)
-	if mayHaveCommitted {
-		return result, trace.Wrap(err)
-	}
-	return backend.RetryValue(ctx, func() (T, error) { return attempt() })
 }
 
 // DeletePluginStaticCredentials deletes the credential called name.

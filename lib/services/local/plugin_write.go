@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"crypto/rand"
-	"errors"
 	"slices"
 	"strings"
 
@@ -65,12 +64,11 @@ func setSecrets(d *draft.Draft, change services.PluginChange) error {
 }
 
 // run carries the write out. The commit's guards catch a changed plugin and a name
-// that is taken, so those are looked up only after a guard has failed, or if
-// nothing is to commit.
+// that is taken, so those are looked up only after a refusal, or in a dry run.
 func (w *pluginWrite) run(ctx context.Context) (types.WriteResult, error) {
 	if !w.change.DryRun {
 		result, err := w.attempt(ctx, assumeFree)
-		if !errors.Is(err, services.ErrStale) {
+		if !needsCarefulAttempt(err) {
 			return result, trace.Wrap(err)
 		}
 	}
