@@ -12,9 +12,13 @@ import (
 
 // CreatePluginStaticCredentials adds a credential to a plugin, once the vendor
 // has accepted it. The plugin moves to it.
-func (c *Client) CreatePluginStaticCredentials(ctx context.Context, plugin string, credentials types.PluginStaticCredentials, options types.WriteOptions) (types.WriteResult, error) {
+func (c *Client) CreatePluginStaticCredentials(
+	ctx context.Context, plugin string, credentials types.PluginStaticCredentials, options types.WriteOptions,
+) (types.WriteResult, error) {
 	reply, err := c.rpc.CreatePluginStaticCredentials(ctx, &pb.CreatePluginStaticCredentialsRequest{
-		Plugin: plugin, Credentials: wire.CredentialsToProto(credentials), Options: wire.OptionsToProto(options),
+		Plugin:      plugin,
+		Credentials: wire.CredentialsToProto(credentials),
+		Options:     wire.OptionsToProto(options),
 	})
 	return wire.ResultFromProto(reply.GetResult()), trace.Wrap(err)
 }
@@ -28,14 +32,19 @@ func (c *Client) GetPluginStaticCredentials(ctx context.Context, name string) (t
 // GetPluginStaticCredentialsByLabels returns the credentials that carry all of
 // labels, each plugin's newest first. Each read is audited. Without
 // [types.PluginLabel] among the labels the server has to scan every credential.
-func (c *Client) GetPluginStaticCredentialsByLabels(ctx context.Context, labels map[string]string) ([]types.PluginStaticCredentials, error) {
-	reply, err := c.rpc.GetPluginStaticCredentialsByLabels(ctx, &pb.GetPluginStaticCredentialsByLabelsRequest{Labels: labels})
+func (c *Client) GetPluginStaticCredentialsByLabels(
+	ctx context.Context, labels map[string]string,
+) ([]types.PluginStaticCredentials, error) {
+	req := &pb.GetPluginStaticCredentialsByLabelsRequest{Labels: labels}
+	reply, err := c.rpc.GetPluginStaticCredentialsByLabels(ctx, req)
 	return wire.Map(reply.GetCredentials(), wire.CredentialsFromProto), trace.Wrap(err)
 }
 
 // ListPluginStaticCredentials returns a page of credentials, without their
 // secrets, and the next page's token.
-func (c *Client) ListPluginStaticCredentials(ctx context.Context, query types.CredentialQuery) ([]types.CredentialInfo, string, error) {
+func (c *Client) ListPluginStaticCredentials(
+	ctx context.Context, query types.CredentialQuery,
+) ([]types.CredentialInfo, string, error) {
 	reply, err := c.rpc.ListPluginStaticCredentials(ctx, &pb.ListPluginStaticCredentialsRequest{
 		Page: wire.PageToProto(query.Page), Plugin: query.Plugin, Name: query.Name,
 	})

@@ -14,7 +14,11 @@ import (
 // vendor has accepted the credential that the plugin will start on.
 func (c *Client) CreatePlugin(ctx context.Context, req types.PluginRequest) (types.WriteResult, error) {
 	plugin, credentials, options := pluginRequestToProto(req)
-	reply, err := c.rpc.CreatePlugin(ctx, &pb.CreatePluginRequest{Plugin: plugin, Credentials: credentials, Options: options})
+	reply, err := c.rpc.CreatePlugin(ctx, &pb.CreatePluginRequest{
+		Plugin:      plugin,
+		Credentials: credentials,
+		Options:     options,
+	})
 	return wire.ResultFromProto(reply.GetResult()), trace.Wrap(err)
 }
 
@@ -22,19 +26,30 @@ func (c *Client) CreatePlugin(ctx context.Context, req types.PluginRequest) (typ
 // destination needs one, and deletes the earlier ones.
 func (c *Client) UpdatePlugin(ctx context.Context, req types.PluginRequest) (types.WriteResult, error) {
 	plugin, credentials, options := pluginRequestToProto(req)
-	reply, err := c.rpc.UpdatePlugin(ctx, &pb.UpdatePluginRequest{Plugin: plugin, Credentials: credentials, Options: options})
+	reply, err := c.rpc.UpdatePlugin(ctx, &pb.UpdatePluginRequest{
+		Plugin:      plugin,
+		Credentials: credentials,
+		Options:     options,
+	})
 	return wire.ResultFromProto(reply.GetResult()), trace.Wrap(err)
 }
 
 // ApplyPlugin creates a plugin, or makes it match the request. A repeat changes nothing.
 func (c *Client) ApplyPlugin(ctx context.Context, req types.PluginRequest) (types.WriteResult, error) {
 	plugin, credentials, options := pluginRequestToProto(req)
-	reply, err := c.rpc.ApplyPlugin(ctx, &pb.ApplyPluginRequest{Plugin: plugin, Credentials: credentials, Options: options})
+	reply, err := c.rpc.ApplyPlugin(ctx, &pb.ApplyPluginRequest{
+		Plugin:      plugin,
+		Credentials: credentials,
+		Options:     options,
+	})
 	return wire.ResultFromProto(reply.GetResult()), trace.Wrap(err)
 }
 
-func pluginRequestToProto(req types.PluginRequest) (*pb.Plugin, []*pb.PluginStaticCredentials, *pb.WriteOptions) {
-	return wire.PluginToProto(req.Plugin), wire.Map(req.Credentials, wire.CredentialsToProto), wire.OptionsToProto(req.Options)
+func pluginRequestToProto(
+	req types.PluginRequest,
+) (*pb.Plugin, []*pb.PluginStaticCredentials, *pb.WriteOptions) {
+	credentials := wire.Map(req.Credentials, wire.CredentialsToProto)
+	return wire.PluginToProto(req.Plugin), credentials, wire.OptionsToProto(req.Options)
 }
 
 // GetPlugin returns a plugin with its status.
@@ -75,7 +90,11 @@ func (c *Client) ListPluginTypes(ctx context.Context) ([]types.PluginType, error
 
 // ListInventory returns a page of what a plugin synced and the next page's token.
 func (c *Client) ListInventory(ctx context.Context, query types.InventoryQuery) ([]types.InventoryItem, string, error) {
-	reply, err := c.rpc.ListInventory(ctx, &pb.ListInventoryRequest{Page: wire.PageToProto(query.Page), Plugin: query.Plugin, Kind: query.Kind})
+	reply, err := c.rpc.ListInventory(ctx, &pb.ListInventoryRequest{
+		Page:   wire.PageToProto(query.Page),
+		Plugin: query.Plugin,
+		Kind:   query.Kind,
+	})
 	return wire.Map(reply.GetItems(), wire.InventoryItemFromProto), reply.GetNextPageToken(), trace.Wrap(err)
 }
 

@@ -71,7 +71,9 @@ func isRead(method string) bool {
 }
 
 // NewStream implements [grpc.ClientConnInterface].
-func (p *pool) NewStream(ctx context.Context, desc *grpc.StreamDesc, method string, opts ...grpc.CallOption) (stream grpc.ClientStream, err error) {
+func (p *pool) NewStream(
+	ctx context.Context, desc *grpc.StreamDesc, method string, opts ...grpc.CallOption,
+) (stream grpc.ClientStream, err error) {
 	err = p.retry(ctx, func(conn *grpc.ClientConn, _ bool) error {
 		stream, err = conn.NewStream(ctx, desc, method, opts...)
 		return err
@@ -135,9 +137,15 @@ func (p *pool) conn() (*grpc.ClientConn, error) {
 	}
 	opts := []grpc.DialOption{
 		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(wire.MaxReplyBytes)),
-		grpc.WithStaticStreamWindowSize(wire.WindowBytes), grpc.WithStaticConnWindowSize(wire.WindowBytes),
+		grpc.WithStaticStreamWindowSize(wire.WindowBytes),
+		grpc.WithStaticConnWindowSize(wire.WindowBytes),
 		grpc.WithConnectParams(grpc.ConnectParams{
-			Backoff:           backoff.Config{BaseDelay: retryPause, Multiplier: 1.6, Jitter: 0.2, MaxDelay: time.Second},
+			Backoff: backoff.Config{
+				BaseDelay:  retryPause,
+				Multiplier: 1.6,
+				Jitter:     0.2,
+				MaxDelay:   time.Second,
+			},
 			MinConnectTimeout: 5 * time.Second,
 		}),
 	}

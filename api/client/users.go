@@ -42,8 +42,14 @@ func (c *Client) GetInvitation(ctx context.Context, token types.Secret) (types.U
 
 // AcceptInvitation uses up an invitation to set a password, and returns a
 // session. req.Name counts only for the first user, who picks a name.
-func (c *Client) AcceptInvitation(ctx context.Context, token types.Secret, req types.SignInRequest) (types.Grant, error) {
-	reply, err := c.rpc.AcceptInvitation(ctx, &pb.AcceptInvitationRequest{Token: token.Reveal(), Name: req.Name, Password: req.Password.Reveal()})
+func (c *Client) AcceptInvitation(
+	ctx context.Context, token types.Secret, req types.SignInRequest,
+) (types.Grant, error) {
+	reply, err := c.rpc.AcceptInvitation(ctx, &pb.AcceptInvitationRequest{
+		Token:    token.Reveal(),
+		Name:     req.Name,
+		Password: req.Password.Reveal(),
+	})
 	return wire.GrantFromProto(reply.GetSession()), trace.Wrap(err)
 }
 

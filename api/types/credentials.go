@@ -151,7 +151,8 @@ func ParseExpiry(text string) (time.Time, error) {
 			return t.UTC(), nil
 		}
 	}
-	return time.Time{}, BadField("metadata.expires", "must be a date like 2031-05-17 or a time like 2031-05-17T09:00:00Z")
+	return time.Time{}, BadField("metadata.expires",
+		"must be a date like 2031-05-17 or a time like 2031-05-17T09:00:00Z")
 }
 
 // CredentialInfo is all that is known of a credential without decrypting it.

@@ -66,7 +66,8 @@ func (p *Plugin) Check(owner string) error {
 	case p.Credentials.OAuth:
 		return BadField("credentials.credentials_ref", "cannot be combined with oauth_authorization_code")
 	case len(p.Selector()) == 0:
-		return BadField("credentials.credentials_ref.labels", "is empty; leave credentials_ref out to select all of the plugin's credentials")
+		return BadField("credentials.credentials_ref.labels",
+			"is empty; leave credentials_ref out to select all of the plugin's credentials")
 	}
 	return checkLabels("credentials.credentials_ref.labels", p.Selector(), owner)
 }

@@ -74,7 +74,8 @@ func (t *PluginType) CheckSettings(settings map[string]string) (map[string]strin
 			return nil, err
 		}
 		if !slices.Contains(names, name) {
-			return nil, BadField("spec.settings."+name, "is not a setting of type %s, which has: %s", t.Name, strings.Join(names, ", "))
+			return nil, BadField("spec.settings."+name,
+				"is not a setting of type %s, which has: %s", t.Name, strings.Join(names, ", "))
 		}
 	}
 	for _, s := range t.Settings {

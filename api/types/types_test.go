@@ -88,7 +88,10 @@ func TestCredentialHasExactlyOneValidKind(t *testing.T) {
 		{".basic_auth.username", basic("", "p")},
 		{".basic_auth.username", basic("a:b", "p")},
 		{".basic_auth.password", basic("u", "p\n\n")},
-		{".oauth_client_secret.client_secret", types.NewCredential(types.CredentialOAuthClientSecret, "id", types.Secret{})},
+		{
+			".oauth_client_secret.client_secret",
+			types.NewCredential(types.CredentialOAuthClientSecret, "id", types.Secret{}),
+		},
 	} {
 		requireField(t, "spec.credentials"+c.field, resource(c.value).CheckAndSetDefaults(""))
 	}
@@ -108,11 +111,20 @@ func TestPluginValidation(t *testing.T) {
 		{"metadata.name", func(p *types.Plugin) { p.Metadata.Name = strings.Repeat("n", 254) }},
 		{"metadata.name", func(p *types.Plugin) { p.Metadata.Name = types.AssistName }},
 		{"metadata.labels", func(p *types.Plugin) { p.Metadata.Labels = many }},
-		{"metadata.labels.teleport.internal/other", func(p *types.Plugin) { p.Metadata.Labels = map[string]string{"teleport.internal/other": "mine"} }},
-		{"metadata.labels." + types.PluginLabel, func(p *types.Plugin) { p.Metadata.Labels = map[string]string{types.PluginLabel: "theirs"} }},
-		{"credentials.credentials_ref.labels", func(p *types.Plugin) { p.Credentials.Ref = &types.PluginStaticCredentialsRef{} }},
+		{"metadata.labels.teleport.internal/other", func(p *types.Plugin) {
+			p.Metadata.Labels = map[string]string{"teleport.internal/other": "mine"}
+		}},
+		{"metadata.labels." + types.PluginLabel, func(p *types.Plugin) {
+			p.Metadata.Labels = map[string]string{types.PluginLabel: "theirs"}
+		}},
+		{"credentials.credentials_ref.labels", func(p *types.Plugin) {
+			p.Credentials.Ref = &types.PluginStaticCredentialsRef{}
+		}},
 	} {
-		plugin := types.Plugin{Metadata: types.Metadata{Name: "p", Labels: own}, Spec: types.PluginSpec{Type: "okta"}}
+		plugin := types.Plugin{
+			Metadata: types.Metadata{Name: "p", Labels: own},
+			Spec:     types.PluginSpec{Type: "okta"},
+		}
 		require.NoError(t, plugin.Check("mine"))
 		c.change(&plugin)
 		requireField(t, c.field, plugin.Check("mine"))
@@ -129,10 +141,17 @@ func TestSettingsAreCanonicalAndStrict(t *testing.T) {
 	settings, err := typ.CheckSettings(map[string]string{"url": " Acme.Example.com:443/ ", "list": "a,b  c"})
 	require.NoError(t, err)
 	require.Equal(t, map[string]string{"url": "https://acme.example.com", "every": "10m", "list": "a, b, c"}, settings)
-	require.Equal(t, "t?url=https%3A%2F%2Facme.example.com", typ.Destination(settings), "stored credentials are bound to this form")
+	require.Equal(t, "t?url=https%3A%2F%2Facme.example.com", typ.Destination(settings),
+		"stored credentials are bound to this form")
 
 	for _, bad := range [][2]string{
-		{"url", ""}, {"url", "ftp://x"}, {"url", "https://u:p@x"}, {"url", "https://x?token=1"}, {"every", "10"}, {"list", "a,1"}, {"other", "x"},
+		{"url", ""},
+		{"url", "ftp://x"},
+		{"url", "https://u:p@x"},
+		{"url", "https://x?token=1"},
+		{"every", "10"},
+		{"list", "a,1"},
+		{"other", "x"},
 	} {
 		given := map[string]string{"url": "https://x"}
 		given[bad[0]] = bad[1]

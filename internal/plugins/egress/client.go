@@ -32,7 +32,11 @@ type Transport struct {
 
 // New returns a transport under the given policy.
 func New(network plugins.Network) *Transport {
-	return newTransport(guard{network: network, resolve: net.DefaultResolver.LookupNetIP, dial: new(net.Dialer).DialContext})
+	return newTransport(guard{
+		network: network,
+		resolve: net.DefaultResolver.LookupNetIP,
+		dial:    new(net.Dialer).DialContext,
+	})
 }
 
 func newTransport(g guard) *Transport {

@@ -50,7 +50,11 @@ func dials(t *testing.T, network plugins.Network, url string, resolved ...string
 
 func TestTargetsAreJudgedOnTheResolvedAddress(t *testing.T) {
 	const name, public = "https://vendor.invalid", "203.0.113.7"
-	for _, addr := range []string{"169.254.169.254", "fe80::1", "0.0.0.0", "::", "224.0.0.1", "fd00:ec2::254", "::ffff:169.254.1.1", "64:ff9b::a9fe:a9fe"} {
+	special := []string{
+		"169.254.169.254", "fe80::1", "0.0.0.0", "::", "224.0.0.1", "fd00:ec2::254",
+		"::ffff:169.254.1.1", "64:ff9b::a9fe:a9fe",
+	}
+	for _, addr := range special {
 		require.False(t, dials(t, plugins.NetworkAllowLoopback, name, addr), addr)
 		require.False(t, dials(t, plugins.NetworkAllowLoopback, name, public, addr), addr)
 	}
@@ -72,7 +76,9 @@ func TestPlainHTTPIsForLoopbackAlone(t *testing.T) {
 }
 
 func TestClientStaysAtItsDestinationAndBoundsReplies(t *testing.T) {
-	other := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { t.Error("the other host was called") }))
+	other := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {
+		t.Error("the other host was called")
+	}))
 	defer other.Close()
 	mux := http.NewServeMux()
 	mux.Handle("/away", http.RedirectHandler(other.URL, http.StatusTemporaryRedirect))
@@ -94,5 +100,7 @@ func TestClientStaysAtItsDestinationAndBoundsReplies(t *testing.T) {
 	require.ErrorContains(t, request(t, client, http.MethodGet, other.URL), "not the plugin's destination")
 	require.ErrorContains(t, request(t, client, http.MethodGet, own.URL+"/huge"), "limit of 32 MiB")
 	require.ErrorContains(t, request(t, client, http.MethodGet, untrusted.URL), "TLS certificate")
-	require.ErrorContains(t, request(t, transport.Client([]string{own.URL, other.URL}), http.MethodGet, own.URL+"/away"), "redirected to another host")
+	clientOfBoth := transport.Client([]string{own.URL, other.URL})
+	require.ErrorContains(t, request(t, clientOfBoth, http.MethodGet, own.URL+"/away"),
+		"redirected to another host")
 }

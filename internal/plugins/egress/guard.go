@@ -47,7 +47,7 @@ func refusal(network plugins.Network, addr netip.Addr, plainHTTP bool) string {
 		return "is a loopback address, which the server admits only with --allow-loopback-plugins"
 	case addr.IsLoopback():
 		return ""
-	case !addr.IsGlobalUnicast() || slices.ContainsFunc(forbidden, func(p netip.Prefix) bool { return p.Contains(addr) }):
+	case !addr.IsGlobalUnicast() || isForbidden(addr):
 		return "is a link-local, metadata or otherwise special address"
 	case plainHTTP:
 		return "must be reached with https://"
@@ -55,6 +55,10 @@ func refusal(network plugins.Network, addr netip.Addr, plainHTTP bool) string {
 		return "is not a loopback address, and this server reaches no others"
 	}
 	return ""
+}
+
+func isForbidden(addr netip.Addr) bool {
+	return slices.ContainsFunc(forbidden, func(p netip.Prefix) bool { return p.Contains(addr) })
 }
 
 // literal returns the address of a host that needs no look-up.
@@ -121,7 +125,11 @@ func (g guard) addresses(ctx context.Context, host string) ([]netip.Addr, error)
 }
 
 func refused(host, why string) error {
-	return &types.VendorError{Reason: types.VendorUnexpected, Message: fmt.Sprintf("%s %s.", host, why), Hint: "Check the plugin's settings."}
+	return &types.VendorError{
+		Reason:  types.VendorUnexpected,
+		Message: fmt.Sprintf("%s %s.", host, why),
+		Hint:    "Check the plugin's settings.",
+	}
 }
 
 func unreachable(host, why string) error {

@@ -83,7 +83,8 @@ func newAPI(env *plugins.Env) *plugins.API {
 			return api.Failure(types.VendorForbidden, "says that the key lacks a permission")
 		case e.Type == "insufficient_quota", e.Code == "credit_balance_exhausted",
 			strings.HasSuffix(e.Code, "_usage_limit_exceeded"), strings.HasSuffix(e.Code, "_spend_limit_exceeded"):
-			spent := api.Failure(types.VendorForbidden, "says that the account has no credit left or has reached its spending limit")
+			spent := api.Failure(types.VendorForbidden,
+				"says that the account has no credit left or has reached its spending limit")
 			spent.Hint = "Add credit or raise the limit."
 			return spent
 		case e.Code == "model_not_found" && reply.StatusCode == http.StatusNotFound:

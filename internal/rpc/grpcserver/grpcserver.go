@@ -30,7 +30,10 @@ func New(server *auth.Server) *grpc.Server {
 		grpc.MaxHeaderListSize(16<<10),
 		grpc.MaxConcurrentStreams(1024),
 		grpc.ConnectionTimeout(10*time.Second),
-		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: 5 * time.Second, PermitWithoutStream: true}),
+		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{
+			MinTime:             5 * time.Second,
+			PermitWithoutStream: true,
+		}),
 		grpc.KeepaliveParams(keepalive.ServerParameters{Time: time.Minute}),
 		// Workers keep their stacks, which a call would otherwise grow anew each time.
 		grpc.NumStreamWorkers(uint32(16*runtime.GOMAXPROCS(0))),

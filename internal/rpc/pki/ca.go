@@ -78,7 +78,8 @@ func (ca *CA) Anchors(chain []*x509.Certificate) bool {
 func (ca *CA) SignIdentity(req types.IdentityRequest, now time.Time) (types.Identity, []byte, error) {
 	public, err := x509.ParsePKIXPublicKey(req.PublicKey)
 	if key, ok := public.(*ecdsa.PublicKey); err != nil || !ok || key.Params().BitSize < 256 {
-		return types.Identity{}, nil, types.BadField("public_key", "must be an ECDSA key of at least 256 bits in PKIX form")
+		return types.Identity{}, nil, types.BadField("public_key",
+			"must be an ECDSA key of at least 256 bits in PKIX form")
 	}
 	cert, err := ca.sign(public, now, req.TTL, &x509.Certificate{
 		Subject:     pkix.Name{CommonName: req.Name, OrganizationalUnit: []string{string(req.Role)}},
@@ -108,7 +109,9 @@ func (ca *CA) ServerCertificate(now time.Time, ttl time.Duration) (*tls.Certific
 	return &tls.Certificate{Certificate: [][]byte{cert.Raw}, PrivateKey: key, Leaf: cert}, nil
 }
 
-func (ca *CA) sign(public crypto.PublicKey, now time.Time, ttl time.Duration, template *x509.Certificate) (*x509.Certificate, error) {
+func (ca *CA) sign(
+	public crypto.PublicKey, now time.Time, ttl time.Duration, template *x509.Certificate,
+) (*x509.Certificate, error) {
 	template.NotBefore, template.NotAfter = now.Add(-clockSkew), now.Add(ttl)
 	template.KeyUsage = x509.KeyUsageDigitalSignature
 	der, err := x509.CreateCertificate(rand.Reader, template, ca.cert, public, ca.key)

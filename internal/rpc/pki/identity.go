@@ -42,7 +42,11 @@ func (k *keyPair) bundle(certificates []byte) []byte {
 }
 
 // Request generates a key, has issue sign it, and returns the identity file.
-func Request(ctx context.Context, issue func(context.Context, types.IdentityRequest) ([]byte, error), req types.IdentityRequest) ([]byte, error) {
+func Request(
+	ctx context.Context,
+	issue func(context.Context, types.IdentityRequest) ([]byte, error),
+	req types.IdentityRequest,
+) ([]byte, error) {
 	key, err := newKey()
 	if err != nil {
 		return nil, trace.Wrap(err)
@@ -77,7 +81,8 @@ func ReadIdentity(path string) (*IdentityFile, error) {
 
 // ParseIdentity reads the client's certificate, the CA's and the key, in PEM.
 func ParseIdentity(bundle []byte) (*IdentityFile, error) {
-	invalid := trace.BadParameter("not an identity file: it must hold a certificate, the CA's certificate and a key, in PEM")
+	invalid := trace.BadParameter(
+		"not an identity file: it must hold a certificate, the CA's certificate and a key, in PEM")
 	pair, err := tls.X509KeyPair(bundle, bundle)
 	if err != nil || len(pair.Certificate) != 2 {
 		return nil, invalid
@@ -93,8 +98,12 @@ func ParseIdentity(bundle []byte) (*IdentityFile, error) {
 // TLSConfig dials auth servers as this identity.
 func (f *IdentityFile) TLSConfig() *tls.Config {
 	return &tls.Config{
-		MinVersion: tls.VersionTLS13, ServerName: ServerName, RootCAs: f.Roots,
-		GetClientCertificate: func(*tls.CertificateRequestInfo) (*tls.Certificate, error) { return &f.Certificate, nil },
+		MinVersion: tls.VersionTLS13,
+		ServerName: ServerName,
+		RootCAs:    f.Roots,
+		GetClientCertificate: func(*tls.CertificateRequestInfo) (*tls.Certificate, error) {
+			return &f.Certificate, nil
+		},
 	}
 }
 

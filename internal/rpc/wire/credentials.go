@@ -12,7 +12,10 @@ func CredentialsToProto(v types.PluginStaticCredentials) *pb.PluginStaticCredent
 		out.BasicAuth = &pb.BasicAuth{Username: basic.Username, Password: basic.Password.Reveal()}
 	}
 	if oauth := value.OAuthClientSecret; oauth != nil {
-		out.OauthClientSecret = &pb.OAuthClientSecret{ClientId: oauth.ClientID, ClientSecret: oauth.ClientSecret.Reveal()}
+		out.OauthClientSecret = &pb.OAuthClientSecret{
+			ClientId:     oauth.ClientID,
+			ClientSecret: oauth.ClientSecret.Reveal(),
+		}
 	}
 	return out
 }
@@ -20,10 +23,16 @@ func CredentialsToProto(v types.PluginStaticCredentials) *pb.PluginStaticCredent
 func CredentialsFromProto(v *pb.PluginStaticCredentials) types.PluginStaticCredentials {
 	value := types.Credential{APIToken: types.NewSecret(v.GetApiToken())}
 	if basic := v.GetBasicAuth(); basic != nil {
-		value.BasicAuth = &types.BasicAuth{Username: basic.GetUsername(), Password: types.NewSecret(basic.GetPassword())}
+		value.BasicAuth = &types.BasicAuth{
+			Username: basic.GetUsername(),
+			Password: types.NewSecret(basic.GetPassword()),
+		}
 	}
 	if oauth := v.GetOauthClientSecret(); oauth != nil {
-		value.OAuthClientSecret = &types.OAuthClientSecret{ClientID: oauth.GetClientId(), ClientSecret: types.NewSecret(oauth.GetClientSecret())}
+		value.OAuthClientSecret = &types.OAuthClientSecret{
+			ClientID:     oauth.GetClientId(),
+			ClientSecret: types.NewSecret(oauth.GetClientSecret()),
+		}
 	}
 	return types.PluginStaticCredentials{
 		Metadata: metadataFromProto(v.GetMetadata()),

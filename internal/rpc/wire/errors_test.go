@@ -25,7 +25,13 @@ func TestErrorKindsSurviveTheWireAndStacksDoNot(t *testing.T) {
 	}
 	require.ErrorIs(t, ErrorFromGRPC(ErrorToGRPC(context.Canceled)), context.Canceled)
 
-	vendor := &types.VendorError{Reason: types.VendorUnreachable, Message: "m", Hint: "h", Status: 429, RetryAfter: time.Minute}
+	vendor := &types.VendorError{
+		Reason:     types.VendorUnreachable,
+		Message:    "m",
+		Hint:       "h",
+		Status:     429,
+		RetryAfter: time.Minute,
+	}
 	got, _ := errors.AsType[*types.VendorError](ErrorFromGRPC(ErrorToGRPC(trace.Wrap(vendor))))
 	require.Equal(t, vendor, got)
 	field, _ := errors.AsType[*types.FieldError](ErrorFromGRPC(ErrorToGRPC(types.BadField("f", "m"))))

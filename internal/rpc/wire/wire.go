@@ -85,11 +85,22 @@ func OptionsToProto(o types.WriteOptions) *pb.WriteOptions {
 }
 
 func OptionsFromProto(o *pb.WriteOptions) types.WriteOptions {
-	return types.WriteOptions{NoCheck: o.GetNoCheck(), DryRun: o.GetDryRun(), RetireAfter: o.GetRetireAfter().AsDuration()}
+	return types.WriteOptions{
+		NoCheck:     o.GetNoCheck(),
+		DryRun:      o.GetDryRun(),
+		RetireAfter: o.GetRetireAfter().AsDuration(),
+	}
 }
 
 func ResultToProto(r types.WriteResult) *pb.WriteResult {
-	return &pb.WriteResult{Plugin: r.Plugin, Created: r.Created, Revision: r.Revision, Edited: r.Edited, Added: r.Added, Removed: r.Removed}
+	return &pb.WriteResult{
+		Plugin:   r.Plugin,
+		Created:  r.Created,
+		Revision: r.Revision,
+		Edited:   r.Edited,
+		Added:    r.Added,
+		Removed:  r.Removed,
+	}
 }
 
 func ResultFromProto(r *pb.WriteResult) types.WriteResult {

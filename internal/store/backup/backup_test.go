@@ -67,8 +67,17 @@ func TestEveryCutChangeAndAdditionIsDetected(t *testing.T) {
 }
 
 func FuzzRead(f *testing.F) {
-	file, key := write(f), roots(f, 1)
-	for _, seed := range [][]byte{file, file[:len(file)/2], []byte(header), []byte(header + "\xff\xff\xff\xff\x7f"), []byte(magic + "2\n"), nil} {
+	file := write(f)
+	key := roots(f, 1)
+	seeds := [][]byte{
+		file,
+		file[:len(file)/2],
+		[]byte(header),
+		[]byte(header + "\xff\xff\xff\xff\x7f"),
+		[]byte(magic + "2\n"),
+		nil,
+	}
+	for _, seed := range seeds {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, file []byte) {

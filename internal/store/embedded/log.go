@@ -10,7 +10,10 @@ import (
 
 // errorsTo passes etcd's errors on to log, and drops its chatter.
 func errorsTo(log logrus.FieldLogger) *zap.Logger {
-	encoder := zapcore.NewConsoleEncoder(zapcore.EncoderConfig{MessageKey: "msg", EncodeDuration: zapcore.StringDurationEncoder})
+	encoder := zapcore.NewConsoleEncoder(zapcore.EncoderConfig{
+		MessageKey:     "msg",
+		EncodeDuration: zapcore.StringDurationEncoder,
+	})
 	return zap.New(zapcore.NewCore(encoder, zapcore.AddSync(logWriter{log}), zapcore.ErrorLevel))
 }
 

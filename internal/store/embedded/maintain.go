@@ -31,7 +31,10 @@ func (e *Etcd) Maintain(ctx context.Context) error {
 	if err != nil || len(status.Errors) == 0 || status.DbSize > status.DbSizeQuota/10*9 {
 		return trace.Wrap(err)
 	}
-	_, err = e.Client.AlarmDisarm(ctx, &clientv3.AlarmMember{MemberID: status.Header.MemberId, Alarm: etcdserverpb.AlarmType_NOSPACE})
+	_, err = e.Client.AlarmDisarm(ctx, &clientv3.AlarmMember{
+		MemberID: status.Header.MemberId,
+		Alarm:    etcdserverpb.AlarmType_NOSPACE,
+	})
 	return trace.Wrap(err)
 }
 
@@ -50,6 +53,7 @@ func (e *Etcd) defragment(ctx context.Context) error {
 	if _, err := e.Client.Defragment(ctx, ""); err != nil {
 		return trace.Wrap(err)
 	}
-	e.cfg.Log.Infof("Defragmented the store in %v, which freed %d MiB.", time.Since(started).Round(time.Millisecond), free>>20)
+	took := time.Since(started).Round(time.Millisecond)
+	e.cfg.Log.Infof("Defragmented the store in %v, which freed %d MiB.", took, free>>20)
 	return nil
 }

@@ -67,7 +67,13 @@ func Open(roots Roots, stored Stored) (*Keyring, error) {
 				w = -1
 			}
 			primitive, err := aead.New(handle)
-			return &Keyring{AEAD: primitive, roots: roots, handle: handle, stored: stored, currentWrap: w}, trace.Wrap(err)
+			return &Keyring{
+				AEAD:        primitive,
+				roots:       roots,
+				handle:      handle,
+				stored:      stored,
+				currentWrap: w,
+			}, trace.Wrap(err)
 		}
 	}
 	return nil, wrongRootKey(cause)
@@ -122,7 +128,8 @@ func (k *Keyring) WithCurrentRoot() (*Keyring, error) {
 func (k *Keyring) BeginRotation(now time.Time) (*Keyring, error) {
 	stored := Stored{Created: maps.Clone(k.stored.Created), Rotating: true}
 	if k.currentWrap != 0 {
-		return nil, trace.BadParameter("this server does not have the newest root key; give it that key before rotating")
+		return nil, trace.BadParameter(
+			"this server does not have the newest root key; give it that key before rotating")
 	}
 	return addKey(k.roots, keyset.NewManagerFromHandle(k.handle), stored, now)
 }

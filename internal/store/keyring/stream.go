@@ -25,7 +25,9 @@ func (r Roots) NewStreamKey(context string) (tink.StreamingAEAD, []byte, error) 
 }
 
 // OpenStream decrypts a stream with the key that [Roots.NewStreamKey] sealed.
-func (r Roots) OpenStream(sealedKey []byte, context string, stream io.Reader, associatedData []byte) (io.Reader, error) {
+func (r Roots) OpenStream(
+	sealedKey []byte, context string, stream io.Reader, associatedData []byte,
+) (io.Reader, error) {
 	var cause error
 	for _, root := range r.all() {
 		handle, err := unwrap(root, sealedKey, context)

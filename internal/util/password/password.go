@@ -55,8 +55,10 @@ func (h *Hasher) Hash(ctx context.Context, password types.Secret) (string, error
 	}
 	salt := rand.Text()
 	key, err := h.derive(ctx, password, []byte(salt), current)
-	return fmt.Sprintf("$argon2id$v=%d$"+paramsFormat+"$%s$%s", argon2.Version, current.memoryKiB, current.passes, current.lanes,
-		base64.RawStdEncoding.EncodeToString([]byte(salt)), key), trace.Wrap(err)
+	encodedSalt := base64.RawStdEncoding.EncodeToString([]byte(salt))
+	hash := fmt.Sprintf("$argon2id$v=%d$"+paramsFormat+"$%s$%s",
+		argon2.Version, current.memoryKiB, current.passes, current.lanes, encodedSalt, key)
+	return hash, trace.Wrap(err)
 }
 
 // Verify reports whether password has the given hash. With an empty hash it

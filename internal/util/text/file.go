@@ -54,8 +54,10 @@ func Read(name string, r io.Reader) ([]byte, error) {
 
 	number := 0
 	for line := range bytes.Lines(data) {
-		if number++; !utf8.Valid(line) {
-			return nil, trace.BadParameter("%s:%d: the text is not UTF-8 or UTF-16; save the file as UTF-8", name, number)
+		number++
+		if !utf8.Valid(line) {
+			return nil, trace.BadParameter(
+				"%s:%d: the text is not UTF-8 or UTF-16; save the file as UTF-8", name, number)
 		}
 	}
 	return data, nil

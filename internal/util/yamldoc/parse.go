@@ -106,7 +106,8 @@ var (
 
 func (f *file) syntaxError(data []byte, err error) error {
 	if at := pasted.FindIndex(data); at != nil {
-		return f.errorAt(lineAt(data, at[0]), trace.BadParameter("a no-break space or a Markdown fence came along with a paste; remove it"))
+		return f.errorAt(lineAt(data, at[0]), trace.BadParameter(
+			"a no-break space or a Markdown fence came along with a paste; remove it"))
 	}
 	line, cause := 1, "it cannot be parsed"
 	if match := unknownAnchor.FindStringSubmatch(err.Error()); match != nil {
