@@ -22,7 +22,10 @@ func TestEveryTypeConformsWithEveryKindOfCredential(t *testing.T) {
 				vendor := vendors[i]
 				vendor.Accept("good")
 				plugintest.Run(t, plugintest.Config{
-					Type: typ, Vendor: vendor, Settings: vendor.Settings, Credential: types.NewCredential(kind, vendor.ID, types.NewSecret("good")),
+					Type:       typ,
+					Vendor:     vendor,
+					Settings:   vendor.Settings,
+					Credential: types.NewCredential(kind, vendor.ID, types.NewSecret("good")),
 				})
 			})
 		}

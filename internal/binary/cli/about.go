@@ -28,7 +28,10 @@ type completionCmd struct {
 func (c *completionCmd) Run(s *session) error {
 	s.say("%s", map[string]string{
 		"bash": "complete -C plugsafe plugsafe",
-		"zsh":  "autoload -U +X compinit bashcompinit\n(( $+functions[compdef] )) || compinit\nbashcompinit\ncomplete -C plugsafe plugsafe",
+		"zsh": "autoload -U +X compinit bashcompinit\n" +
+			"(( $+functions[compdef] )) || compinit\n" +
+			"bashcompinit\n" +
+			"complete -C plugsafe plugsafe",
 		"fish": "complete -c plugsafe -f -a '(env COMP_LINE=(commandline -cp) plugsafe)'",
 	}[c.Shell])
 	return nil

@@ -30,7 +30,8 @@ type createCmd struct{ fileFlags }
 func (c *createCmd) Run(s *session) error {
 	err := s.writePlugins(c.File, (*client.Client).CreatePlugin, types.WriteOptions{NoCheck: c.NoCheck})
 	if trace.IsAlreadyExists(err) {
-		return hint.Add(err, "Choose another name, or change the existing plugin with 'plugsafe apply' or 'plugsafe rotate'.")
+		return hint.Add(err,
+			"Choose another name, or change the existing plugin with 'plugsafe apply' or 'plugsafe rotate'.")
 	}
 	return trace.Wrap(err)
 }
@@ -64,7 +65,8 @@ type pluginWrite func(*client.Client, context.Context, types.PluginRequest) (typ
 
 func (s *session) writePlugins(paths []string, write pluginWrite, options types.WriteOptions) error {
 	if len(paths) > 1 {
-		return hint.Add(trace.BadParameter("-f was given more than once"), "Join the files, with a line of --- between them.")
+		return hint.Add(trace.BadParameter("-f was given more than once"),
+			"Join the files, with a line of --- between them.")
 	}
 	resources, err := readInput(s, paths[0], services.ReadPlugins)
 	if err != nil {
@@ -75,7 +77,11 @@ func (s *session) writePlugins(paths []string, write pluginWrite, options types.
 		return trace.Wrap(err)
 	}
 	send := func(r services.Resource, options types.WriteOptions) (types.WriteResult, error) {
-		result, err := write(c, s.ctx, types.PluginRequest{Plugin: r.Plugin, Credentials: r.Credentials, Options: options})
+		result, err := write(c, s.ctx, types.PluginRequest{
+			Plugin:      r.Plugin,
+			Credentials: r.Credentials,
+			Options:     options,
+		})
 		return result, r.Locate(err)
 	}
 	// Each plugin is its own transaction. A rehearsal keeps a fault in a later
@@ -91,7 +97,8 @@ func (s *session) writePlugins(paths []string, write pluginWrite, options types.
 		result, err := send(resource, options)
 		if err != nil {
 			if i > 0 && !options.DryRun {
-				s.note("The plugins above were saved, and those from %s on were not. 'plugsafe apply' can finish the file.", resource.Plugin.Metadata.Name)
+				s.note("The plugins above were saved, and those from %s on were not. "+
+					"'plugsafe apply' can finish the file.", resource.Plugin.Metadata.Name)
 			}
 			return trace.Wrap(err)
 		}

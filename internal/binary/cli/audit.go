@@ -104,7 +104,8 @@ func (c *auditListCmd) print(s *session, event types.Event) error {
 	if event.RemoteAddr != "" {
 		from = " (from " + text.Line(event.RemoteAddr) + ")"
 	}
-	_, err := fmt.Fprintf(s.out, "%6d  %s  %-27s  %s%s\n", event.Sequence, formatTime(event.Time), event.Type, events.Summary(event, 2000), from)
+	_, err := fmt.Fprintf(s.out, "%6d  %s  %-27s  %s%s\n",
+		event.Sequence, formatTime(event.Time), event.Type, events.Summary(event, 2000), from)
 	return trace.Wrap(err)
 }
 
@@ -144,12 +145,14 @@ func (c *auditVerifyCmd) Run(s *session) error {
 			return trace.Wrap(err)
 		}
 	case len(report.Problems) == 0:
-		s.say("Events %d to %d are intact. %d later ones are not sealed yet.\nHead: %s", report.First, report.Last, report.Unsealed, report.Head)
+		s.say("Events %d to %d are intact. %d later ones are not sealed yet.\nHead: %s",
+			report.First, report.Last, report.Unsealed, report.Head)
 	default:
 		s.say("%s", strings.Join(report.Problems, "\n"))
 	}
 	if len(report.Problems) > 0 {
-		return hint.Add(trace.Errorf("the audit log was tampered with or damaged"), "Someone or something can write to etcd directly. Compare with a backup.")
+		return hint.Add(trace.Errorf("the audit log was tampered with or damaged"),
+			"Someone or something can write to etcd directly. Compare with a backup.")
 	}
 	return nil
 }

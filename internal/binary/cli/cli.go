@@ -129,9 +129,11 @@ func usualHint(err error) string {
 	case errors.Is(err, context.Canceled):
 		return "A write that was under way may have been applied; 'plugsafe audit' shows."
 	case trace.IsConnectionProblem(err):
-		return "Check that the server runs ('plugsafe start') and that --data-dir, or --auth-addr and --identity, are its own."
+		return "Check that the server runs ('plugsafe start') " +
+			"and that --data-dir, or --auth-addr and --identity, are its own."
 	case trace.IsAccessDenied(err):
-		return "Writing needs an identity with the role proxy, and administration one with the role admin. See 'plugsafe identities'."
+		return "Writing needs an identity with the role proxy, " +
+			"and administration one with the role admin. See 'plugsafe identities'."
 	case trace.IsCompareFailed(err):
 		return "Read the present state with 'plugsafe get', and make the change again."
 	case trace.IsLimitExceeded(err) && strings.Contains(err.Error(), "store is full"):

@@ -67,12 +67,16 @@ func loadConfig(ctx *kong.Context, path string) error {
 		return err
 	})
 	ctx.AddResolver(kong.ResolverFunc(func(_ *kong.Context, _ *kong.Path, flag *kong.Flag) (any, error) {
-		if value, ok := values[flag.Name]; ok && !slices.ContainsFunc(flag.Envs, func(name string) bool { return os.Getenv(name) != "" }) {
+		if value, ok := values[flag.Name]; ok && !setInEnvironment(flag) {
 			return value, nil
 		}
 		return nil, nil
 	}))
 	return trace.Wrap(err)
+}
+
+func setInEnvironment(flag *kong.Flag) bool {
+	return slices.ContainsFunc(flag.Envs, func(name string) bool { return os.Getenv(name) != "" })
 }
 
 // readOAuthApps reads a mapping from a type's name to its app: client_id,
@@ -90,7 +94,8 @@ func readOAuthApps(path string) (map[string]plugins.OAuthApp, error) {
 			"client_secret": yamldoc.Into(&app.ClientSecret, yamldoc.Node.Secret),
 			"settings":      yamldoc.Into(&app.Settings, yamldoc.Map(yamldoc.Node.Text)),
 		}.Read(node)
-		app.ClientID, app.ClientSecret = strings.TrimSpace(app.ClientID), types.NewSecret(strings.TrimSpace(app.ClientSecret.Reveal()))
+		app.ClientID = strings.TrimSpace(app.ClientID)
+		app.ClientSecret = types.NewSecret(strings.TrimSpace(app.ClientSecret.Reveal()))
 		apps[typeName] = app
 		return err
 	})

@@ -131,7 +131,14 @@ func (c *getCmd) credentials(s *session, api *client.Client) error {
 				kind = "(damaged)"
 			}
 			return []string{
-				r.Metadata.Name, r.Plugin, kind, yesIf(r.InUse), formatTime(r.Created), r.CreatedBy, formatTime(r.Metadata.Expires), formatPairs(labels),
+				r.Metadata.Name,
+				r.Plugin,
+				kind,
+				yesIf(r.InUse),
+				formatTime(r.Created),
+				r.CreatedBy,
+				formatTime(r.Metadata.Expires),
+				formatPairs(labels),
 			}
 		},
 	})
@@ -147,9 +154,12 @@ func (c *getCmd) inventory(s *session, api *client.Client) error {
 	if err != nil {
 		return trace.Wrap(err)
 	}
-	items = slices.DeleteFunc(items, func(item types.InventoryItem) bool { return c.Name != "" && c.Name != item.Name && c.Name != item.ID })
+	items = slices.DeleteFunc(items, func(item types.InventoryItem) bool {
+		return c.Name != "" && c.Name != item.Name && c.Name != item.ID
+	})
 	return show(s, c.Format, items, table[types.InventoryItem]{
-		header: "KIND\tID\tNAME\tATTRIBUTES", empty: "Nothing found. 'plugsafe get plugins' shows whether the plugin has synced.",
+		header: "KIND\tID\tNAME\tATTRIBUTES",
+		empty:  "Nothing found. 'plugsafe get plugins' shows whether the plugin has synced.",
 		row: func(item types.InventoryItem) []string {
 			return []string{item.Kind, item.ID, item.Name, formatPairs(item.Attributes)}
 		},

@@ -32,14 +32,20 @@ func (c *identitiesIssueCmd) Run(s *session) error {
 	return s.asAdmin(func(api *client.Client) error {
 		path := cmp.Or(c.Out, c.Name+".pem")
 		err := createFile(path, func(w io.Writer) error {
-			bundle, err := pki.Request(s.ctx, api.IssueIdentity, types.IdentityRequest{Name: c.Name, Role: c.Role, TTL: time.Duration(c.TTL)})
+			bundle, err := pki.Request(s.ctx, api.IssueIdentity, types.IdentityRequest{
+				Name: c.Name,
+				Role: c.Role,
+				TTL:  time.Duration(c.TTL),
+			})
 			if err == nil {
 				_, err = w.Write(bundle)
 			}
 			return err
 		})
 		if err == nil {
-			s.say("Wrote %s, with the role %s until %s. It holds a private key.", path, c.Role, formatTime(time.Now().Add(time.Duration(c.TTL))))
+			expires := time.Now().Add(time.Duration(c.TTL))
+			s.say("Wrote %s, with the role %s until %s. It holds a private key.",
+				path, c.Role, formatTime(expires))
 		}
 		return err
 	})
@@ -58,7 +64,10 @@ type identitiesListCmd struct{ formatFlag }
 
 func (c *identitiesListCmd) Run(s *session) error {
 	return s.asAdmin(func(api *client.Client) error {
-		identities, err := collect(services.All(func(page types.Page) ([]types.Identity, string, error) { return api.ListIdentities(s.ctx, page) }))
+		listPage := func(page types.Page) ([]types.Identity, string, error) {
+			return api.ListIdentities(s.ctx, page)
+		}
+		identities, err := collect(services.All(listPage))
 		if err != nil {
 			return err
 		}

@@ -41,7 +41,8 @@ func (c *keysStatusCmd) Run(s *session) error {
 			s.say("A rotation has not finished. If none is running, 'plugsafe keys rotate' resumes it.")
 		}
 		if status.PreviousRootKey {
-			s.say("The previous root key still opens the store. Once every server has the new one, run 'plugsafe keys rotate'.")
+			s.say("The previous root key still opens the store. " +
+				"Once every server has the new one, run 'plugsafe keys rotate'.")
 		}
 		return err
 	})
@@ -65,7 +66,9 @@ func (keysRotateCmd) Run(s *session) error {
 			return err
 		}
 		if len(last.Unreadable) > 0 {
-			return hint.Add(trace.Errorf("the old key is kept for records that do not decrypt: %s", strings.Join(last.Unreadable, ", ")),
+			unreadable := strings.Join(last.Unreadable, ", ")
+			return hint.Add(
+				trace.Errorf("the old key is kept for records that do not decrypt: %s", unreadable),
 				"Delete those, and rotate again.")
 		}
 		s.say("Done: all %d records are under the new key, and the old keys are dropped.", last.Done)

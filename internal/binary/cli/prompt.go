@@ -28,14 +28,19 @@ func (c *rotateCmd) readBare(s *session, api *client.Client) (types.Credential, 
 	if err != nil {
 		return types.Credential{}, trace.Wrap(err)
 	}
-	id, words, interactive := c.ID, prompts[kind], term.IsTerminal(int(s.in.Fd()))
+	id := c.ID
+	words := prompts[kind]
+	interactive := term.IsTerminal(int(s.in.Fd()))
 	switch {
 	case words.id == "" && id != "":
-		return types.Credential{}, hint.Add(trace.BadParameter("an API token has no --id"), "Say which kind you mean with --kind.")
+		return types.Credential{}, hint.Add(trace.BadParameter("an API token has no --id"),
+			"Say which kind you mean with --kind.")
 	case words.id != "" && id == "" && !interactive:
 		return types.Credential{}, trace.BadParameter("a credential of kind %s needs --id, or a document with -f", kind)
 	case words.id != "" && id == "":
-		if id, err = s.ask(words.id, func() (string, error) { return bufio.NewReader(s.in).ReadString('\n') }); err != nil {
+		readLine := func() (string, error) { return bufio.NewReader(s.in).ReadString('\n') }
+		id, err = s.ask(words.id, readLine)
+		if err != nil {
 			return types.Credential{}, trace.Wrap(err)
 		}
 	}
@@ -73,9 +78,11 @@ func (s *session) readPiped() (string, error) {
 	case err != nil:
 		return "", trace.Wrap(err)
 	case trimmed == "":
-		return "", hint.Add(trace.BadParameter("standard input holds no secret"), "Pipe the secret in, or give a credential document with -f.")
+		return "", hint.Add(trace.BadParameter("standard input holds no secret"),
+			"Pipe the secret in, or give a credential document with -f.")
 	case strings.Contains(trimmed, "\n") || strings.Contains(trimmed, types.KindPluginStaticCredentials):
-		return "", hint.Add(trace.BadParameter("standard input holds more than a bare secret"), "For a credential document, add -f -.")
+		return "", hint.Add(trace.BadParameter("standard input holds more than a bare secret"),
+			"For a credential document, add -f -.")
 	}
 	return string(data), nil
 }

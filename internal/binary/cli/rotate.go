@@ -78,7 +78,9 @@ func (c *rotateCmd) await(s *session, api *client.Client, name string) error {
 		plugin, err := api.GetPlugin(ctx, c.Plugin)
 		switch status := plugin.Status; {
 		case ctx.Err() != nil && s.ctx.Err() == nil:
-			return hint.Add(trace.Errorf("%s is stored, but %s has not moved to it within %v", name, c.Plugin, c.Timeout),
+			return hint.Add(
+				trace.Errorf("%s is stored, but %s has not moved to it within %v",
+					name, c.Plugin, c.Timeout),
 				"See 'plugsafe get plugins %s', and check that a server runs the plugins.", c.Plugin)
 		case err != nil:
 			return trace.Wrap(err)

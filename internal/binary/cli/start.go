@@ -31,9 +31,17 @@ type storeFlags struct {
 
 func (f storeFlags) store(dataDir string) daemon.Store {
 	return daemon.Store{
-		DataDir: datadir.Dir(dataDir), RootKeyFile: f.RootKeyFile, PreviousRootKeyFile: f.PreviousRootKeyFile,
-		Prefix: f.EtcdPrefix, QuotaBytes: int64(f.EtcdQuota), Endpoints: f.EtcdEndpoints,
-		CAFile: f.EtcdCAFile, CertFile: f.EtcdCertFile, KeyFile: f.EtcdKeyFile, User: f.EtcdUser, PasswordFile: f.EtcdPasswordFile,
+		DataDir:             datadir.Dir(dataDir),
+		RootKeyFile:         f.RootKeyFile,
+		PreviousRootKeyFile: f.PreviousRootKeyFile,
+		Prefix:              f.EtcdPrefix,
+		QuotaBytes:          int64(f.EtcdQuota),
+		Endpoints:           f.EtcdEndpoints,
+		CAFile:              f.EtcdCAFile,
+		CertFile:            f.EtcdCertFile,
+		KeyFile:             f.EtcdKeyFile,
+		User:                f.EtcdUser,
+		PasswordFile:        f.EtcdPasswordFile,
 	}
 }
 
@@ -56,13 +64,25 @@ type startCmd struct {
 
 func (c *startCmd) Run(s *session) (err error) {
 	cfg := daemon.Config{
-		Auth: slices.Contains(c.Roles, "auth"), Proxy: slices.Contains(c.Roles, "proxy"),
-		Store: c.store(s.DataDir), AuthAddrs: s.AuthAddr, IdentityFile: s.Identity, DiagAddr: c.DiagAddr,
+		Auth:         slices.Contains(c.Roles, "auth"),
+		Proxy:        slices.Contains(c.Roles, "proxy"),
+		Store:        c.store(s.DataDir),
+		AuthAddrs:    s.AuthAddr,
+		IdentityFile: s.Identity,
+		DiagAddr:     c.DiagAddr,
 		Web: daemon.Web{
-			Addr: c.WebAddr, URL: c.WebURL, CertFile: c.WebCertFile, KeyFile: c.WebKeyFile, BehindTLSTerminator: c.WebBehindTLSTerminator,
+			Addr:                c.WebAddr,
+			URL:                 c.WebURL,
+			CertFile:            c.WebCertFile,
+			KeyFile:             c.WebKeyFile,
+			BehindTLSTerminator: c.WebBehindTLSTerminator,
 		},
-		Types: builtin.Types(), AuditMaxAge: time.Duration(c.AuditMaxAge), AuditMaxBytes: int64(c.AuditMaxSize),
-		Clock: clockwork.NewRealClock(), Log: newLog(s.err, c.LogLevel, c.LogFormat), Out: s.out,
+		Types:         builtin.Types(),
+		AuditMaxAge:   time.Duration(c.AuditMaxAge),
+		AuditMaxBytes: int64(c.AuditMaxSize),
+		Clock:         clockwork.NewRealClock(),
+		Log:           newLog(s.err, c.LogLevel, c.LogFormat),
+		Out:           s.out,
 	}
 	if !cfg.Auth && !cfg.Proxy {
 		return trace.BadParameter("--roles needs auth, proxy or both")

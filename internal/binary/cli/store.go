@@ -36,8 +36,10 @@ func (c *storeStatusCmd) Run(s *session) error {
 
 func (s *session) sayStoreStatus(status types.StoreStatus) {
 	size := func(bytes int64) string { return humanize.IBytes(uint64(max(bytes, 0))) }
+	percent := 100 * status.SizeBytes / max(status.QuotaBytes, 1)
 	s.say("Size:       %s of %s (%d%%)\nIn use:     %s\nAudit log:  %s",
-		size(status.SizeBytes), size(status.QuotaBytes), 100*status.SizeBytes/max(status.QuotaBytes, 1), size(status.InUseBytes), size(status.AuditBytes))
+		size(status.SizeBytes), size(status.QuotaBytes), percent,
+		size(status.InUseBytes), size(status.AuditBytes))
 	if status.Full {
 		s.say("The store is full and refuses writes. Run 'plugsafe store recover'.")
 	}
@@ -52,9 +54,11 @@ func (c *storeRecoverCmd) Run(s *session) error {
 		status, err := api.RecoverStore(s.ctx, c.PruneAudit)
 		switch {
 		case trace.IsLimitExceeded(err) && c.PruneAudit:
-			return hint.Add(err, "Half of the audit log was not enough. Run this again to prune more, or raise etcd's quota first.")
+			return hint.Add(err, "Half of the audit log was not enough. "+
+				"Run this again to prune more, or raise etcd's quota first.")
 		case trace.IsLimitExceeded(err):
-			return hint.Add(err, "Dropping history was not enough. Take a backup and add --prune-audit, or raise etcd's quota and run this again.")
+			return hint.Add(err, "Dropping history was not enough. "+
+				"Take a backup and add --prune-audit, or raise etcd's quota and run this again.")
 		case err == nil:
 			s.sayStoreStatus(status)
 		}

@@ -28,7 +28,8 @@ type inviteFlags struct {
 func (f inviteFlags) print(s *session, invitation types.Grant) {
 	local, _ := datadir.Dir(s.DataDir).ReadAddresses()
 	base := strings.TrimSuffix(cmp.Or(f.WebURL, local.WebURL), "/")
-	s.say("Send %s this link. It works once, until %s.\n%s/invite/%s", invitation.User.Name, formatTime(invitation.Expires), base, invitation.Token.Reveal())
+	s.say("Send %s this link. It works once, until %s.\n%s/invite/%s",
+		invitation.User.Name, formatTime(invitation.Expires), base, invitation.Token.Reveal())
 	if base == "" {
 		s.note("Put the address of your web pages before that path, or give it with --web-url.")
 	}
@@ -68,12 +69,16 @@ type usersListCmd struct{ formatFlag }
 
 func (c *usersListCmd) Run(s *session) error {
 	return s.asAdmin(func(api *client.Client) error {
-		users, err := collect(services.All(func(page types.Page) ([]types.User, string, error) { return api.ListUsers(s.ctx, page) }))
+		listPage := func(page types.Page) ([]types.User, string, error) {
+			return api.ListUsers(s.ctx, page)
+		}
+		users, err := collect(services.All(listPage))
 		if err != nil {
 			return err
 		}
 		return show(s, c.Format, users, table[types.User]{
-			header: "NAME\tROLE\tCREATED\tINVITED", empty: "There are no users. Add one with 'plugsafe users add NAME --role editor'.",
+			header: "NAME\tROLE\tCREATED\tINVITED",
+			empty:  "There are no users. Add one with 'plugsafe users add NAME --role editor'.",
 			row: func(u types.User) []string {
 				return []string{u.Name, string(u.Role), formatTime(u.Created), yesIf(u.Invited)}
 			},

@@ -41,9 +41,19 @@ func (p *process) startAuth(ctx context.Context) error {
 		return trace.Wrap(err)
 	}
 	p.server, err = auth.New(ctx, auth.Config{
-		Etcd: etcd.client, Prefix: p.Store.Prefix, RootKey: roots.Current, PreviousRootKey: roots.Previous, QuotaBytes: p.Store.QuotaBytes,
-		Types: p.Types, OAuthApps: p.OAuthApps, Network: p.Network, AuditMaxAge: p.AuditMaxAge, AuditMaxBytes: p.AuditMaxBytes,
-		Metrics: p.metrics, Clock: p.Clock, Log: p.Log,
+		Etcd:            etcd.client,
+		Prefix:          p.Store.Prefix,
+		RootKey:         roots.Current,
+		PreviousRootKey: roots.Previous,
+		QuotaBytes:      p.Store.QuotaBytes,
+		Types:           p.Types,
+		OAuthApps:       p.OAuthApps,
+		Network:         p.Network,
+		AuditMaxAge:     p.AuditMaxAge,
+		AuditMaxBytes:   p.AuditMaxBytes,
+		Metrics:         p.metrics,
+		Clock:           p.Clock,
+		Log:             p.Log,
 	})
 	if err != nil {
 		return p.Store.explain(err)
@@ -77,14 +87,18 @@ func (p *process) startAuth(ctx context.Context) error {
 func (p *process) renewLocalIdentities(ctx context.Context) error {
 	admin := p.server.WithRoles(auth.Caller{Name: audit.SystemUser, Role: types.RoleAdmin})
 	known := map[string]types.Identity{}
-	for identity, err := range services.All(func(page types.Page) ([]types.Identity, string, error) { return admin.ListIdentities(ctx, page) }) {
+	listPage := func(page types.Page) ([]types.Identity, string, error) {
+		return admin.ListIdentities(ctx, page)
+	}
+	for identity, err := range services.All(listPage) {
 		if err != nil {
 			return trace.Wrap(err)
 		}
 		known[identity.Serial] = identity
 	}
 	for _, role := range []types.Role{types.RoleAdmin, types.RoleProxy} {
-		path, now := p.Store.DataDir.Identity(role), p.Clock.Now()
+		path := p.Store.DataDir.Identity(role)
+		now := p.Clock.Now()
 		var current types.Identity
 		if file, err := pki.ReadIdentity(path); err == nil && file.Role == role {
 			current = known[file.Serial]
@@ -93,7 +107,11 @@ func (p *process) renewLocalIdentities(ctx context.Context) error {
 		if usable && !pki.ExpiresSoon(current, now) {
 			continue
 		}
-		bundle, err := pki.Request(ctx, admin.IssueIdentity, types.IdentityRequest{Name: "local-" + string(role), Role: role, TTL: localIdentityTTL})
+		bundle, err := pki.Request(ctx, admin.IssueIdentity, types.IdentityRequest{
+			Name: "local-" + string(role),
+			Role: role,
+			TTL:  localIdentityTTL,
+		})
 		if err == nil {
 			err = files.Replace(path, bundle)
 		}

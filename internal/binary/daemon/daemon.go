@@ -130,7 +130,8 @@ func (p *process) announce(ctx context.Context, diagURL string) {
 	line("Diagnostics", diagURL)
 	if p.Auth && p.Proxy {
 		if invitation, err := p.server.InviteFirstUser(ctx); err == nil {
-			banner += fmt.Sprintf("Set up the first user with this one-time link:\n  %s/invite/%s\n", p.addresses.WebURL, invitation.Token.Reveal())
+			banner += fmt.Sprintf("Set up the first user with this one-time link:\n  %s/invite/%s\n",
+				p.addresses.WebURL, invitation.Token.Reveal())
 		} else if !trace.IsAlreadyExists(err) {
 			p.Log.WithError(err).Warn("Cannot make a link for the first user.")
 		}
@@ -185,8 +186,14 @@ func dialable(listener net.Listener) string {
 func (p *process) serveHTTP(listener net.Listener, handler http.Handler, tlsConfig *tls.Config) {
 	errorLog := p.Log.WriterLevel(logrus.DebugLevel)
 	server := &http.Server{
-		Handler: handler, TLSConfig: tlsConfig, MaxHeaderBytes: 64 << 10, ErrorLog: log.New(errorLog, "", 0),
-		ReadHeaderTimeout: 10 * time.Second, ReadTimeout: 30 * time.Second, WriteTimeout: 2 * time.Minute, IdleTimeout: 2 * time.Minute,
+		Handler:           handler,
+		TLSConfig:         tlsConfig,
+		MaxHeaderBytes:    64 << 10,
+		ErrorLog:          log.New(errorLog, "", 0),
+		ReadHeaderTimeout: 10 * time.Second,
+		ReadTimeout:       30 * time.Second,
+		WriteTimeout:      2 * time.Minute,
+		IdleTimeout:       2 * time.Minute,
 	}
 	p.spawn(func() {
 		var err error

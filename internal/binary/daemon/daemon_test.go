@@ -28,15 +28,23 @@ func TestLocalIdentitiesRenewWithoutARestart(t *testing.T) {
 	stopped := make(chan error)
 	go func() {
 		stopped <- Run(ctx, Config{
-			Auth: true, Proxy: true, Store: Store{DataDir: dir}, AuthAddrs: []string{"127.0.0.1:0"}, Web: Web{Addr: "127.0.0.1:0"},
-			DiagAddr: "127.0.0.1:0", Clock: clock, Log: log, Out: &out,
+			Auth:      true,
+			Proxy:     true,
+			Store:     Store{DataDir: dir},
+			AuthAddrs: []string{"127.0.0.1:0"},
+			Web:       Web{Addr: "127.0.0.1:0"},
+			DiagAddr:  "127.0.0.1:0",
+			Clock:     clock,
+			Log:       log,
+			Out:       &out,
 		})
 	}()
 	defer func() {
 		stop()
 		require.NoError(t, <-stopped)
 	}()
-	require.Eventually(t, func() bool { return strings.Contains(out.String(), "ready") }, time.Minute, 5*time.Millisecond)
+	ready := func() bool { return strings.Contains(out.String(), "ready") }
+	require.Eventually(t, ready, time.Minute, 5*time.Millisecond)
 
 	path := dir.Identity(types.RoleAdmin)
 	serial := func() string {

@@ -61,8 +61,14 @@ func (p *process) startProxy(ctx context.Context) error {
 		if err != nil {
 			return trace.Wrap(err)
 		}
-		tlsConfig = &tls.Config{MinVersion: tls.VersionTLS12, GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return certificate.Load(), nil }}
-		if public, err = certifiedURL(certificate.Load(), public.Host); err != nil && p.Web.URL == "" {
+		tlsConfig = &tls.Config{
+			MinVersion: tls.VersionTLS12,
+			GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) {
+				return certificate.Load(), nil
+			},
+		}
+		public, err = certifiedURL(certificate.Load(), public.Host)
+		if err != nil && p.Web.URL == "" {
 			return trace.Wrap(err)
 		}
 	}
@@ -84,7 +90,8 @@ func certifiedURL(certificate *tls.Certificate, listening string) (url.URL, erro
 	if certificate.Leaf.VerifyHostname(host) != nil {
 		names := certificate.Leaf.DNSNames
 		if len(names) == 0 || strings.HasPrefix(names[0], "*") {
-			return url.URL{}, trace.BadParameter("the certificate does not say which address people use; give it with --web-url")
+			return url.URL{}, trace.BadParameter(
+				"the certificate does not say which address people use; give it with --web-url")
 		}
 		host = names[0]
 	}
@@ -108,7 +115,9 @@ func (p *process) webCertificate(ctx context.Context) (*atomic.Pointer[tls.Certi
 // dialAuth goes through gRPC even within one process, so that the proxy has no other way in.
 func (p *process) dialAuth(ctx context.Context) (*client.Client, error) {
 	if len(p.AuthAddrs) == 0 || p.IdentityFile == "" {
-		return nil, hint.Add(trace.BadParameter("a proxy without an auth server of its own needs --auth-addr and --identity"),
+		err := trace.BadParameter(
+			"a proxy without an auth server of its own needs --auth-addr and --identity")
+		return nil, hint.Add(err,
 			"On the auth server, run: plugsafe identities issue NAME --role proxy --out FILE")
 	}
 	checkIdentity := func(context.Context) error {
@@ -117,10 +126,12 @@ func (p *process) dialAuth(ctx context.Context) (*client.Client, error) {
 			return trace.Wrap(err)
 		}
 		if identity.Role != types.RoleProxy {
-			return trace.BadParameter("%s has the role %s, and a proxy must hold the role proxy alone", p.IdentityFile, identity.Role)
+			return trace.BadParameter("%s has the role %s, and a proxy must hold the role proxy alone",
+				p.IdentityFile, identity.Role)
 		}
 		if !p.Auth && pki.ExpiresSoon(identity.Identity, p.Clock.Now()) {
-			p.Log.Warnf("The identity %s expires on %s. Issue it again and replace the file.", p.IdentityFile, identity.Expires.Format(time.RFC3339))
+			p.Log.Warnf("The identity %s expires on %s. Issue it again and replace the file.",
+				p.IdentityFile, identity.Expires.Format(time.RFC3339))
 		}
 		return nil
 	}

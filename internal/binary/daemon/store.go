@@ -56,10 +56,23 @@ func (s Store) open(ctx context.Context, log logrus.FieldLogger) (*openEtcd, err
 	etcd := &openEtcd{}
 	if len(s.Endpoints) > 0 {
 		etcd.client, err = s.dial()
-		etcd.close = func() { _ = etcd.client.Close(); unlock() }
-	} else if etcd.embedded, err = embedded.Start(ctx, embedded.Config{Dir: s.DataDir.Etcd(), QuotaBytes: s.QuotaBytes, Log: log}); err == nil {
-		etcd.client = etcd.embedded.Client
-		etcd.close = func() { etcd.embedded.Close(); unlock() }
+		etcd.close = func() {
+			_ = etcd.client.Close()
+			unlock()
+		}
+	} else {
+		etcd.embedded, err = embedded.Start(ctx, embedded.Config{
+			Dir:        s.DataDir.Etcd(),
+			QuotaBytes: s.QuotaBytes,
+			Log:        log,
+		})
+		if err == nil {
+			etcd.client = etcd.embedded.Client
+			etcd.close = func() {
+				etcd.embedded.Close()
+				unlock()
+			}
+		}
 	}
 	if err != nil {
 		unlock()
@@ -72,11 +85,16 @@ const etcdHint = "Check --etcd-endpoints, that etcd has a quorum, and the --etcd
 
 func (s Store) dial() (_ *clientv3.Client, err error) {
 	cfg := clientv3.Config{
-		Endpoints: s.Endpoints, Username: s.User, Logger: zap.NewNop(),
-		DialTimeout: 5 * time.Second, DialKeepAliveTime: 10 * time.Second, DialKeepAliveTimeout: 2 * time.Second,
+		Endpoints:            s.Endpoints,
+		Username:             s.User,
+		Logger:               zap.NewNop(),
+		DialTimeout:          5 * time.Second,
+		DialKeepAliveTime:    10 * time.Second,
+		DialKeepAliveTimeout: 2 * time.Second,
 	}
 	if (s.User == "") != (s.PasswordFile == "") || (s.CertFile == "") != (s.KeyFile == "") {
-		return nil, trace.BadParameter("--etcd-user goes with --etcd-password-file, and --etcd-cert-file with --etcd-key-file")
+		return nil, trace.BadParameter(
+			"--etcd-user goes with --etcd-password-file, and --etcd-cert-file with --etcd-key-file")
 	}
 	if s.PasswordFile != "" {
 		password, err := text.ReadFile(s.PasswordFile)
@@ -86,10 +104,13 @@ func (s Store) dial() (_ *clientv3.Client, err error) {
 		cfg.Password = strings.TrimSuffix(string(password), "\n")
 	}
 	if s.CAFile != "" || s.CertFile != "" {
-		if slices.ContainsFunc(s.Endpoints, func(endpoint string) bool { return strings.HasPrefix(endpoint, "http://") }) {
+		isPlainHTTP := func(endpoint string) bool { return strings.HasPrefix(endpoint, "http://") }
+		if slices.ContainsFunc(s.Endpoints, isPlainHTTP) {
 			return nil, trace.BadParameter("an http:// endpoint would ignore the TLS settings for etcd; use https://")
 		}
-		if cfg.TLS, err = (transport.TLSInfo{TrustedCAFile: s.CAFile, CertFile: s.CertFile, KeyFile: s.KeyFile}).ClientConfig(); err != nil {
+		info := transport.TLSInfo{TrustedCAFile: s.CAFile, CertFile: s.CertFile, KeyFile: s.KeyFile}
+		cfg.TLS, err = info.ClientConfig()
+		if err != nil {
 			return nil, trace.Wrap(err)
 		}
 	}
@@ -122,9 +143,11 @@ func (s Store) ensureRootKey(ctx context.Context, client *clientv3.Client, log l
 }
 
 func (s Store) roots() (roots keyring.Roots, err error) {
-	if roots.Current, err = keyring.ReadRootKeyFile(s.rootKeyFile()); errors.Is(err, os.ErrNotExist) {
+	roots.Current, err = keyring.ReadRootKeyFile(s.rootKeyFile())
+	if errors.Is(err, os.ErrNotExist) {
 		return roots, hint.Add(trace.NotFound("the root key %s is missing", s.rootKeyFile()),
-			"Put the key that the data was encrypted with there, or name it with --root-key-file. A new key is never made for existing data.")
+			"Put the key that the data was encrypted with there, or name it with --root-key-file. "+
+				"A new key is never made for existing data.")
 	}
 	if err == nil && s.PreviousRootKeyFile != "" {
 		roots.Previous, err = keyring.ReadRootKeyFile(s.PreviousRootKeyFile)
@@ -137,7 +160,8 @@ func (s Store) explain(err error) error {
 	switch {
 	case errors.Is(err, keyring.ErrWrongRootKey):
 		return hint.Add(trace.BadParameter("wrong root key: %s does not open this data", s.rootKeyFile()),
-			"Give the right key with --root-key-file. If you are replacing it, give the old one with --previous-root-key-file.")
+			"Give the right key with --root-key-file. "+
+				"If you are replacing it, give the old one with --previous-root-key-file.")
 	case trace.IsConnectionProblem(err):
 		return hint.Add(err, etcdHint)
 	}
