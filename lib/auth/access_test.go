@@ -35,16 +35,49 @@ var (
 )
 
 var accessTable = map[protoreflect.Name]allowed{
-	"CreatePlugin": proxyOnly, "UpdatePlugin": proxyOnly, "ApplyPlugin": proxyOnly, "CreatePluginStaticCredentials": proxyOnly,
-	"BeginOAuth": proxyOnly, "CompleteOAuth": proxyOnly,
-	"DeletePlugin": both, "DeletePluginStaticCredentials": both,
-	"GetPluginStaticCredentials": adminOnly, "GetPluginStaticCredentialsByLabels": adminOnly,
-	"GetPlugin": both, "ListPlugins": both, "CountPlugins": both, "ListPluginTypes": both, "ListInventory": both,
-	"ListPluginStaticCredentials": both, "SearchEvents": both, "FollowEvents": both, "VerifyEvents": both,
-	"GetInvitation": both, "AcceptInvitation": both, "SignIn": both, "GetSession": both, "SignOut": both,
-	"CreateUser": adminOnly, "ResetUser": adminOnly, "ListUsers": adminOnly, "DeleteUser": adminOnly,
-	"IssueIdentity": adminOnly, "ListIdentities": adminOnly, "RevokeIdentity": adminOnly,
-	"GetKeyStatus": adminOnly, "RotateKeys": adminOnly, "Backup": adminOnly, "GetStoreStatus": adminOnly, "RecoverStore": adminOnly,
+	"CreatePlugin":                  proxyOnly,
+	"UpdatePlugin":                  proxyOnly,
+	"ApplyPlugin":                   proxyOnly,
+	"CreatePluginStaticCredentials": proxyOnly,
+	"BeginOAuth":                    proxyOnly,
+	"CompleteOAuth":                 proxyOnly,
+
+	"DeletePlugin":                  both,
+	"DeletePluginStaticCredentials": both,
+
+	"GetPluginStaticCredentials":         adminOnly,
+	"GetPluginStaticCredentialsByLabels": adminOnly,
+
+	"GetPlugin":                   both,
+	"ListPlugins":                 both,
+	"CountPlugins":                both,
+	"ListPluginTypes":             both,
+	"ListInventory":               both,
+	"ListPluginStaticCredentials": both,
+	"SearchEvents":                both,
+	"FollowEvents":                both,
+	"VerifyEvents":                both,
+
+	"GetInvitation":    both,
+	"AcceptInvitation": both,
+	"SignIn":           both,
+	"GetSession":       both,
+	"SignOut":          both,
+
+	"CreateUser": adminOnly,
+	"ResetUser":  adminOnly,
+	"ListUsers":  adminOnly,
+	"DeleteUser": adminOnly,
+
+	"IssueIdentity":  adminOnly,
+	"ListIdentities": adminOnly,
+	"RevokeIdentity": adminOnly,
+
+	"GetKeyStatus":   adminOnly,
+	"RotateKeys":     adminOnly,
+	"Backup":         adminOnly,
+	"GetStoreStatus": adminOnly,
+	"RecoverStore":   adminOnly,
 }
 
 // callEach sends an empty request to every RPC that the service has, and returns the first answer of each.
@@ -57,9 +90,12 @@ func callEach(t *testing.T, addr string, creds credentials.TransportCredentials)
 	for i := range service.Methods().Len() {
 		method := service.Methods().Get(i)
 		ctx, cancel := context.WithCancel(t.Context())
-		stream, err := conn.NewStream(ctx, &grpc.StreamDesc{ServerStreams: method.IsStreamingServer()}, "/"+string(service.FullName())+"/"+string(method.Name()))
+		desc := &grpc.StreamDesc{ServerStreams: method.IsStreamingServer()}
+		fullName := "/" + string(service.FullName()) + "/" + string(method.Name())
+		stream, err := conn.NewStream(ctx, desc, fullName)
 		if err == nil {
-			if err = stream.SendMsg(dynamicpb.NewMessage(method.Input())); err == nil || errors.Is(err, io.EOF) {
+			err = stream.SendMsg(dynamicpb.NewMessage(method.Input()))
+			if err == nil || errors.Is(err, io.EOF) {
 				err = stream.RecvMsg(dynamicpb.NewMessage(method.Output()))
 			}
 		}
@@ -71,6 +107,9 @@ func callEach(t *testing.T, addr string, creds credentials.TransportCredentials)
 
 func TestAccessTableHoldsForEveryRPCAndRole(t *testing.T) {
 	w := testkit.New(t, testkit.NoManager)
+	unserved := []codes.Code{
+		codes.Unimplemented, codes.Internal, codes.Unavailable, codes.Unauthenticated,
+	}
 	for _, role := range []types.Role{types.RoleAdmin, types.RoleProxy} {
 		answers := callEach(t, w.Addr, credentials.NewTLS(w.TLS("tester", role, time.Hour)))
 		require.Len(t, accessTable, len(answers))
@@ -78,8 +117,9 @@ func TestAccessTableHoldsForEveryRPCAndRole(t *testing.T) {
 			row, ok := accessTable[method]
 			require.True(t, ok, "%s has no row in the access table", method)
 			denied := answer.Code() == codes.PermissionDenied && answer.Message() != "wrong name or password"
-			require.Equal(t, map[types.Role]bool{types.RoleAdmin: row.admin, types.RoleProxy: row.proxy}[role], !denied, "%s as %s: %v", method, role, answer)
-			require.NotContains(t, []codes.Code{codes.Unimplemented, codes.Internal, codes.Unavailable, codes.Unauthenticated}, answer.Code(), "%s: %v", method, answer)
+			mayCall := map[types.Role]bool{types.RoleAdmin: row.admin, types.RoleProxy: row.proxy}
+			require.Equal(t, mayCall[role], !denied, "%s as %s: %v", method, role, answer)
+			require.NotContains(t, unserved, answer.Code(), "%s: %v", method, answer)
 		}
 	}
 }
@@ -104,9 +144,15 @@ func TestOnlyAValidCertificateOfOurCAGetsAnything(t *testing.T) {
 	require.NoError(t, w.Admin.RevokeIdentity(t.Context(), "d"))
 	w.Clock.Advance(time.Hour)
 
-	for name, cfg := range map[string]*tls.Config{"none": none, "foreign": foreign, "expired": expired, "revoked": revoked} {
+	refusals := []codes.Code{codes.Unavailable, codes.Unauthenticated}
+	for name, cfg := range map[string]*tls.Config{
+		"none":    none,
+		"foreign": foreign,
+		"expired": expired,
+		"revoked": revoked,
+	} {
 		for method, answer := range callEach(t, w.Addr, credentials.NewTLS(cfg)) {
-			require.Contains(t, []codes.Code{codes.Unavailable, codes.Unauthenticated}, answer.Code(), "%s with %s: %v", method, name, answer)
+			require.Contains(t, refusals, answer.Code(), "%s with %s: %v", method, name, answer)
 		}
 	}
 }
@@ -168,7 +214,9 @@ func TestOnlyAProxyCanNameAPerson(t *testing.T) {
 	require.NoError(t, w.Admin.DeletePlugin(ctx, "okta"))
 
 	log := w.Events(types.EventQuery{Plugin: "okta"})
-	require.Equal(t, []string{"someone", "proxy", "192.0.2.1"}, []string{log[0].User, log[0].Identity, log[0].RemoteAddr})
+	require.Equal(t, "someone", log[0].User)
+	require.Equal(t, "proxy", log[0].Identity)
+	require.Equal(t, "192.0.2.1", log[0].RemoteAddr)
 	require.Equal(t, "admin", log[len(log)-1].User)
 	require.Contains(t, log[len(log)-1].RemoteAddr, "127.0.0.1:")
 }
@@ -184,8 +232,12 @@ func TestOnlyAProxyCanNameAPersonInProcess(t *testing.T) {
 
 	log := w.Events(types.EventQuery{Plugin: "okta"})
 	created, deleted := log[0], log[len(log)-1]
-	require.Equal(t, []string{"someone", "pages", "192.0.2.1"}, []string{created.User, created.Identity, created.RemoteAddr})
-	require.Equal(t, []string{"operations", "", ""}, []string{deleted.User, deleted.Identity, deleted.RemoteAddr})
+	require.Equal(t, "someone", created.User)
+	require.Equal(t, "pages", created.Identity)
+	require.Equal(t, "192.0.2.1", created.RemoteAddr)
+	require.Equal(t, "operations", deleted.User)
+	require.Empty(t, deleted.Identity)
+	require.Empty(t, deleted.RemoteAddr)
 }
 
 func TestDeniedCallsCannotFillTheStore(t *testing.T) {

@@ -83,7 +83,9 @@ func TestAGuessAtASecretIsRecordedEvenIfTheRequestIsRefused(t *testing.T) {
 	w := testkit.New(t, testkit.NoManager)
 	w.Create(w.Request("okta", w.Okta.Vendor, "a"))
 	req := w.Request("okta", w.Okta.Vendor, "guess")
-	req.Plugin.Credentials.Ref, req.Credentials[0].Metadata.Labels, req.Options = reference("env", "prod"), labels("env", "test"), noCheck
+	req.Plugin.Credentials.Ref = reference("env", "prod")
+	req.Credentials[0].Metadata.Labels = labels("env", "test")
+	req.Options = noCheck
 	_, err := w.Proxy.ApplyPlugin(t.Context(), req)
 	require.ErrorContains(t, err, "contradicts")
 	require.Equal(t, []string{"create okta", "credentials.create okta-1", "credentials.compare okta"}, story(w, "okta"))
@@ -104,7 +106,8 @@ func TestPrintedPluginsApplyBackUnchangedForEveryType(t *testing.T) {
 	resources, err := services.ReadPlugins("printed", &file)
 	require.NoError(t, err)
 	for _, resource := range resources {
-		require.False(t, applyTwice(t, w, types.PluginRequest{Plugin: resource.Plugin}).Changed(), resource.Plugin.Metadata.Name)
+		result := applyTwice(t, w, types.PluginRequest{Plugin: resource.Plugin})
+		require.False(t, result.Changed(), resource.Plugin.Metadata.Name)
 	}
 }
 
@@ -153,7 +156,9 @@ func TestADestinationEditedInEtcdGetsNoSecret(t *testing.T) {
 	elsewhere := standin.NewOkta(w.Clock)
 	w.Serve(elsewhere.Vendor)
 	w.Run(w.Request("okta", w.Okta.Vendor, "token"))
-	w.PutRaw("plugins/okta", strings.Replace(w.Raw("plugins/okta")["plugins/okta"], w.URL(w.Okta.Vendor), w.URL(elsewhere.Vendor), 1))
+	record := w.Raw("plugins/okta")["plugins/okta"]
+	redirected := strings.Replace(record, w.URL(w.Okta.Vendor), w.URL(elsewhere.Vendor), 1)
+	w.PutRaw("plugins/okta", redirected)
 	w.Start()
 	require.Contains(t, w.WaitForStatus(0, "okta", types.StatusError, "").Message, "does not decrypt")
 	require.Zero(t, elsewhere.Requests())

@@ -33,10 +33,13 @@ func TestAHostsCallersGoThroughItsInterceptorsAndGetNothingWithoutARole(t *testi
 	server, err := auth.New(t.Context(), cfg)
 	require.NoError(t, err)
 	var intercepted atomic.Int64
-	host := grpc.NewServer(grpc.UnaryInterceptor(func(ctx context.Context, req any, _ *grpc.UnaryServerInfo, next grpc.UnaryHandler) (any, error) {
+	count := func(
+		ctx context.Context, req any, _ *grpc.UnaryServerInfo, next grpc.UnaryHandler,
+	) (any, error) {
 		intercepted.Add(1)
 		return next(ctx, req)
-	}))
+	}
+	host := grpc.NewServer(grpc.UnaryInterceptor(count))
 	server.RegisterGRPC(host)
 	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
 	require.NoError(t, err)
@@ -72,11 +75,22 @@ func TestAHostsEventsAreDeliveredAndCannotPoseAsOurs(t *testing.T) {
 	req := w.Request("pager", w.PagerDuty, "key")
 	req.Plugin.Spec.Settings["events"] = "access.request.*"
 	w.Run(req)
-	require.NoError(t, w.Server.EmitEvent(t.Context(), types.Event{Type: "access.request.create", User: "requester", Name: "db", Message: "for\nan hour"}))
+	require.NoError(t, w.Server.EmitEvent(t.Context(), types.Event{
+		Type:    "access.request.create",
+		User:    "requester",
+		Name:    "db",
+		Message: "for\nan hour",
+	}))
 	w.Eventually(0, func() bool { return len(w.PagerDuty.Received()) == 1 })
 	require.Equal(t, "access.request.create db by requester: for an hour", w.PagerDuty.Received()[0])
 
-	for _, event := range []types.Event{{Type: "plugin.credentials.create"}, {Type: "audit.x"}, {Type: "user.login"}, {Type: "Not Valid"}, {Type: "big", Message: strings.Repeat("x", 20_000)}} {
+	for _, event := range []types.Event{
+		{Type: "plugin.credentials.create"},
+		{Type: "audit.x"},
+		{Type: "user.login"},
+		{Type: "Not Valid"},
+		{Type: "big", Message: strings.Repeat("x", 20_000)},
+	} {
 		require.Error(t, w.Server.EmitEvent(t.Context(), event))
 	}
 }
@@ -88,7 +102,8 @@ func TestAHostRestoresItsOwnBackup(t *testing.T) {
 	require.NoError(t, w.Admin.Backup(t.Context(), &backup))
 	cfg := w.Config
 	cfg.Prefix = "/restored"
-	require.ErrorContains(t, auth.Restore(t.Context(), cfg, strings.NewReader(backup.String()[:backup.Len()-1])), "damaged")
+	truncated := backup.String()[:backup.Len()-1]
+	require.ErrorContains(t, auth.Restore(t.Context(), cfg, strings.NewReader(truncated)), "damaged")
 	require.NoError(t, auth.Restore(t.Context(), cfg, strings.NewReader(backup.String())))
 	got, err := authtest.New(t, cfg).Admin.GetPluginStaticCredentials(t.Context(), "okta-1")
 	require.NoError(t, err)

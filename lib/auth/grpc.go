@@ -65,13 +65,20 @@ func (s *Server) wrapUnary(method grpc.MethodDesc) grpc.MethodHandler {
 		}
 		return reply, nil
 	}
-	return func(srv any, ctx context.Context, decode func(any) error, hosts grpc.UnaryServerInterceptor) (any, error) {
-		return method.Handler(srv, ctx, decode, func(ctx context.Context, request any, info *grpc.UnaryServerInfo, handler grpc.UnaryHandler) (any, error) {
+	return func(
+		srv any, ctx context.Context, decode func(any) error, hosts grpc.UnaryServerInterceptor,
+	) (any, error) {
+		intercept := func(
+			ctx context.Context, request any, info *grpc.UnaryServerInfo, handler grpc.UnaryHandler,
+		) (any, error) {
 			if hosts == nil {
 				return ours(ctx, request, handler)
 			}
-			return hosts(ctx, request, info, func(ctx context.Context, request any) (any, error) { return ours(ctx, request, handler) })
-		})
+			return hosts(ctx, request, info, func(ctx context.Context, request any) (any, error) {
+				return ours(ctx, request, handler)
+			})
+		}
+		return method.Handler(srv, ctx, decode, intercept)
 	}
 }
 
@@ -89,7 +96,11 @@ func (s *Server) serve(ctx context.Context, method string, call func(context.Con
 		if trace.IsConnectionProblem(err) || ctx.Err() != nil {
 			return wire.ErrorToGRPC(err)
 		}
-		s.recordDenial(ctx, by.Name, by, types.Event{Type: events.AccessDenied, Name: method, Message: trace.UserMessage(err)})
+		s.recordDenial(ctx, by.Name, by, types.Event{
+			Type:    events.AccessDenied,
+			Name:    method,
+			Message: trace.UserMessage(err),
+		})
 		return status.Error(codes.Unauthenticated, trace.UserMessage(err))
 	}
 	err = wire.ErrorToGRPC(call(context.WithValue(ctx, apiKey{}, &ServerWithRoles{server: s, caller: by})))

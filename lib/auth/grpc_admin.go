@@ -43,7 +43,11 @@ func (service) RotateKeys(_ *pb.RotateKeysRequest, stream pb.AuthService_RotateK
 	ctx := stream.Context()
 	return api(ctx).RotateKeys(ctx, func(progress types.KeyProgress) {
 		// A failed send ends the stream's context, and with it the rotation.
-		_ = stream.Send(&pb.RotateKeysResponse{Done: progress.Done, Total: progress.Total, Unreadable: progress.Unreadable})
+		_ = stream.Send(&pb.RotateKeysResponse{
+			Done:       progress.Done,
+			Total:      progress.Total,
+			Unreadable: progress.Unreadable,
+		})
 	})
 }
 

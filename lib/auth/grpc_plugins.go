@@ -53,42 +53,61 @@ func (service) ListInventory(ctx context.Context, req *pb.ListInventoryRequest) 
 
 func (service) BeginOAuth(ctx context.Context, req *pb.BeginOAuthRequest) (*pb.BeginOAuthResponse, error) {
 	url, err := api(ctx).BeginOAuth(ctx, types.OAuthRequest{
-		Plugin: wire.PluginFromProto(req.GetPlugin()), RedirectURL: req.GetRedirectUrl(), Session: types.NewSecret(req.GetSession()),
+		Plugin:      wire.PluginFromProto(req.GetPlugin()),
+		RedirectURL: req.GetRedirectUrl(),
+		Session:     types.NewSecret(req.GetSession()),
 	})
 	return &pb.BeginOAuthResponse{Url: url}, err
 }
 
 func (service) CompleteOAuth(ctx context.Context, req *pb.CompleteOAuthRequest) (*pb.CompleteOAuthResponse, error) {
 	plugin, err := api(ctx).CompleteOAuth(ctx, types.OAuthCallback{
-		State: types.NewSecret(req.GetState()), Code: types.NewSecret(req.GetCode()), Session: types.NewSecret(req.GetSession()),
+		State:   types.NewSecret(req.GetState()),
+		Code:    types.NewSecret(req.GetCode()),
+		Session: types.NewSecret(req.GetSession()),
 	})
 	return &pb.CompleteOAuthResponse{Plugin: plugin}, err
 }
 
-func (service) CreatePluginStaticCredentials(ctx context.Context, req *pb.CreatePluginStaticCredentialsRequest) (*pb.CreatePluginStaticCredentialsResponse, error) {
+func (service) CreatePluginStaticCredentials(
+	ctx context.Context, req *pb.CreatePluginStaticCredentialsRequest,
+) (*pb.CreatePluginStaticCredentialsResponse, error) {
 	result, err := api(ctx).CreatePluginStaticCredentials(ctx, req.GetPlugin(),
 		wire.CredentialsFromProto(req.GetCredentials()), wire.OptionsFromProto(req.GetOptions()))
 	return &pb.CreatePluginStaticCredentialsResponse{Result: wire.ResultToProto(result)}, err
 }
 
-func (service) GetPluginStaticCredentials(ctx context.Context, req *pb.GetPluginStaticCredentialsRequest) (*pb.GetPluginStaticCredentialsResponse, error) {
+func (service) GetPluginStaticCredentials(
+	ctx context.Context, req *pb.GetPluginStaticCredentialsRequest,
+) (*pb.GetPluginStaticCredentialsResponse, error) {
 	credentials, err := api(ctx).GetPluginStaticCredentials(ctx, req.GetName())
 	return &pb.GetPluginStaticCredentialsResponse{Credentials: wire.CredentialsToProto(credentials)}, err
 }
 
-func (service) GetPluginStaticCredentialsByLabels(ctx context.Context, req *pb.GetPluginStaticCredentialsByLabelsRequest) (*pb.GetPluginStaticCredentialsByLabelsResponse, error) {
+func (service) GetPluginStaticCredentialsByLabels(
+	ctx context.Context, req *pb.GetPluginStaticCredentialsByLabelsRequest,
+) (*pb.GetPluginStaticCredentialsByLabelsResponse, error) {
 	credentials, err := api(ctx).GetPluginStaticCredentialsByLabels(ctx, req.GetLabels())
-	return &pb.GetPluginStaticCredentialsByLabelsResponse{Credentials: wire.Map(credentials, wire.CredentialsToProto)}, err
+	return &pb.GetPluginStaticCredentialsByLabelsResponse{
+		Credentials: wire.Map(credentials, wire.CredentialsToProto),
+	}, err
 }
 
-func (service) ListPluginStaticCredentials(ctx context.Context, req *pb.ListPluginStaticCredentialsRequest) (*pb.ListPluginStaticCredentialsResponse, error) {
+func (service) ListPluginStaticCredentials(
+	ctx context.Context, req *pb.ListPluginStaticCredentialsRequest,
+) (*pb.ListPluginStaticCredentialsResponse, error) {
 	infos, next, err := api(ctx).ListPluginStaticCredentials(ctx, types.CredentialQuery{
 		Page: wire.PageFromProto(req.GetPage()), Plugin: req.GetPlugin(), Name: req.GetName(),
 	})
-	return &pb.ListPluginStaticCredentialsResponse{Credentials: wire.Map(infos, wire.CredentialInfoToProto), NextPageToken: next}, err
+	return &pb.ListPluginStaticCredentialsResponse{
+		Credentials:   wire.Map(infos, wire.CredentialInfoToProto),
+		NextPageToken: next,
+	}, err
 }
 
-func (service) DeletePluginStaticCredentials(ctx context.Context, req *pb.DeletePluginStaticCredentialsRequest) (*pb.DeletePluginStaticCredentialsResponse, error) {
+func (service) DeletePluginStaticCredentials(
+	ctx context.Context, req *pb.DeletePluginStaticCredentialsRequest,
+) (*pb.DeletePluginStaticCredentialsResponse, error) {
 	return &pb.DeletePluginStaticCredentialsResponse{}, api(ctx).DeletePluginStaticCredentials(ctx, req.GetName())
 }
 

@@ -32,14 +32,19 @@ func (service) GetInvitation(ctx context.Context, req *pb.GetInvitationRequest) 
 	return &pb.GetInvitationResponse{User: wire.UserToProto(user)}, err
 }
 
-func (service) AcceptInvitation(ctx context.Context, req *pb.AcceptInvitationRequest) (*pb.AcceptInvitationResponse, error) {
+func (service) AcceptInvitation(
+	ctx context.Context, req *pb.AcceptInvitationRequest,
+) (*pb.AcceptInvitationResponse, error) {
 	session, err := api(ctx).AcceptInvitation(ctx, types.NewSecret(req.GetToken()),
 		types.SignInRequest{Name: req.GetName(), Password: types.NewSecret(req.GetPassword())})
 	return &pb.AcceptInvitationResponse{Session: wire.GrantToProto(session)}, err
 }
 
 func (service) SignIn(ctx context.Context, req *pb.SignInRequest) (*pb.SignInResponse, error) {
-	session, err := api(ctx).SignIn(ctx, types.SignInRequest{Name: req.GetName(), Password: types.NewSecret(req.GetPassword())})
+	session, err := api(ctx).SignIn(ctx, types.SignInRequest{
+		Name:     req.GetName(),
+		Password: types.NewSecret(req.GetPassword()),
+	})
 	return &pb.SignInResponse{Session: wire.GrantToProto(session)}, err
 }
 

@@ -42,7 +42,11 @@ func TestRevocationReachesOpenConnectionsOnEveryServer(t *testing.T) {
 func TestIdentitiesWarnAndExpireWhileTheServersCertificateRenews(t *testing.T) {
 	var log testkit.Buffer
 	w := testkit.New(t, testkit.NoManager, testkit.LogTo(&log))
-	short := dial(t, client.Config{Addrs: []string{w.Addr}, TLS: w.TLS("short", types.RoleProxy, 90*day), RetryTimeout: time.Millisecond})
+	short := dial(t, client.Config{
+		Addrs:        []string{w.Addr},
+		TLS:          w.TLS("short", types.RoleProxy, 90*day),
+		RetryTimeout: time.Millisecond,
+	})
 	long := w.TLS("long", types.RoleProxy, 1000*day)
 	require.NoError(t, ping(t, short))
 

@@ -46,18 +46,31 @@ func story(w *testkit.World, plugin string) (lines []string) {
 
 func TestEachCredentialKindIsStoredAndReadBackAudited(t *testing.T) {
 	w := testkit.New(t, testkit.NoManager)
-	for _, kind := range []types.CredentialKind{types.CredentialAPIToken, types.CredentialBasicAuth, types.CredentialOAuthClientSecret} {
-		req, want := w.Request(string(kind), w.Webhook, "s3cret"), types.NewCredential(kind, w.Webhook.ID, types.NewSecret("s3cret"))
+	for _, kind := range []types.CredentialKind{
+		types.CredentialAPIToken,
+		types.CredentialBasicAuth,
+		types.CredentialOAuthClientSecret,
+	} {
+		req := w.Request(string(kind), w.Webhook, "s3cret")
+		want := types.NewCredential(kind, w.Webhook.ID, types.NewSecret("s3cret"))
 		req.Credentials[0] = testkit.Resource("", want)
 		name := w.Create(req).Added[0]
 		got, err := w.Admin.GetPluginStaticCredentials(t.Context(), name)
 		require.NoError(t, err)
 		require.Equal(t, want, got.Spec.Credentials)
-		require.Equal(t, []string{"create " + string(kind), "credentials.create " + name, "credentials.read " + name}, story(w, string(kind)))
+		require.Equal(t, []string{
+			"create " + string(kind),
+			"credentials.create " + name,
+			"credentials.read " + name,
+		}, story(w, string(kind)))
 	}
 	for _, event := range w.Events(types.EventQuery{Type: "plugin.*"}) {
 		require.NoError(t, uuid.Validate(event.UID))
-		require.True(t, event.Success && event.Time.Equal(w.Clock.Now()) && event.PluginType == "webhook" && event.Code != "" && event.RemoteAddr != "", "%+v", event)
+		require.True(t, event.Success, "%+v", event)
+		require.True(t, event.Time.Equal(w.Clock.Now()), "%+v", event)
+		require.Equal(t, "webhook", event.PluginType, "%+v", event)
+		require.NotEmpty(t, event.Code, "%+v", event)
+		require.NotEmpty(t, event.RemoteAddr, "%+v", event)
 	}
 }
 
@@ -90,7 +103,8 @@ func TestServerDrawsTheLabelAndNobodyElseMaySetIt(t *testing.T) {
 
 	require.NoError(t, w.Proxy.DeletePlugin(t.Context(), "victim"))
 	w.Create(w.Request("victim", w.Okta.Vendor, "token"))
-	require.NotEqual(t, victim.Label(), w.Plugin("victim").Metadata.Labels[types.PluginLabel], "a name used again inherits nothing")
+	require.NotEqual(t, victim.Label(), w.Plugin("victim").Metadata.Labels[types.PluginLabel],
+		"a name used again inherits nothing")
 }
 
 func TestCreationIsAllOrNothing(t *testing.T) {
@@ -98,19 +112,39 @@ func TestCreationIsAllOrNothing(t *testing.T) {
 	w.Create(w.Request("first", w.Okta.Vendor, "token"))
 	before := w.Raw("")
 	for want, spoil := range map[string]func(*types.PluginRequest){
-		`credential "first-1" already exists`: func(r *types.PluginRequest) { r.Credentials[1].Metadata.Name = "first-1" },
-		`plugin "first" already exists`:       func(r *types.PluginRequest) { r.Plugin.Metadata.Name = "first" },
-		"created together with a credential":  func(r *types.PluginRequest) { r.Credentials = nil },
-		"match none":                          func(r *types.PluginRequest) { r.Plugin.Credentials.Ref = reference("env", "prod") },
-		"labels is empty":                     func(r *types.PluginRequest) { r.Plugin.Credentials.Ref = reference() },
-		"not a kind that type okta takes":     func(r *types.PluginRequest) { r.Credentials[1] = testkit.Resource("", w.Jamf.Credential("p")) },
-		"not a type that this server runs":    func(r *types.PluginRequest) { r.Plugin.Spec.Type = "other" },
-		"must be reached with https://":       func(r *types.PluginRequest) { r.Plugin.Spec.Settings["org_url"] = "http://acme.invalid" },
-		"cannot be set by hand":               func(r *types.PluginRequest) { r.Plugin.Credentials.OAuth = true },
+		`credential "first-1" already exists`: func(r *types.PluginRequest) {
+			r.Credentials[1].Metadata.Name = "first-1"
+		},
+		`plugin "first" already exists`: func(r *types.PluginRequest) {
+			r.Plugin.Metadata.Name = "first"
+		},
+		"created together with a credential": func(r *types.PluginRequest) {
+			r.Credentials = nil
+		},
+		"match none": func(r *types.PluginRequest) {
+			r.Plugin.Credentials.Ref = reference("env", "prod")
+		},
+		"labels is empty": func(r *types.PluginRequest) {
+			r.Plugin.Credentials.Ref = reference()
+		},
+		"not a kind that type okta takes": func(r *types.PluginRequest) {
+			r.Credentials[1] = testkit.Resource("", w.Jamf.Credential("p"))
+		},
+		"not a type that this server runs": func(r *types.PluginRequest) {
+			r.Plugin.Spec.Type = "other"
+		},
+		"must be reached with https://": func(r *types.PluginRequest) {
+			r.Plugin.Spec.Settings["org_url"] = "http://acme.invalid"
+		},
+		"cannot be set by hand": func(r *types.PluginRequest) {
+			r.Plugin.Credentials.OAuth = true
+		},
 		"limit of 32 credentials": func(r *types.PluginRequest) {
 			*r = w.Request("p", w.Okta.Vendor, strings.Split(strings.Repeat("t", 33), "")...)
 		},
-		"limit of 512 KiB": func(r *types.PluginRequest) { r.Plugin.Metadata.Description = strings.Repeat("x", 600_000) },
+		"limit of 512 KiB": func(r *types.PluginRequest) {
+			r.Plugin.Metadata.Description = strings.Repeat("x", 600_000)
+		},
 	} {
 		for _, options := range []types.WriteOptions{{}, noCheck} {
 			req := w.Request("second", w.Okta.Vendor, "a", "b")
@@ -130,12 +164,17 @@ func TestACredentialIsTriedBeforeItIsStored(t *testing.T) {
 	w.Create(w.Request("okta", w.Okta.Vendor, "good"))
 	w.Okta.Forbid("weak")
 	before := w.Raw("")
-	for secret, want := range map[string]types.VendorReason{"typo": types.VendorRejected, "weak": types.VendorForbidden, "good": types.VendorUnreachable} {
+	for secret, want := range map[string]types.VendorReason{
+		"typo": types.VendorRejected,
+		"weak": types.VendorForbidden,
+		"good": types.VendorUnreachable,
+	} {
 		w.Okta.SetDown(want == types.VendorUnreachable)
 		req := w.Request("new", w.Okta.Vendor)
 		req.Credentials = append(req.Credentials, testkit.Token("", secret))
 		_, created := w.Proxy.CreatePlugin(t.Context(), req)
-		_, rotated := w.Proxy.CreatePluginStaticCredentials(t.Context(), "okta", req.Credentials[0], types.WriteOptions{})
+		_, rotated := w.Proxy.CreatePluginStaticCredentials(
+			t.Context(), "okta", req.Credentials[0], types.WriteOptions{})
 		for _, err := range []error{created, rotated} {
 			failure, ok := errors.AsType[*types.VendorError](err)
 			require.True(t, ok, "%v", err)
@@ -162,7 +201,8 @@ func TestDeletePluginRemovesAllThatItOwns(t *testing.T) {
 	require.NoError(t, w.Admin.DeletePlugin(t.Context(), "okta"))
 	require.NoError(t, w.Proxy.DeletePlugin(t.Context(), "hook"))
 	require.Empty(t, w.Raw("plugin"))
-	require.Len(t, w.Events(types.EventQuery{Plugin: "okta", Type: events.CredentialsDelete}), types.MaxCredentialsPerPlugin)
+	deletions := w.Events(types.EventQuery{Plugin: "okta", Type: events.CredentialsDelete})
+	require.Len(t, deletions, types.MaxCredentialsPerPlugin)
 	require.Len(t, w.Events(types.EventQuery{Type: events.PluginDelete}), 2)
 	require.True(t, trace.IsNotFound(w.Admin.DeletePlugin(t.Context(), "okta")))
 }
@@ -197,17 +237,23 @@ func TestRacingWritesLeaveNoOrphanAndOneEventEach(t *testing.T) {
 		group.Go(func() error {
 			random := rand.New(rand.NewPCG(seed, 0))
 			for range 60 {
-				name, err, count := fmt.Sprint("p", random.IntN(2)), error(nil), &added
+				name := fmt.Sprint("p", random.IntN(2))
+				count := &added
+				var err error
 				switch random.IntN(4) {
 				case 0:
 					_, err = w.Proxy.CreatePlugin(t.Context(), w.Request(name, w.Okta.Vendor, "token"))
 					count = &created
 				case 1:
-					err, count = w.Proxy.DeletePlugin(t.Context(), name), &deleted
+					err = w.Proxy.DeletePlugin(t.Context(), name)
+					count = &deleted
 				case 2:
-					_, err = w.Proxy.CreatePluginStaticCredentials(t.Context(), name, testkit.Token("", "token"), noCheck)
+					token := testkit.Token("", "token")
+					_, err = w.Proxy.CreatePluginStaticCredentials(t.Context(), name, token, noCheck)
 				case 3:
-					err, count = w.Proxy.DeletePluginStaticCredentials(t.Context(), fmt.Sprint(name, "-", 1+random.IntN(2))), new(atomic.Int64)
+					credential := fmt.Sprint(name, "-", 1+random.IntN(2))
+					err = w.Proxy.DeletePluginStaticCredentials(t.Context(), credential)
+					count = new(atomic.Int64)
 				}
 				if err == nil {
 					count.Add(1)

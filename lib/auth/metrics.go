@@ -32,9 +32,14 @@ func newMetrics(s *Server) *metrics {
 			Name: "plugsafe_requests_total", Help: "gRPC calls, by method and status code.",
 		}, []string{"method", "code"}),
 		latency: prometheus.NewHistogramVec(prometheus.HistogramOpts{
-			Name: "plugsafe_request_duration_seconds", Help: "The time of unary gRPC calls.", Buckets: prometheus.ExponentialBuckets(0.001, 4, 8),
+			Name:    "plugsafe_request_duration_seconds",
+			Help:    "The time of unary gRPC calls.",
+			Buckets: prometheus.ExponentialBuckets(0.001, 4, 8),
 		}, []string{"method"}),
-		denials: prometheus.NewCounter(prometheus.CounterOpts{Name: "plugsafe_denials_total", Help: "Refused calls and sign-ins."}),
+		denials: prometheus.NewCounter(prometheus.CounterOpts{
+			Name: "plugsafe_denials_total",
+			Help: "Refused calls and sign-ins.",
+		}),
 	}
 	gauge := func(name, help string, labels ...string) *prometheus.Desc {
 		m.descs = append(m.descs, prometheus.NewDesc("plugsafe_"+name, help, labels, nil))
@@ -44,8 +49,10 @@ func newMetrics(s *Server) *metrics {
 	m.up = gauge("store_up", "1 if the store answered this scrape.")
 	m.plugins = gauge("plugins", "Plugins, by status.", "status")
 	m.age = gauge("credential_max_age_seconds", "The age of the oldest credential in use, by plugin type.", "type")
-	m.expiry = gauge("credential_min_expiry_seconds", "The time until the first credential in use expires, by plugin type.", "type")
-	m.expiring = gauge("credentials_expiring", "Credentials in use that expire within the window, or have expired.", "within")
+	m.expiry = gauge("credential_min_expiry_seconds",
+		"The time until the first credential in use expires, by plugin type.", "type")
+	m.expiring = gauge("credentials_expiring",
+		"Credentials in use that expire within the window, or have expired.", "within")
 	m.identities = gauge("identities_expiring", "Identities that expire soon and have not been issued again.")
 	m.size = gauge("store_size_bytes", "The size of etcd's largest database file.")
 	m.inUse = gauge("store_in_use_bytes", "The part of that file that is in use.")

@@ -48,7 +48,11 @@ func TestTheAppsSecretGoesOnlyWhereTheServerSays(t *testing.T) {
 	w := testkit.New(t, testkit.NoManager)
 	plugin := w.Request("slack", w.Slack.Vendor).Plugin
 	plugin.Spec.Settings["api_endpoint"] = w.URL(w.Webhook)
-	_, err := w.Proxy.BeginOAuth(t.Context(), types.OAuthRequest{Plugin: plugin, RedirectURL: "https://proxy.invalid/", Session: types.NewSecret("s")})
+	_, err := w.Proxy.BeginOAuth(t.Context(), types.OAuthRequest{
+		Plugin:      plugin,
+		RedirectURL: "https://proxy.invalid/",
+		Session:     types.NewSecret("s"),
+	})
 	require.ErrorContains(t, err, "fixed by the server's OAuth app")
 	w.ConnectSlack("slack")
 	_, err = w.Proxy.UpdatePlugin(t.Context(), types.PluginRequest{Plugin: plugin})

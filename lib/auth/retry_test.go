@@ -33,13 +33,23 @@ func dial(t *testing.T, cfg client.Config) *client.Client {
 type sender = func(context.Context) error
 
 // intercepted returns a client of two servers, each of whose attempts goes through attempt.
-func intercepted(t *testing.T, w *testkit.World, role types.Role, attempt func(context.Context, sender) error) *client.Client {
+func intercepted(
+	t *testing.T, w *testkit.World, role types.Role, attempt func(context.Context, sender) error,
+) *client.Client {
 	second := authtest.New(t, w.Config)
-	return dial(t, client.Config{Addrs: []string{w.Addr, second.Addr}, TLS: w.TLS("flaky", role, time.Hour), DialOptions: []grpc.DialOption{
-		grpc.WithUnaryInterceptor(func(ctx context.Context, method string, req, reply any, conn *grpc.ClientConn, invoke grpc.UnaryInvoker, opts ...grpc.CallOption) error {
-			return attempt(ctx, func(ctx context.Context) error { return invoke(ctx, method, req, reply, conn, opts...) })
-		}),
-	}})
+	intercept := func(
+		ctx context.Context, method string, req, reply any,
+		conn *grpc.ClientConn, invoke grpc.UnaryInvoker, opts ...grpc.CallOption,
+	) error {
+		return attempt(ctx, func(ctx context.Context) error {
+			return invoke(ctx, method, req, reply, conn, opts...)
+		})
+	}
+	return dial(t, client.Config{
+		Addrs:       []string{w.Addr, second.Addr},
+		TLS:         w.TLS("flaky", role, time.Hour),
+		DialOptions: []grpc.DialOption{grpc.WithUnaryInterceptor(intercept)},
+	})
 }
 
 // flaky returns a client whose first attempt at each call goes through first, and gets no reply.
@@ -74,8 +84,15 @@ func TestARetryAfterALostReplyIsAppliedOnceWithoutAFalseConflict(t *testing.T) {
 	require.NoError(t, proxy.DeletePluginStaticCredentials(ctx, "named"))
 	require.NoError(t, proxy.DeletePlugin(ctx, "okta"))
 	require.Equal(t, []string{
-		"create okta", "credentials.create okta-1", "credentials.create okta-2", "credentials.create named", "update okta",
-		"credentials.delete named", "credentials.delete okta-1", "credentials.delete okta-2", "delete okta",
+		"create okta",
+		"credentials.create okta-1",
+		"credentials.create okta-2",
+		"credentials.create named",
+		"update okta",
+		"credentials.delete named",
+		"credentials.delete okta-1",
+		"credentials.delete okta-2",
+		"delete okta",
 	}, story(w, "okta"))
 
 	name, err := proxy.CompleteOAuth(ctx, w.ApproveSlack(w.Request("slack", w.Slack.Vendor).Plugin))
@@ -150,7 +167,10 @@ func TestARepeatedRecoveryPrunesTheAuditLogOnce(t *testing.T) {
 func TestClientsAndFollowersFailOver(t *testing.T) {
 	w := testkit.New(t, testkit.NoManager)
 	doomed := authtest.New(t, w.Config)
-	c := dial(t, client.Config{Addrs: []string{doomed.Addr, w.Addr}, TLS: w.TLS("follower", types.RoleProxy, time.Hour)})
+	c := dial(t, client.Config{
+		Addrs: []string{doomed.Addr, w.Addr},
+		TLS:   w.TLS("follower", types.RoleProxy, time.Hour),
+	})
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
 	var next int64 = 1

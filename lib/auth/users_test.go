@@ -22,7 +22,12 @@ func enrol(t *testing.T, w *testkit.World) types.Secret {
 	require.NoError(t, err)
 	_, err = w.Proxy.AcceptInvitation(t.Context(), invitation.Token, editor)
 	require.True(t, trace.IsNotFound(err), "an invitation works once")
-	for _, secret := range []string{invitation.Token.Reveal(), session.Token.Reveal(), editor.Password.Reveal(), "argon2id"} {
+	for _, secret := range []string{
+		invitation.Token.Reveal(),
+		session.Token.Reveal(),
+		editor.Password.Reveal(),
+		"argon2id",
+	} {
 		require.False(t, testkit.Holds(fmt.Append(nil, w.Raw("")), secret))
 	}
 	return session.Token
@@ -85,13 +90,15 @@ func TestSignInIsThrottledWithoutLockingThePersonOut(t *testing.T) {
 		return err
 	}
 	for i := range 5 {
-		require.True(t, trace.IsAccessDenied(signIn(fmt.Sprintf("2001:db8::%d", i), types.SignInRequest{Name: "editor"})))
+		err := signIn(fmt.Sprintf("2001:db8::%d", i), types.SignInRequest{Name: "editor"})
+		require.True(t, trace.IsAccessDenied(err))
 	}
 	require.True(t, trace.IsLimitExceeded(signIn("2001:db8::99", editor)))
 	require.NoError(t, signIn("192.0.2.2", editor))
 	w.Clock.Advance(time.Minute)
 	require.NoError(t, signIn("2001:db8::99", editor))
 
-	require.EqualError(t, signIn("192.0.2.3", types.SignInRequest{Name: "my-password-by-mistake"}), "wrong name or password")
+	mistaken := types.SignInRequest{Name: "my-password-by-mistake"}
+	require.EqualError(t, signIn("192.0.2.3", mistaken), "wrong name or password")
 	require.NotContains(t, fmt.Sprint(w.Events(types.EventQuery{})), "by-mistake")
 }

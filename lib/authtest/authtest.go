@@ -122,7 +122,8 @@ func (s *Stack) Stop() {
 func (s *Stack) TLS(name string, role types.Role, ttl time.Duration) *tls.Config {
 	s.t.Helper()
 	admin := s.Server.WithRoles(auth.Caller{Name: "authtest", Role: types.RoleAdmin})
-	bundle, err := pki.Request(s.t.Context(), admin.IssueIdentity, types.IdentityRequest{Name: name, Role: role, TTL: ttl})
+	req := types.IdentityRequest{Name: name, Role: role, TTL: ttl}
+	bundle, err := pki.Request(s.t.Context(), admin.IssueIdentity, req)
 	s.must(err)
 	identity, err := pki.ParseIdentity(bundle)
 	s.must(err)

@@ -33,7 +33,9 @@ func (s *Stack) poll(step time.Duration, done func() bool) bool {
 
 // WaitForStatus waits, as [Stack.Eventually] does, until a plugin has the given
 // code and, unless credential is empty, uses that credential.
-func (s *Stack) WaitForStatus(step time.Duration, plugin string, code types.StatusCode, credential string) types.PluginStatus {
+func (s *Stack) WaitForStatus(
+	step time.Duration, plugin string, code types.StatusCode, credential string,
+) types.PluginStatus {
 	s.t.Helper()
 	var status types.PluginStatus
 	reached := s.poll(step, func() bool {

@@ -30,9 +30,11 @@ func ReadPlugins(name string, r io.Reader) ([]Resource, error) {
 	case err != nil:
 		return nil, trace.Wrap(err)
 	case len(resources) == 0:
-		return nil, trace.BadParameter("%s holds no plugin document; a credential is stored only through its plugin", name)
+		return nil, trace.BadParameter(
+			"%s holds no plugin document; a credential is stored only through its plugin", name)
 	case len(resources) > 1 && len(orphans.Credentials) > 0:
-		return nil, orphans.credentialNodes[0].Errorf("is a credential above the first of several plugins; put it below its plugin")
+		return nil, orphans.credentialNodes[0].Errorf(
+			"is a credential above the first of several plugins; put it below its plugin")
 	}
 	resources[0].Credentials = append(orphans.Credentials, resources[0].Credentials...)
 	resources[0].credentialNodes = append(orphans.credentialNodes, resources[0].credentialNodes...)
@@ -45,7 +47,8 @@ func ReadPlugins(name string, r io.Reader) ([]Resource, error) {
 		plugins[resource.Plugin.Metadata.Name] = true
 		for i, c := range resource.Credentials {
 			if credentials[c.Metadata.Name] {
-				return nil, resource.credentialNodes[i].Find("metadata.name").Errorf("is the name of an earlier credential in the file")
+				nameNode := resource.credentialNodes[i].Find("metadata.name")
+				return nil, nameNode.Errorf("is the name of an earlier credential in the file")
 			}
 			credentials[c.Metadata.Name] = c.Metadata.Name != ""
 		}
@@ -58,7 +61,8 @@ func ReadPlugins(name string, r io.Reader) ([]Resource, error) {
 func ReadCredential(name string, r io.Reader) (Resource, error) {
 	orphans, resources, err := read(name, r)
 	if err == nil && (len(resources) > 0 || len(orphans.Credentials) != 1) {
-		err = trace.BadParameter("%s must hold one %s document and nothing else", name, types.KindPluginStaticCredentials)
+		err = trace.BadParameter("%s must hold one %s document and nothing else",
+			name, types.KindPluginStaticCredentials)
 	}
 	return orphans, trace.Wrap(err)
 }
@@ -79,7 +83,8 @@ func read(name string, r io.Reader) (orphans Resource, resources []Resource, err
 		} else if err == nil {
 			var credential types.PluginStaticCredentials
 			credential, err = readCredential(document)
-			current.Credentials, current.credentialNodes = append(current.Credentials, credential), append(current.credentialNodes, document)
+			current.Credentials = append(current.Credentials, credential)
+			current.credentialNodes = append(current.credentialNodes, document)
 		}
 		if err != nil {
 			return Resource{}, nil, trace.Wrap(err)
@@ -95,7 +100,9 @@ func (r Resource) Locate(err error) error {
 		return err
 	}
 	if _, ok := errors.AsType[*types.VendorError](err); ok && len(r.Credentials) > 0 {
-		return r.credentialNodes[r.newestMatch()].Find("spec.credentials." + string(r.Credentials[r.newestMatch()].Spec.Credentials.Kind())).Locate(err)
+		newest := r.newestMatch()
+		kind := r.Credentials[newest].Spec.Credentials.Kind()
+		return r.credentialNodes[newest].Find("spec.credentials." + string(kind)).Locate(err)
 	}
 	document := r.pluginNode
 	if document == nil {

@@ -33,8 +33,11 @@ spec:
 	credentialDoc = credentialHead + "    api_token: tök/en\n"
 	cleanFile     = pluginDoc + "---\n" + credentialDoc
 
-	pluginJSON     = "{\n\t\"kind\": \"plugin\", \"version\": \"v1\", \"metadata\": {\"name\": \"okta\"},\n\t\"spec\": {\"type\": \"okta\", \"settings\": {\"org_url\": \"https:\\/\\/acme.invalid\"}}}"
-	credentialJSON = `{"kind": "plugin_static_credentials", "version": "v1", "spec": {"credentials": {"api_token": "t\u00f6k\/en"}}}`
+	pluginJSON = "{\n\t\"kind\": \"plugin\", \"version\": \"v1\", \"metadata\": {\"name\": \"okta\"},\n" +
+		"\t\"spec\": {\"type\": \"okta\", " +
+		"\"settings\": {\"org_url\": \"https:\\/\\/acme.invalid\"}}}"
+	credentialJSON = `{"kind": "plugin_static_credentials", "version": "v1", ` +
+		`"spec": {"credentials": {"api_token": "t\u00f6k\/en"}}}`
 )
 
 func utf16(endianness unicode.Endianness, bom unicode.BOMPolicy) string {
@@ -77,7 +80,10 @@ func TestFilesAsPeopleSaveThemReadAlike(t *testing.T) {
 }
 
 func TestSecretsAreLiteralText(t *testing.T) {
-	for _, literal := range []string{"012345", "yes", "null", "~", "1e3", "0x1F", "$$", "${HOME}", "/etc/passwd", "2001-01-01", "a#b"} {
+	literals := []string{
+		"012345", "yes", "null", "~", "1e3", "0x1F", "$$", "${HOME}", "/etc/passwd", "2001-01-01", "a#b",
+	}
+	for _, literal := range literals {
 		got, err := services.ReadCredential("f", strings.NewReader(credentialHead+"    api_token: "+literal))
 		require.NoError(t, err, literal)
 		require.Equal(t, literal, got.Credentials[0].Spec.Credentials.APIToken.Reveal())
@@ -99,7 +105,9 @@ spec:
 `))
 	require.NoError(t, err)
 	require.Equal(t, types.Metadata{
-		Name: "jamf-1", Expires: time.Date(2031, 5, 17, 0, 0, 0, 0, time.UTC), Labels: map[string]string{"label1": "value1", "type": "jamf"},
+		Name:    "jamf-1",
+		Expires: time.Date(2031, 5, 17, 0, 0, 0, 0, time.UTC),
+		Labels:  map[string]string{"label1": "value1", "type": "jamf"},
 	}, got.Credentials[0].Metadata)
 	require.Equal(t, " padded ", got.Credentials[0].Spec.Credentials.BasicAuth.Password.Reveal())
 }
@@ -107,34 +115,97 @@ spec:
 const canary = "CANARY9"
 
 // faults are what follows "credentials:" on line 13, and the error for it.
-var faults = map[string]string{
-	"    api_token: CANARY9\n    api_token: CANARY9":                           "f.yaml:15: spec.credentials.api_token is given twice",
-	"    api_tokn: CANARY9":                                                    "f.yaml:14: spec.credentials.api_tokn is an unknown field",
-	"    api_token: CANARY9\n    basic_auth: {username: u, password: CANARY9}": "f.yaml:13: spec.credentials must hold exactly one",
-	"    api_token:":                                                            "f.yaml:14: spec.credentials.api_token is empty",
-	`    api_token: "CANARY9\x07"`:                                              "f.yaml:14: spec.credentials.api_token holds a control character",
-	"    api_token: CANARY9\x00":                                                "f.yaml:14: api_token holds a control character",
-	"    api_token: CANARY9\xe9":                                                "f.yaml:14: the text is not UTF-8",
-	"    api_token: *CANARY9":                                                   "f.yaml:14: not valid YAML or JSON: a value starts with *",
-	"    api_token: &CANARY9 rest":                                              "f.yaml:14: spec.credentials.api_token starts with &",
-	"    api_token: !CANARY9 rest":                                              "f.yaml:14: spec.credentials.api_token starts with !",
-	"    api_token: {CANARY9}":                                                  "f.yaml:14: spec.credentials.api_token must be text",
-	"    api_token: “CANARY9”":                                                  "f.yaml:14: spec.credentials.api_token starts with a typographic quote",
-	"    api_token: CANARY9: x":                                                 "f.yaml:14: not valid YAML or JSON",
-	"\u00a0\u00a0api_token: CANARY9: x":                                         "f.yaml:14: a no-break space",
-	"    api_token:CANARY9":                                                     "f.yaml:13: spec.credentials must be a set of fields",
-	"    basic_auth: {username: u, password: half,CANARY9}":                     "f.yaml:14: spec.credentials.basic_auth has an unknown field",
-	"    api_token: CANARY9\nmetadata: {expires: 1/2/2031}":                     "f.yaml:15: metadata.expires must be a date",
-	"    api_token: CANARY9\n---\nkind: role":                                   "f.yaml:16: kind must be plugin or",
-	"    api_token: CANARY9\n---\n" + pluginDoc:                                 "f.yaml:19: metadata.name is the name of an earlier plugin",
-	"    api_token: CANARY9\n---\n" + strings.Replace(pluginDoc, "v1", "v2", 1): "f.yaml:17: version must be v1",
-	"    api_token: CANARY9\n---\n" + pluginDoc + "credentials: {credentials_ref: {}}\n": "f.yaml:24: credentials.credentials_ref.labels is empty",
+var faults = []struct{ tail, want string }{
+	{
+		tail: "    api_token: CANARY9\n    api_token: CANARY9",
+		want: "f.yaml:15: spec.credentials.api_token is given twice",
+	},
+	{
+		tail: "    api_tokn: CANARY9",
+		want: "f.yaml:14: spec.credentials.api_tokn is an unknown field",
+	},
+	{
+		tail: "    api_token: CANARY9\n    basic_auth: {username: u, password: CANARY9}",
+		want: "f.yaml:13: spec.credentials must hold exactly one",
+	},
+	{
+		tail: "    api_token:",
+		want: "f.yaml:14: spec.credentials.api_token is empty",
+	},
+	{
+		tail: `    api_token: "CANARY9\x07"`,
+		want: "f.yaml:14: spec.credentials.api_token holds a control character",
+	},
+	{
+		tail: "    api_token: CANARY9\x00",
+		want: "f.yaml:14: api_token holds a control character",
+	},
+	{
+		tail: "    api_token: CANARY9\xe9",
+		want: "f.yaml:14: the text is not UTF-8",
+	},
+	{
+		tail: "    api_token: *CANARY9",
+		want: "f.yaml:14: not valid YAML or JSON: a value starts with *",
+	},
+	{
+		tail: "    api_token: &CANARY9 rest",
+		want: "f.yaml:14: spec.credentials.api_token starts with &",
+	},
+	{
+		tail: "    api_token: !CANARY9 rest",
+		want: "f.yaml:14: spec.credentials.api_token starts with !",
+	},
+	{
+		tail: "    api_token: {CANARY9}",
+		want: "f.yaml:14: spec.credentials.api_token must be text",
+	},
+	{
+		tail: "    api_token: “CANARY9”",
+		want: "f.yaml:14: spec.credentials.api_token starts with a typographic quote",
+	},
+	{
+		tail: "    api_token: CANARY9: x",
+		want: "f.yaml:14: not valid YAML or JSON",
+	},
+	{
+		tail: "\u00a0\u00a0api_token: CANARY9: x",
+		want: "f.yaml:14: a no-break space",
+	},
+	{
+		tail: "    api_token:CANARY9",
+		want: "f.yaml:13: spec.credentials must be a set of fields",
+	},
+	{
+		tail: "    basic_auth: {username: u, password: half,CANARY9}",
+		want: "f.yaml:14: spec.credentials.basic_auth has an unknown field",
+	},
+	{
+		tail: "    api_token: CANARY9\nmetadata: {expires: 1/2/2031}",
+		want: "f.yaml:15: metadata.expires must be a date",
+	},
+	{
+		tail: "    api_token: CANARY9\n---\nkind: role",
+		want: "f.yaml:16: kind must be plugin or",
+	},
+	{
+		tail: "    api_token: CANARY9\n---\n" + pluginDoc,
+		want: "f.yaml:19: metadata.name is the name of an earlier plugin",
+	},
+	{
+		tail: "    api_token: CANARY9\n---\n" + strings.Replace(pluginDoc, "v1", "v2", 1),
+		want: "f.yaml:17: version must be v1",
+	},
+	{
+		tail: "    api_token: CANARY9\n---\n" + pluginDoc + "credentials: {credentials_ref: {}}\n",
+		want: "f.yaml:24: credentials.credentials_ref.labels is empty",
+	},
 }
 
 func TestFaultsNameFileLineAndFieldAndNeverTheValue(t *testing.T) {
-	for tail, want := range faults {
-		resources, err := read(pluginDoc + "---\n" + credentialHead + tail)
-		require.ErrorContains(t, err, want)
+	for _, fault := range faults {
+		resources, err := read(pluginDoc + "---\n" + credentialHead + fault.tail)
+		require.ErrorContains(t, err, fault.want)
 		require.NotContains(t, trace.DebugReport(err), canary)
 		require.Empty(t, resources)
 	}
@@ -146,14 +217,16 @@ func TestCredentialsBelongToThePluginAboveThem(t *testing.T) {
 	require.NoError(t, err)
 	require.Len(t, got[0].Credentials, 1)
 	require.Len(t, got[1].Credentials, 2)
-	require.EqualError(t, got[1].Locate(types.BadField("credentials[1].spec.credentials", "is bad")), "f.yaml:34: spec.credentials is bad")
+	located := got[1].Locate(types.BadField("credentials[1].spec.credentials", "is bad"))
+	require.EqualError(t, located, "f.yaml:34: spec.credentials is bad")
 
 	_, err = read(strings.Join([]string{credentialDoc, pluginDoc, second}, "---\n"))
 	require.ErrorContains(t, err, "put it below its plugin")
 }
 
 func TestHugeInputIsRefusedWithItsLimit(t *testing.T) {
-	aliases := "- &d\n  kind: plugin\n  version: v1\n  metadata: {name: a}\n  spec: {type: a, settings: {k: " + strings.Repeat("x", 100_000) + "}}\n"
+	aliases := "- &d\n  kind: plugin\n  version: v1\n  metadata: {name: a}\n" +
+		"  spec: {type: a, settings: {k: " + strings.Repeat("x", 100_000) + "}}\n"
 	for file, want := range map[string]string{
 		strings.Repeat("#", 16<<20+1):           "limit of 16 MiB",
 		strings.Repeat("[", 100_000):            "nesting is deeper than the limit",
@@ -172,15 +245,18 @@ func requireRoundTrip(t *testing.T, plugin types.Plugin) {
 	for _, file := range []string{asYAML.String(), asJSON.String()} {
 		got, err := read(file)
 		require.NoError(t, err, file)
-		require.Equal(t, fmt.Sprint(plugin.Metadata, plugin.Spec, plugin.Selector()), fmt.Sprint(got[0].Plugin.Metadata, got[0].Plugin.Spec, got[0].Plugin.Selector()))
+		require.Equal(t,
+			fmt.Sprint(plugin.Metadata, plugin.Spec, plugin.Selector()),
+			fmt.Sprint(got[0].Plugin.Metadata, got[0].Plugin.Spec, got[0].Plugin.Selector()))
 	}
 }
 
 func TestWrittenPluginsReadBack(t *testing.T) {
 	awkward := map[string]string{"yes": "no", "n": "0123", "null": "null", "a: b": "#c", "*": "😀 <&>", "<<": " x "}
 	requireRoundTrip(t, types.Plugin{
-		Metadata: types.Metadata{Name: "007", Labels: awkward, Revision: "1e5"}, Spec: types.PluginSpec{Type: "t", Settings: awkward},
-		Status: types.PluginStatus{Code: types.StatusRunning},
+		Metadata: types.Metadata{Name: "007", Labels: awkward, Revision: "1e5"},
+		Spec:     types.PluginSpec{Type: "t", Settings: awkward},
+		Status:   types.PluginStatus{Code: types.StatusRunning},
 	})
 }
 
@@ -188,8 +264,8 @@ func FuzzReadPlugins(f *testing.F) {
 	for _, file := range savedFiles {
 		f.Add(file)
 	}
-	for tail := range faults {
-		f.Add(pluginDoc + "---\n" + credentialHead + tail)
+	for _, fault := range faults {
+		f.Add(pluginDoc + "---\n" + credentialHead + fault.tail)
 	}
 	f.Fuzz(func(t *testing.T, file string) {
 		resources, err := read(file)

@@ -38,7 +38,8 @@ func readHeader(document node) (kind string, err error) {
 	case err != nil:
 		return "", err
 	case kind != types.KindPlugin && kind != types.KindPluginStaticCredentials:
-		return "", locate(document, types.BadField("kind", "must be %s or %s", types.KindPlugin, types.KindPluginStaticCredentials))
+		return "", locate(document, types.BadField("kind",
+			"must be %s or %s", types.KindPlugin, types.KindPluginStaticCredentials))
 	case version != types.V1:
 		return "", locate(document, types.BadField("version", "must be %s", types.V1))
 	}
@@ -47,7 +48,10 @@ func readHeader(document node) (kind string, err error) {
 
 func metadata(m *types.Metadata) func(node) error {
 	return fields{
-		"name": plain(&m.Name), "description": plain(&m.Description), "labels": labels(&m.Labels), "revision": plain(&m.Revision),
+		"name":        plain(&m.Name),
+		"description": plain(&m.Description),
+		"labels":      labels(&m.Labels),
+		"revision":    plain(&m.Revision),
 		"expires": yamldoc.Into(&m.Expires, func(n node) (time.Time, error) {
 			value, err := n.Text()
 			if err != nil {
@@ -63,7 +67,10 @@ func readPlugin(document node) (p types.Plugin, err error) {
 	err = fields{
 		"kind": ignore, "version": ignore, "status": ignore,
 		"metadata": metadata(&p.Metadata),
-		"spec":     fields{"type": plain(&p.Spec.Type), "settings": yamldoc.Into(&p.Spec.Settings, yamldoc.Map(node.Words))}.Read,
+		"spec": fields{
+			"type":     plain(&p.Spec.Type),
+			"settings": yamldoc.Into(&p.Spec.Settings, yamldoc.Map(node.Words)),
+		}.Read,
 		"credentials": fields{
 			"credentials_ref": func(n node) error {
 				p.Credentials.Ref = new(types.PluginStaticCredentialsRef)
@@ -94,11 +101,17 @@ func readCredential(document node) (c types.PluginStaticCredentials, err error) 
 			"api_token": secret(&value.APIToken),
 			"basic_auth": func(n node) error {
 				value.BasicAuth = new(types.BasicAuth)
-				return fields{"username": plain(&value.BasicAuth.Username), "password": secret(&value.BasicAuth.Password)}.Read(n)
+				return fields{
+					"username": plain(&value.BasicAuth.Username),
+					"password": secret(&value.BasicAuth.Password),
+				}.Read(n)
 			},
 			"oauth_client_secret": func(n node) error {
 				value.OAuthClientSecret = new(types.OAuthClientSecret)
-				return fields{"client_id": plain(&value.OAuthClientSecret.ClientID), "client_secret": secret(&value.OAuthClientSecret.ClientSecret)}.Read(n)
+				return fields{
+					"client_id":     plain(&value.OAuthClientSecret.ClientID),
+					"client_secret": secret(&value.OAuthClientSecret.ClientSecret),
+				}.Read(n)
 			},
 		}.Read}.Read,
 	}.Read(document)

@@ -85,10 +85,12 @@ func TestARefusedCreationLeavesNothing(t *testing.T) {
 	stolen := map[string]string{types.PluginLabel: f.Create("victim").Label()}
 	before := f.Raw("")
 	for want, spoil := range map[string]func(*services.PluginChange){
-		"needs Plugin":               func(c *services.PluginChange) { c.Plugin = nil },
-		"must start with":            func(c *services.PluginChange) { c.Plugin.Metadata.Name = "../a" },
-		"not among the Types":        func(c *services.PluginChange) { c.Plugin.Spec.Type = "other" },
-		"is not a setting":           func(c *services.PluginChange) { c.Plugin.Spec.Settings = map[string]string{"x": "y"} },
+		"needs Plugin":        func(c *services.PluginChange) { c.Plugin = nil },
+		"must start with":     func(c *services.PluginChange) { c.Plugin.Metadata.Name = "../a" },
+		"not among the Types": func(c *services.PluginChange) { c.Plugin.Spec.Type = "other" },
+		"is not a setting": func(c *services.PluginChange) {
+			c.Plugin.Spec.Settings = map[string]string{"x": "y"}
+		},
 		"together with a credential": func(c *services.PluginChange) { c.Credentials = nil },
 		"must not be negative":       func(c *services.PluginChange) { c.RetireAfter = -time.Hour },
 		"not both":                   func(c *services.PluginChange) { c.Tokens = &services.OAuthTokens{} },
@@ -199,7 +201,8 @@ func TestARequestIDIsAppliedOnce(t *testing.T) {
 	f.Create("a")
 	by := services.Actor{User: "tester", RequestID: "once"}
 	add := func() error {
-		_, err := f.Credentials.CreatePluginStaticCredentials(t.Context(), by, "a", storetest.Token(""), types.WriteOptions{})
+		_, err := f.Credentials.CreatePluginStaticCredentials(
+			t.Context(), by, "a", storetest.Token(""), types.WriteOptions{})
 		return err
 	}
 	require.NoError(t, add())
