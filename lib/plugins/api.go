@@ -117,7 +117,9 @@ func Post[Reply, Body any](ctx context.Context, a *API, url string, body Body) (
 	return reply, trace.Wrap(err)
 }
 
-func call[Reply any](ctx context.Context, a *API, method, url string, body io.Reader) (decoded Reply, _ http.Header, _ error) {
+func call[Reply any](
+	ctx context.Context, a *API, method, url string, body io.Reader,
+) (decoded Reply, _ http.Header, _ error) {
 	req, err := http.NewRequestWithContext(ctx, method, url, body)
 	if err != nil {
 		return decoded, nil, a.Failure(types.VendorUnexpected, "gave an address that is not valid")

@@ -60,7 +60,9 @@ func (a *Auth) header(ctx context.Context, api *API) (types.Secret, error) {
 	return types.NewSecret(prefix + secret.Reveal()), nil
 }
 
-func (a *Auth) currentSession(ctx context.Context, api *API, login LoginFunc, credential types.Credential) (types.Secret, error) {
+func (a *Auth) currentSession(
+	ctx context.Context, api *API, login LoginFunc, credential types.Credential,
+) (types.Secret, error) {
 	now := api.Env.Clock.Now()
 	if !a.session.IsZero() && now.Before(a.renewAt) {
 		return a.session, nil
@@ -95,7 +97,11 @@ func ClientCredentials(tokenURL string, basic bool, scopes ...string) LoginFunc 
 	return func(ctx context.Context, api *API, credential types.Credential) (Session, error) {
 		_, id, secret := credential.Parts()
 		grant := clientcredentials.Config{
-			ClientID: id, ClientSecret: secret.Reveal(), TokenURL: tokenURL, Scopes: scopes, AuthStyle: oauth2.AuthStyleInParams,
+			ClientID:     id,
+			ClientSecret: secret.Reveal(),
+			TokenURL:     tokenURL,
+			Scopes:       scopes,
+			AuthStyle:    oauth2.AuthStyleInParams,
 		}
 		if basic {
 			grant.AuthStyle = oauth2.AuthStyleInHeader

@@ -50,9 +50,15 @@ func Sync(ctx context.Context, env *Env, list func(context.Context) ([]types.Inv
 // are patterns for [events.MatchType].
 func EventsSetting(defaults ...string) types.Setting {
 	return types.Setting{
-		Name: eventsKey, Title: "Events", Kind: types.SettingList, Default: strings.Join(defaults, ", "), Required: len(defaults) == 0,
-		Help:    "The audit events to deliver. A final * matches any ending, and plugin.unhealthy is another plugin in trouble.",
-		Pattern: `\*|[a-z0-9_.-]+\*?`, Example: "plugin.credentials.*, plugin.unhealthy",
+		Name:     eventsKey,
+		Title:    "Events",
+		Kind:     types.SettingList,
+		Default:  strings.Join(defaults, ", "),
+		Required: len(defaults) == 0,
+		Help: "The audit events to deliver. A final * matches any ending, " +
+			"and plugin.unhealthy is another plugin in trouble.",
+		Pattern: `\*|[a-z0-9_.-]+\*?`,
+		Example: "plugin.credentials.*, plugin.unhealthy",
 	}
 }
 

@@ -112,8 +112,10 @@ type OAuthTokens struct {
 // the state and the tokens, and decides when to refresh.
 type OAuthFlow struct {
 	AuthorizeURL func(app OAuthApp, redirectURL, state string) string
-	Exchange     func(ctx context.Context, env *Env, app OAuthApp, code types.Secret, redirectURL string) (OAuthTokens, error)
-	Refresh      func(ctx context.Context, env *Env, app OAuthApp, refresh types.Secret) (OAuthTokens, error)
+	Exchange     func(
+		ctx context.Context, env *Env, app OAuthApp, code types.Secret, redirectURL string,
+	) (OAuthTokens, error)
+	Refresh func(ctx context.Context, env *Env, app OAuthApp, refresh types.Secret) (OAuthTokens, error)
 }
 
 // EndpointSetting is the api_endpoint setting. It is required if defaultURL is empty.

@@ -19,19 +19,35 @@ func Type() plugins.Type {
 			Name: "entra-id", Title: "Microsoft Entra ID", Summary: "Syncs users.",
 			Settings: []types.Setting{
 				{
-					Name: "tenant_id", Title: "Tenant", Help: "The directory's ID or its domain.",
-					Example: "acme.onmicrosoft.com", Pattern: `[A-Za-z0-9][A-Za-z0-9.-]*`, Required: true, Destination: true,
+					Name:        "tenant_id",
+					Title:       "Tenant",
+					Help:        "The directory's ID or its domain.",
+					Example:     "acme.onmicrosoft.com",
+					Pattern:     `[A-Za-z0-9][A-Za-z0-9.-]*`,
+					Required:    true,
+					Destination: true,
 				},
 				plugins.SyncIntervalSetting(),
 				plugins.EndpointSetting("https://graph.microsoft.com"),
 				{
-					Name: "login_endpoint", Title: "Login endpoint", Help: "Where the client secret is traded for a token.",
-					Kind: types.SettingURL, Default: "https://login.microsoftonline.com", Destination: true,
+					Name:        "login_endpoint",
+					Title:       "Login endpoint",
+					Help:        "Where the client secret is traded for a token.",
+					Kind:        types.SettingURL,
+					Default:     "https://login.microsoftonline.com",
+					Destination: true,
 				},
-				{Name: "scope", Title: "Scope", Help: "It differs in national clouds.", Default: "https://graph.microsoft.com/.default"},
+				{
+					Name:    "scope",
+					Title:   "Scope",
+					Help:    "It differs in national clouds.",
+					Default: "https://graph.microsoft.com/.default",
+				},
 			},
-			Credentials:    []types.CredentialKind{types.CredentialOAuthClientSecret},
-			CredentialHelp: "Register an app, grant it the application permission User.Read.All with admin consent, and copy a secret's value (not its ID) from Certificates & secrets.",
+			Credentials: []types.CredentialKind{types.CredentialOAuthClientSecret},
+			CredentialHelp: "Register an app, grant it the application permission " +
+				"User.Read.All with admin consent, and copy a secret's value (not its ID) " +
+				"from Certificates & secrets.",
 		},
 		Check: func(ctx context.Context, env *plugins.Env) error {
 			_, _, err := plugins.Get[page](ctx, newAPI(env), usersURL(env, 1))
@@ -39,7 +55,9 @@ func Type() plugins.Type {
 		},
 		Run: func(ctx context.Context, env *plugins.Env) error {
 			api := newAPI(env)
-			return plugins.Sync(ctx, env, func(ctx context.Context) ([]types.InventoryItem, error) { return users(ctx, api) })
+			return plugins.Sync(ctx, env, func(ctx context.Context) ([]types.InventoryItem, error) {
+				return users(ctx, api)
+			})
 		},
 	}
 }
@@ -72,11 +90,19 @@ func users(ctx context.Context, api *plugins.API) ([]types.InventoryItem, error)
 		if found.Users == nil || visited[next] {
 			return nil, api.Malformed()
 		}
-		visited[next], next = true, found.Next
+		visited[next] = true
+		next = found.Next
 		for _, user := range found.Users {
-			items = append(items, types.InventoryItem{Kind: "user", ID: user.ID, Name: user.UserPrincipalName, Attributes: map[string]string{
-				"display_name": user.DisplayName, "email": user.Mail, "enabled": strconv.FormatBool(user.AccountEnabled),
-			}})
+			items = append(items, types.InventoryItem{
+				Kind: "user",
+				ID:   user.ID,
+				Name: user.UserPrincipalName,
+				Attributes: map[string]string{
+					"display_name": user.DisplayName,
+					"email":        user.Mail,
+					"enabled":      strconv.FormatBool(user.AccountEnabled),
+				},
+			})
 		}
 	}
 	return items, nil

@@ -46,7 +46,9 @@ func newClient(shared *plugins.Env) *client {
 	return c
 }
 
-func (c *client) loginUser(ctx context.Context, api *plugins.API, credential types.Credential) (plugins.Session, error) {
+func (c *client) loginUser(
+	ctx context.Context, api *plugins.API, credential types.Credential,
+) (plugins.Session, error) {
 	req, err := http.NewRequestWithContext(ctx, http.MethodPost, c.base+"/v1/auth/token", nil)
 	if err != nil {
 		return plugins.Session{}, trace.Wrap(err)
@@ -79,9 +81,12 @@ type page struct {
 // page reads one page, from the newest version of the API that the server has.
 func (c *client) page(ctx context.Context, number, size int) (page, error) {
 	for ; ; c.version-- {
-		url := fmt.Sprintf("%s/v%d/computers-inventory?%s&sort=id:asc&page=%d&page-size=%d", c.base, c.version, sections, number, size)
+		url := fmt.Sprintf("%s/v%d/computers-inventory?%s&sort=id:asc&page=%d&page-size=%d",
+			c.base, c.version, sections, number, size)
 		found, _, err := plugins.Get[page](ctx, c.api, url)
-		if failure, ok := errors.AsType[*types.VendorError](err); ok && failure.Status == http.StatusNotFound && c.version > 1 {
+		failure, ok := errors.AsType[*types.VendorError](err)
+		notFound := ok && failure.Status == http.StatusNotFound
+		if notFound && c.version > 1 {
 			continue
 		}
 		if err == nil && found.TotalCount == nil {

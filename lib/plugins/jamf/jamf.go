@@ -23,13 +23,19 @@ const (
 // Type returns the plugin type "jamf".
 func Type() plugins.Type {
 	endpoint := plugins.EndpointSetting("")
-	endpoint.Title, endpoint.Help, endpoint.Example = "Jamf Pro URL", "Your server's address.", "https://acme.jamfcloud.com"
+	endpoint.Title = "Jamf Pro URL"
+	endpoint.Help = "Your server's address."
+	endpoint.Example = "https://acme.jamfcloud.com"
 	return plugins.Type{
 		PluginType: types.PluginType{
 			Name: "jamf", Title: "Jamf Pro", Summary: "Syncs the computer inventory.",
-			Settings:       []types.Setting{endpoint, plugins.SyncIntervalSetting()},
-			Credentials:    []types.CredentialKind{types.CredentialOAuthClientSecret, types.CredentialBasicAuth},
-			CredentialHelp: "Create an API client under Settings › API roles and clients, or a user. Either needs the Read Computers privilege.",
+			Settings: []types.Setting{endpoint, plugins.SyncIntervalSetting()},
+			Credentials: []types.CredentialKind{
+				types.CredentialOAuthClientSecret,
+				types.CredentialBasicAuth,
+			},
+			CredentialHelp: "Create an API client under Settings › API roles and clients, " +
+				"or a user. Either needs the Read Computers privilege.",
 		},
 		Check: func(ctx context.Context, env *plugins.Env) error {
 			_, err := newClient(env).page(ctx, 0, 1)

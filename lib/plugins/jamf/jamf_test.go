@@ -27,18 +27,30 @@ func withComputers(t *testing.T, n int) *testkit.World {
 
 func TestEveryVersionAndBothKindsGiveTheSameInventory(t *testing.T) {
 	w := withComputers(t, 1100)
+	kinds := []types.CredentialKind{types.CredentialBasicAuth, types.CredentialOAuthClientSecret}
 	for version := 4; version >= 1; version-- {
 		w.Jamf.Update(func() { w.Jamf.Version = version })
-		name, kind := fmt.Sprint("v", version), []types.CredentialKind{types.CredentialBasicAuth, types.CredentialOAuthClientSecret}[version%2]
+		name := fmt.Sprint("v", version)
+		kind := kinds[version%2]
 		req := w.Request(name, w.Jamf.Vendor, "secret")
 		req.Credentials[0].Spec.Credentials = types.NewCredential(kind, w.Jamf.ID, types.NewSecret("secret"))
 		w.Run(req)
 		items := w.Inventory(0, name, time.Time{})
 		require.Len(t, items, 1100)
-		require.Equal(t, types.InventoryItem{Kind: "computer", ID: "1100", Name: "mac-1100", Attributes: map[string]string{
-			"udid": "UDID-1100", "serial_number": "C020001100", "model": "MacBook Air", "os": "macOS", "os_version": "15.3",
-			"managed": "true", "last_contact": "2026-01-05T09:00:00Z",
-		}}, items["computer/1100"])
+		require.Equal(t, types.InventoryItem{
+			Kind: "computer",
+			ID:   "1100",
+			Name: "mac-1100",
+			Attributes: map[string]string{
+				"udid":          "UDID-1100",
+				"serial_number": "C020001100",
+				"model":         "MacBook Air",
+				"os":            "macOS",
+				"os_version":    "15.3",
+				"managed":       "true",
+				"last_contact":  "2026-01-05T09:00:00Z",
+			},
+		}, items["computer/1100"])
 	}
 }
 

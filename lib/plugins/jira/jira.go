@@ -31,12 +31,26 @@ func Type() plugins.Type {
 			Name: "jira", Title: "Jira", Summary: "Files an issue for chosen audit events.",
 			Settings: []types.Setting{
 				endpoint,
-				{Name: "project_key", Title: "Project key", Help: "The letters before an issue's number.", Example: "SEC", Pattern: `[A-Z][A-Z0-9_]{0,31}`, Required: true},
-				{Name: "issue_type", Title: "Issue type", Help: "It must need no fields but a summary and a description.", Default: "Task"},
+				{
+					Name:     "project_key",
+					Title:    "Project key",
+					Help:     "The letters before an issue's number.",
+					Example:  "SEC",
+					Pattern:  `[A-Z][A-Z0-9_]{0,31}`,
+					Required: true,
+				},
+				{
+					Name:    "issue_type",
+					Title:   "Issue type",
+					Help:    "It must need no fields but a summary and a description.",
+					Default: "Task",
+				},
 				plugins.EventsSetting(events.Unhealthy, events.CredentialsExpiring),
 			},
-			Credentials:    []types.CredentialKind{types.CredentialBasicAuth},
-			CredentialHelp: "The username is an Atlassian account's email address, and the password one of its API tokens. The account must be able to create issues in the project.",
+			Credentials: []types.CredentialKind{types.CredentialBasicAuth},
+			CredentialHelp: "The username is an Atlassian account's email address, " +
+				"and the password one of its API tokens. " +
+				"The account must be able to create issues in the project.",
 		},
 		Check: func(ctx context.Context, env *plugins.Env) error {
 			type account struct{ AccountID string }
@@ -71,11 +85,19 @@ func run(ctx context.Context, env *plugins.Env) error {
 	return plugins.Notify(ctx, env, 0, func(ctx context.Context, event types.Event) error {
 		// Jira has no key against repeats. The event's ID at least lets people tell one.
 		origin := fmt.Sprintf("Plugsafe event %s, %s, at %s.", event.UID, event.Type, event.Time.Format(time.RFC3339))
-		_, err := plugins.Post[struct{}](ctx, api, env.Settings["api_endpoint"]+"/rest/api/3/issue", map[string]fields{"fields": {
-			Project: map[string]string{"key": env.Settings["project_key"]}, IssueType: map[string]string{"name": env.Settings["issue_type"]},
-			Summary:     events.Summary(event, maxSummary),
-			Description: node{Type: "doc", Version: 1, Content: []node{paragraph(events.Summary(event, maxDescription)), paragraph(origin)}},
-		}})
+		description := events.Summary(event, maxDescription)
+		issue := fields{
+			Project:   map[string]string{"key": env.Settings["project_key"]},
+			IssueType: map[string]string{"name": env.Settings["issue_type"]},
+			Summary:   events.Summary(event, maxSummary),
+			Description: node{
+				Type:    "doc",
+				Version: 1,
+				Content: []node{paragraph(description), paragraph(origin)},
+			},
+		}
+		url := env.Settings["api_endpoint"] + "/rest/api/3/issue"
+		_, err := plugins.Post[struct{}](ctx, api, url, map[string]fields{"fields": issue})
 		return trace.Wrap(err)
 	})
 }
@@ -100,7 +122,8 @@ func newAPI(env *plugins.Env) *plugins.API {
 		}
 		for field := range failure.Errors {
 			if field != "summary" && field != "description" {
-				return api.Failure(types.VendorUnexpected, "does not accept the project or the issue type, or wants more fields")
+				return api.Failure(types.VendorUnexpected,
+					"does not accept the project or the issue type, or wants more fields")
 			}
 		}
 		return verdict

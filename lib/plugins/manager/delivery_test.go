@@ -95,7 +95,11 @@ func TestAnEventThatIsNeverAcceptedBlocksNoOther(t *testing.T) {
 
 func TestAWrongSettingLosesNoEvent(t *testing.T) {
 	w := testkit.New(t)
-	for vendor, setting := range map[*standin.Vendor]string{w.Slack.Vendor: "channel", w.PagerDuty: "service_id", w.Jira: "project_key"} {
+	for vendor, setting := range map[*standin.Vendor]string{
+		w.Slack.Vendor: "channel",
+		w.PagerDuty:    "service_id",
+		w.Jira:         "project_key",
+	} {
 		req := notifier(w, vendor)
 		req.Plugin.Spec.Settings[setting] = "WRONG"
 		w.Run(req)
@@ -129,7 +133,8 @@ func TestSlackPostsChosenEventsEscapedAndPacedAndNotItsOwnFailures(t *testing.T)
 	w.Okta.Revoke("token")
 	w.WaitForStatus(time.Minute, "okta", types.StatusUnauthorized, "")
 	w.Slack.SetDown(false)
-	awaitReceived(t, w, w.Slack.Vendor, "added credential slack-1", "added credential okta-1", "Plugin okta is now unauthorized")
+	awaitReceived(t, w, w.Slack.Vendor,
+		"added credential slack-1", "added credential okta-1", "Plugin okta is now unauthorized")
 
 	w.Clock.Advance(time.Second)
 	_, err := w.Proxy.UpdatePlugin(t.Context(), types.PluginRequest{Plugin: notifier(w, w.Slack.Vendor).Plugin})

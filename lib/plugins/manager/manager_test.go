@@ -189,8 +189,10 @@ func TestAPanicIsContainedAndSecretsAreScrubbed(t *testing.T) {
 	w.Create(customRequest("panics", canary))
 	w.Create(customRequest("fails", canary))
 	w.Run(w.Request("okta", w.Okta.Vendor, "token"))
-	require.Equal(t, "the plugin panicked: with [redacted]", w.WaitForStatus(0, "panics", types.StatusError, "").Message)
-	require.Equal(t, "Incorrect key: [redacted] sorry", w.WaitForStatus(0, "fails", types.StatusError, "").Message)
+	panicked := w.WaitForStatus(0, "panics", types.StatusError, "")
+	require.Equal(t, "the plugin panicked: with [redacted]", panicked.Message)
+	failed := w.WaitForStatus(0, "fails", types.StatusError, "")
+	require.Equal(t, "Incorrect key: [redacted] sorry", failed.Message)
 
 	require.Contains(t, log.String(), "using [redacted]")
 	everything := fmt.Append(nil, log.String(), w.Raw(""))
@@ -218,7 +220,8 @@ func TestOneSlowPluginDelaysNoOther(t *testing.T) {
 	w.Run(w.Request("okta", w.Okta.Vendor, "token"))
 	require.Equal(t, types.StatusStarting, w.Plugin("hung0").Status.Code)
 	env := <-stubborn
-	require.Error(t, env.ReplaceInventory(t.Context(), []types.InventoryItem{{Kind: "late", ID: "1"}}), "no write outlives a deletion")
+	late := []types.InventoryItem{{Kind: "late", ID: "1"}}
+	require.Error(t, env.ReplaceInventory(t.Context(), late), "no write outlives a deletion")
 }
 
 func TestOneBadRecordHurtsOnePlugin(t *testing.T) {
@@ -229,11 +232,16 @@ func TestOneBadRecordHurtsOnePlugin(t *testing.T) {
 	}
 	w.Run(customRequest("unregistered", "token"))
 	w.PutRaw("plugins/bad-plugin", "\xff not JSON")
-	w.PutRaw("plugin_static_credentials/"+w.Plugin("bad-credential").Metadata.Labels[types.PluginLabel]+"/bad-credential-1", "[")
+	label := w.Plugin("bad-credential").Metadata.Labels[types.PluginLabel]
+	w.PutRaw("plugin_static_credentials/"+label+"/bad-credential-1", "[")
 	w.Config.Types = w.Config.Types[:len(w.Config.Types)-1]
 	w.Start()
 
-	for name, want := range map[string]string{"bad-plugin": "damaged", "bad-credential": "damaged", "unregistered": `no plugin type "custom"`} {
+	for name, want := range map[string]string{
+		"bad-plugin":     "damaged",
+		"bad-credential": "damaged",
+		"unregistered":   `no plugin type "custom"`,
+	} {
 		require.Contains(t, w.WaitForStatus(0, name, types.StatusError, "").Message, want)
 	}
 	w.Inventory(time.Second, "fine", w.Clock.Now())
@@ -259,7 +267,8 @@ func TestFirstCallsToOneHostAreSpreadAtStartUp(t *testing.T) {
 	w.Start()
 	began := w.Clock.Now()
 	w.Eventually(50*time.Millisecond, func() bool { return len(starts(w, "")) == n })
-	for i, start := range slices.SortedFunc(slices.Values(starts(w, "")), func(a, b types.Event) int { return a.Time.Compare(b.Time) }) {
+	byTime := func(a, b types.Event) int { return a.Time.Compare(b.Time) }
+	for i, start := range slices.SortedFunc(slices.Values(starts(w, "")), byTime) {
 		require.GreaterOrEqual(t, start.Time.Sub(began), time.Duration(i-5)*200*time.Millisecond)
 	}
 }

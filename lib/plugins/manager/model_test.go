@@ -40,7 +40,12 @@ func (m *model) status() (types.StatusCode, string) {
 func TestTheSystemFollowsItsModel(t *testing.T) {
 	given := map[string]bool{}
 	flag.Visit(func(f *flag.Flag) { given[f.Name] = true })
-	for name, value := range map[string]string{"rapid.seed": "124", "rapid.checks": "12", "rapid.nofailfile": "true", "rapid.shrinktime": "0"} {
+	for name, value := range map[string]string{
+		"rapid.seed":       "124",
+		"rapid.checks":     "12",
+		"rapid.nofailfile": "true",
+		"rapid.shrinktime": "0",
+	} {
 		if !given[name] {
 			require.NoError(t, flag.Set(name, value))
 		}
@@ -51,17 +56,21 @@ func TestTheSystemFollowsItsModel(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		m := &model{accepted: map[string]bool{}}
 		defer func() { _ = w.Proxy.DeletePlugin(ctx, plugin) }()
+		type sender = func(types.PluginStaticCredentials, types.WriteOptions) (types.WriteResult, error)
 		// add sends a new credential, good or bad and checked or not, and expects what the model does.
-		add := func(t *rapid.T, possible bool, send func(types.PluginStaticCredentials, types.WriteOptions) (types.WriteResult, error)) {
+		add := func(t *rapid.T, possible bool, send sender) {
 			serial++
-			name, options := fmt.Sprint("c", serial), types.WriteOptions{NoCheck: rapid.Bool().Draw(t, "no check")}
-			if m.accepted[name] = rapid.IntRange(0, 2).Draw(t, "quality") < 2; m.accepted[name] {
+			name := fmt.Sprint("c", serial)
+			options := types.WriteOptions{NoCheck: rapid.Bool().Draw(t, "no check")}
+			m.accepted[name] = rapid.IntRange(0, 2).Draw(t, "quality") < 2
+			if m.accepted[name] {
 				w.Okta.Accept(name)
 			}
 			_, err := send(testkit.Token(name, name), options)
 			require.Equal(t, possible && (m.accepted[name] || options.NoCheck), err == nil, "%v", err)
 			if err == nil {
-				m.exists, m.credentials = true, append(m.credentials, name)
+				m.exists = true
+				m.credentials = append(m.credentials, name)
 			}
 		}
 		pick := func(t *rapid.T) string {
@@ -71,15 +80,21 @@ func TestTheSystemFollowsItsModel(t *testing.T) {
 			return rapid.SampledFrom(m.credentials).Draw(t, "credential")
 		}
 		rotate := func(t *rapid.T) {
-			add(t, m.exists && len(m.credentials) < types.MaxCredentialsPerPlugin, func(c types.PluginStaticCredentials, options types.WriteOptions) (types.WriteResult, error) {
+			hasRoom := len(m.credentials) < types.MaxCredentialsPerPlugin
+			add(t, m.exists && hasRoom, func(
+				c types.PluginStaticCredentials, options types.WriteOptions,
+			) (types.WriteResult, error) {
 				return w.Proxy.CreatePluginStaticCredentials(ctx, plugin, c, options)
 			})
 		}
 		t.Repeat(map[string]func(*rapid.T){
 			"create": func(t *rapid.T) {
-				add(t, !m.exists, func(c types.PluginStaticCredentials, options types.WriteOptions) (types.WriteResult, error) {
+				add(t, !m.exists, func(
+					c types.PluginStaticCredentials, options types.WriteOptions,
+				) (types.WriteResult, error) {
 					req := w.Request(plugin, w.Okta.Vendor)
-					req.Credentials, req.Options = []types.PluginStaticCredentials{c}, options
+					req.Credentials = []types.PluginStaticCredentials{c}
+					req.Options = options
 					return w.Proxy.CreatePlugin(ctx, req)
 				})
 			},

@@ -30,7 +30,8 @@ func TestAHundredRotationsUnderLoadLeaveNoGap(t *testing.T) {
 		w.Okta.Update(func() { w.Okta.Users = standin.OktaUsers(i) })
 		for plugin, vendor := range map[string]*standin.Vendor{"hook": w.Webhook, "okta": w.Okta.Vendor} {
 			for j := 0; j < perRotation && plugin == "hook"; j++ {
-				require.NoError(t, w.Server.EmitEvent(t.Context(), types.Event{Type: "load", Name: fmt.Sprint((i-1)*perRotation + j)}))
+				event := types.Event{Type: "load", Name: fmt.Sprint((i-1)*perRotation + j)}
+				require.NoError(t, w.Server.EmitEvent(t.Context(), event))
 			}
 			w.Clock.Advance(time.Second)
 			name := w.Rotate(plugin, vendor.Accept(fmt.Sprint("secret ", i)), checked)
@@ -75,7 +76,11 @@ func TestRejectionFallsBackOnceEachNewestFirstAndComesBack(t *testing.T) {
 	}
 	require.Equal(t, []string{"okta-2", "okta-3", "okta-2", "okta-1"}, tried)
 	event := w.Events(types.EventQuery{Type: events.Unhealthy})[0]
-	require.Equal(t, map[string]string{"status": "degraded", "credential": "okta-1", "rejected": "okta-3"}, event.Details)
+	require.Equal(t, map[string]string{
+		"status":     "degraded",
+		"credential": "okta-1",
+		"rejected":   "okta-3",
+	}, event.Details)
 
 	// Waiting for the ninth try, and not for a day, leaves nothing to the manager's speed.
 	rejected := starts(w, "okta")[1].Time
@@ -155,7 +160,8 @@ func TestRetirementComesAfterItsTimeAcrossARestart(t *testing.T) {
 	w := testkit.New(t)
 	w.Run(w.Request("okta", w.Okta.Vendor, "one", "two"))
 	rotated := w.Clock.Now()
-	w.WaitForStatus(0, "okta", types.StatusRunning, w.Rotate("okta", w.Okta.Accept("three"), types.WriteOptions{RetireAfter: day}))
+	newest := w.Rotate("okta", w.Okta.Accept("three"), types.WriteOptions{RetireAfter: day})
+	w.WaitForStatus(0, "okta", types.StatusRunning, newest)
 	pass(w, 20*time.Hour, time.Hour)
 	w.Start()
 	require.Len(t, w.Credentials("okta"), 3)
@@ -176,7 +182,8 @@ func TestNothingRetiresWhileTheNewCredentialDoesNotWork(t *testing.T) {
 	w := testkit.New(t)
 	// A notifier with nothing to deliver makes no call that would show a revocation.
 	w.Run(w.Request("jira", w.Jira, "old"))
-	w.WaitForStatus(0, "jira", types.StatusRunning, w.Rotate("jira", w.Jira.Accept("new"), types.WriteOptions{RetireAfter: day}))
+	newest := w.Rotate("jira", w.Jira.Accept("new"), types.WriteOptions{RetireAfter: day})
+	w.WaitForStatus(0, "jira", types.StatusRunning, newest)
 	w.Jira.Revoke("new")
 	w.WaitForStatus(time.Hour, "jira", types.StatusDegraded, "jira-1")
 	pass(w, 3*day, time.Hour)
@@ -197,7 +204,8 @@ func TestAnOutageDoesNotCountTowardsRetirement(t *testing.T) {
 	w := testkit.New(t)
 	w.Run(w.Request("okta", w.Okta.Vendor, "old"))
 	rotated := w.Clock.Now()
-	w.WaitForStatus(0, "okta", types.StatusRunning, w.Rotate("okta", w.Okta.Accept("new"), types.WriteOptions{RetireAfter: 2 * day}))
+	newest := w.Rotate("okta", w.Okta.Accept("new"), types.WriteOptions{RetireAfter: 2 * day})
+	w.WaitForStatus(0, "okta", types.StatusRunning, newest)
 	w.Okta.SetDown(true)
 	down := w.WaitForStatus(time.Minute, "okta", types.StatusUnreachable, "").Since
 	pass(w, 3*day, 2*time.Hour)
@@ -228,7 +236,10 @@ func TestExpiryWarnsOnceAtEachStageAndDeletesNothing(t *testing.T) {
 	w.Eventually(time.Hour, func() bool { return strings.Contains(w.Plugin("pager").Status.Warning, "expired on") })
 	require.Len(t, warnings(), 3)
 	require.Equal(t, []string{"pager-1"}, w.Credentials("pager"))
-	w.Eventually(time.Second, func() bool { return strings.Contains(fmt.Sprint(w.Slack.Received()), "expires within a day") })
+	w.Eventually(time.Second, func() bool {
+		return strings.Contains(fmt.Sprint(w.Slack.Received()), "expires within a day")
+	})
 
-	require.Empty(t, w.WaitForStatus(0, "pager", types.StatusRunning, w.Rotate("pager", w.PagerDuty.Accept("next"), checked)).Warning)
+	newest := w.Rotate("pager", w.PagerDuty.Accept("next"), checked)
+	require.Empty(t, w.WaitForStatus(0, "pager", types.StatusRunning, newest).Warning)
 }

@@ -25,7 +25,8 @@ func newClient(env *plugins.Env) *client {
 	c := &client{base: env.Settings["org_url"] + "/api/v1"}
 	c.api = &plugins.API{
 		Env: env, Vendor: "Okta", Auth: &plugins.Auth{TokenPrefix: "SSWS "},
-		RejectedHint:  "Okta revokes a token after 30 days without use, and when its creator is deactivated. Create a new one and try again.",
+		RejectedHint: "Okta revokes a token after 30 days without use, " +
+			"and when its creator is deactivated. Create a new one and try again.",
 		ForbiddenHint: "A token has its creator's rights. Create it as an administrator who can read users and groups.",
 		Classify: func(reply *http.Response, _ []byte, verdict *types.VendorError) *types.VendorError {
 			if reply.StatusCode == http.StatusTooManyRequests {

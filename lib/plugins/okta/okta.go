@@ -24,8 +24,9 @@ func Type() plugins.Type {
 				Name: "org_url", Title: "Org URL", Help: "Your org's address, without -admin in it.",
 				Example: "https://acme.okta.com", Kind: types.SettingURL, Required: true, Destination: true,
 			}, plugins.SyncIntervalSetting()},
-			Credentials:    []types.CredentialKind{types.CredentialAPIToken},
-			CredentialHelp: "In the Admin Console, open Security › API › Tokens. A token has its creator's rights; a read-only administrator is enough.",
+			Credentials: []types.CredentialKind{types.CredentialAPIToken},
+			CredentialHelp: "In the Admin Console, open Security › API › Tokens. " +
+				"A token has its creator's rights; a read-only administrator is enough.",
 		},
 		Check: func(ctx context.Context, env *plugins.Env) error { return newClient(env).check(ctx) },
 		Run: func(ctx context.Context, env *plugins.Env) error {
@@ -77,10 +78,19 @@ func (c *client) inventory(ctx context.Context) ([]types.InventoryItem, error) {
 			return nil, trace.Wrap(err)
 		}
 		for _, u := range found {
-			users[u.ID] = types.InventoryItem{Kind: "user", ID: u.ID, Name: u.Profile.Login, Attributes: map[string]string{
-				"status": u.Status, "email": u.Profile.Email, "first_name": u.Profile.FirstName, "last_name": u.Profile.LastName,
-				"department": u.Profile.Department, "title": u.Profile.Title,
-			}}
+			users[u.ID] = types.InventoryItem{
+				Kind: "user",
+				ID:   u.ID,
+				Name: u.Profile.Login,
+				Attributes: map[string]string{
+					"status":     u.Status,
+					"email":      u.Profile.Email,
+					"first_name": u.Profile.FirstName,
+					"last_name":  u.Profile.LastName,
+					"department": u.Profile.Department,
+					"title":      u.Profile.Title,
+				},
+			}
 		}
 	}
 	items := slices.Collect(maps.Values(users))
@@ -96,13 +106,21 @@ func (c *client) inventory(ctx context.Context) ([]types.InventoryItem, error) {
 		} else if err != nil {
 			return nil, trace.Wrap(err)
 		}
-		items = append(items, types.InventoryItem{Kind: "group", ID: g.ID, Name: g.Profile.Name, Attributes: map[string]string{
-			"type": g.Type, "description": g.Profile.Description,
-		}})
+		items = append(items, types.InventoryItem{
+			Kind: "group",
+			ID:   g.ID,
+			Name: g.Profile.Name,
+			Attributes: map[string]string{
+				"type":        g.Type,
+				"description": g.Profile.Description,
+			},
+		})
 		for _, member := range members {
 			if member.Status != deprovisioned {
 				items = append(items, types.InventoryItem{
-					Kind: "membership", ID: g.ID + ":" + member.ID, Name: member.Profile.Login + " in " + g.Profile.Name,
+					Kind:       "membership",
+					ID:         g.ID + ":" + member.ID,
+					Name:       member.Profile.Login + " in " + g.Profile.Name,
 					Attributes: map[string]string{"group": g.ID, "user": member.ID},
 				})
 			}

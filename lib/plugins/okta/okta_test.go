@@ -81,7 +81,8 @@ func TestARateLimitIsWaitedOutWithinTheSync(t *testing.T) {
 	})
 	w.Run(w.Request("okta", w.Okta.Vendor, "token"))
 	require.Len(t, w.Inventory(time.Second, "okta", time.Time{}), 300)
-	require.Equal(t, 1, w.Okta.Requests()-w.Okta.Tries("token"), "it waits for the reset instead of trying again and again")
+	require.Equal(t, 1, w.Okta.Requests()-w.Okta.Tries("token"),
+		"it waits for the reset instead of trying again and again")
 }
 
 func TestAPagingLinkToAnotherHostIsNotFollowed(t *testing.T) {

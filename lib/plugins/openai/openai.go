@@ -24,11 +24,19 @@ func Type() plugins.Type {
 			Name: types.AssistType, Title: "OpenAI", SuggestedName: types.AssistName,
 			Summary: "Lets Assist answer questions, when named " + types.AssistName + ".",
 			Settings: []types.Setting{
-				{Name: "model", Title: "Model", Help: "The model that answers.", Default: "gpt-4.1-mini", Example: "gpt-4.1-mini", Pattern: `[\w.:/-]{1,128}`},
+				{
+					Name:    "model",
+					Title:   "Model",
+					Help:    "The model that answers.",
+					Default: "gpt-4.1-mini",
+					Example: "gpt-4.1-mini",
+					Pattern: `[\w.:/-]{1,128}`,
+				},
 				plugins.EndpointSetting("https://api.openai.com/v1"),
 			},
-			Credentials:    []types.CredentialKind{types.CredentialAPIToken},
-			CredentialHelp: "Create a key under API keys in the OpenAI platform. A restricted key must be able to list models and to request chat completions.",
+			Credentials: []types.CredentialKind{types.CredentialAPIToken},
+			CredentialHelp: "Create a key under API keys in the OpenAI platform. " +
+				"A restricted key must be able to list models and to request chat completions.",
 		},
 		Check: openaiapi.Check,
 		Run: func(ctx context.Context, env *plugins.Env) error {

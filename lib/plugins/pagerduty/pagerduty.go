@@ -24,10 +24,21 @@ func Type() plugins.Type {
 		PluginType: types.PluginType{
 			Name: "pagerduty", Title: "PagerDuty", Summary: "Opens an incident for chosen audit events.",
 			Settings: []types.Setting{
-				{Name: "service_id", Title: "Service ID", Help: "The last part of the service's address.", Example: "PABC123", Pattern: `[A-Za-z0-9]{1,32}`, Required: true},
 				{
-					Name: "from_email", Title: "Requester", Help: "The email address of the PagerDuty user who opens the incidents.",
-					Example: "oncall@example.com", Pattern: `[!-?A-~]+@[!-?A-~]+`, Required: true,
+					Name:     "service_id",
+					Title:    "Service ID",
+					Help:     "The last part of the service's address.",
+					Example:  "PABC123",
+					Pattern:  `[A-Za-z0-9]{1,32}`,
+					Required: true,
+				},
+				{
+					Name:     "from_email",
+					Title:    "Requester",
+					Help:     "The email address of the PagerDuty user who opens the incidents.",
+					Example:  "oncall@example.com",
+					Pattern:  `[!-?A-~]+@[!-?A-~]+`,
+					Required: true,
 				},
 				plugins.EventsSetting(events.Unhealthy),
 				plugins.EndpointSetting("https://api.pagerduty.com"),
@@ -60,22 +71,32 @@ type incident struct {
 func run(ctx context.Context, env *plugins.Env) error {
 	api := newAPI(env)
 	return plugins.Notify(ctx, env, 0, func(ctx context.Context, event types.Event) error {
-		_, err := plugins.Post[struct{}](ctx, api, env.Settings["api_endpoint"]+"/incidents", map[string]incident{"incident": {
-			Type: "incident", Title: events.Summary(event, maxTitle), Key: event.UID,
+		opened := incident{
+			Type:    "incident",
+			Title:   events.Summary(event, maxTitle),
+			Key:     event.UID,
 			Service: reference{ID: env.Settings["service_id"], Type: "service_reference"},
-		}})
+		}
+		url := env.Settings["api_endpoint"] + "/incidents"
+		_, err := plugins.Post[struct{}](ctx, api, url, map[string]incident{"incident": opened})
 		return trace.Wrap(err)
 	})
 }
 
 func newAPI(env *plugins.Env) *plugins.API {
 	api := &plugins.API{
-		Env: env, Vendor: "PagerDuty", Auth: &plugins.Auth{TokenPrefix: "Token token="},
-		Header:        http.Header{"Accept": {"application/vnd.pagerduty+json;version=2"}, "From": {env.Settings["from_email"]}},
+		Env:    env,
+		Vendor: "PagerDuty",
+		Auth:   &plugins.Auth{TokenPrefix: "Token token="},
+		Header: http.Header{
+			"Accept": {"application/vnd.pagerduty+json;version=2"},
+			"From":   {env.Settings["from_email"]},
+		},
 		ForbiddenHint: "Use a key that is not read-only.",
 	}
 	api.Classify = func(reply *http.Response, body []byte, verdict *types.VendorError) *types.VendorError {
-		if wait, err := strconv.Atoi(reply.Header.Get("Ratelimit-Reset")); err == nil && reply.StatusCode == http.StatusTooManyRequests {
+		wait, err := strconv.Atoi(reply.Header.Get("Ratelimit-Reset"))
+		if err == nil && reply.StatusCode == http.StatusTooManyRequests {
 			verdict.RetryAfter = time.Duration(wait) * time.Second
 		}
 		var failure struct {

@@ -36,7 +36,10 @@ func settingsRoundTrip(cfg Config) error {
 		return errors.New("no address is marked as Destination, so the type can call nothing")
 	}
 	var file bytes.Buffer
-	plugin := types.Plugin{Metadata: types.Metadata{Name: "conformance"}, Spec: types.PluginSpec{Type: cfg.Type.Name, Settings: settings}}
+	plugin := types.Plugin{
+		Metadata: types.Metadata{Name: "conformance"},
+		Spec:     types.PluginSpec{Type: cfg.Type.Name, Settings: settings},
+	}
 	if err := services.WritePluginsYAML(&file, []types.Plugin{plugin}); err != nil {
 		return err
 	}
@@ -44,14 +47,18 @@ func settingsRoundTrip(cfg Config) error {
 	if err != nil {
 		return err
 	}
-	if again, err := cfg.Type.CheckSettings(read[0].Plugin.Spec.Settings); err != nil || !maps.Equal(again, settings) {
+	again, err := cfg.Type.CheckSettings(read[0].Plugin.Spec.Settings)
+	if err != nil || !maps.Equal(again, settings) {
 		return errors.Join(fmt.Errorf("the settings %v came back as %v", settings, again), err)
 	}
 	return nil
 }
 
 // eachCall judges Check and Run against one vendor. called says whether the vendor got a request.
-func (c Config) eachCall(vendor http.HandlerFunc, credential types.Credential, judge func(name string, t *trial, called bool, err error) error) error {
+func (c Config) eachCall(
+	vendor http.HandlerFunc, credential types.Credential,
+	judge func(name string, t *trial, called bool, err error) error,
+) error {
 	var failures []error
 	for name, call := range calls {
 		var called atomic.Bool
@@ -71,18 +78,22 @@ func (c Config) eachCall(vendor http.HandlerFunc, credential types.Credential, j
 }
 
 func worksWithAGoodCredential(cfg Config) error {
-	return cfg.eachCall(cfg.Vendor.ServeHTTP, cfg.Credential, func(name string, _ *trial, called bool, err error) error {
+	judge := func(name string, _ *trial, called bool, err error) error {
 		if err == nil && name == "Check" && !called {
 			return errors.New("it never called the vendor")
 		}
 		return err
-	})
+	}
+	return cfg.eachCall(cfg.Vendor.ServeHTTP, cfg.Credential, judge)
 }
 
 // wantReason passes a Run that never calls the vendor.
 func wantReason(reason types.VendorReason) func(string, *trial, bool, error) error {
 	return func(name string, _ *trial, called bool, err error) error {
-		if failure, ok := errors.AsType[*types.VendorError](err); (ok && failure.Reason == reason) || (name == "Run" && !called) {
+		if name == "Run" && !called {
+			return nil
+		}
+		if failure, ok := errors.AsType[*types.VendorError](err); ok && failure.Reason == reason {
 			return nil
 		}
 		return errors.Join(fmt.Errorf("want a *types.VendorError with the reason %q", reason), err)
@@ -96,8 +107,12 @@ func rejectionIsReported(cfg Config) error {
 func outageIsNotARejection(cfg Config) error {
 	var failures []error
 	for name, outage := range map[string]http.HandlerFunc{
-		"a 503":               func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusServiceUnavailable) },
-		"a 429":               func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusTooManyRequests) },
+		"a 503": func(w http.ResponseWriter, _ *http.Request) {
+			w.WriteHeader(http.StatusServiceUnavailable)
+		},
+		"a 429": func(w http.ResponseWriter, _ *http.Request) {
+			w.WriteHeader(http.StatusTooManyRequests)
+		},
 		"a broken connection": func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) },
 	} {
 		if err := cfg.eachCall(outage, cfg.Credential, wantReason(types.VendorUnreachable)); err != nil {
@@ -127,9 +142,15 @@ func echoedSecretDoesNotLeak(cfg Config) error {
 	credential := cfg.withCanary()
 	_, id, secret := credential.Parts()
 	canary := secret.Reveal()
-	traces := []string{canary[:8], canary[len(canary)-8:], base64.RawStdEncoding.EncodeToString([]byte(id + ":" + canary))}
-	echoed := canary + " " + traces[2]
-	body, err := json.Marshal(map[string]string{"error": echoed, "message": echoed, "error_description": echoed, "errorSummary": echoed})
+	basicAuth := base64.RawStdEncoding.EncodeToString([]byte(id + ":" + canary))
+	traces := []string{canary[:8], canary[len(canary)-8:], basicAuth}
+	echoed := canary + " " + basicAuth
+	body, err := json.Marshal(map[string]string{
+		"error":             echoed,
+		"message":           echoed,
+		"error_description": echoed,
+		"errorSummary":      echoed,
+	})
 	if err != nil {
 		return err
 	}

@@ -14,7 +14,8 @@ import (
 )
 
 func sound(ctx context.Context, env *plugins.Env) error {
-	_, _, err := plugins.Get[struct{}](ctx, &plugins.API{Env: env, Vendor: "Vendor", Auth: new(plugins.Auth)}, env.Settings["api_endpoint"])
+	api := &plugins.API{Env: env, Vendor: "Vendor", Auth: new(plugins.Auth)}
+	_, _, err := plugins.Get[struct{}](ctx, api, env.Settings["api_endpoint"])
 	return err
 }
 
@@ -22,7 +23,9 @@ func config(check func(context.Context, *plugins.Env) error) Config {
 	return Config{
 		Type: plugins.Type{
 			PluginType: types.PluginType{
-				Name: "test", Settings: []types.Setting{plugins.EndpointSetting("")}, Credentials: []types.CredentialKind{types.CredentialAPIToken},
+				Name:        "test",
+				Settings:    []types.Setting{plugins.EndpointSetting("")},
+				Credentials: []types.CredentialKind{types.CredentialAPIToken},
 			},
 			Check: check, Run: sound,
 		},

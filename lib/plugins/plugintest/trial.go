@@ -42,7 +42,11 @@ func newTrial(cfg Config, url string, credential types.Credential) (*trial, erro
 	if err != nil {
 		return nil, fmt.Errorf("the type refuses Config.Settings: %w", err)
 	}
-	t := &trial{typ: cfg.Type, clock: clockwork.NewFakeClockAt(time.Now()), transport: egress.New(plugins.NetworkLoopbackOnly)}
+	t := &trial{
+		typ:       cfg.Type,
+		clock:     clockwork.NewFakeClockAt(time.Now()),
+		transport: egress.New(plugins.NetworkLoopbackOnly),
+	}
 	log := logrus.New()
 	log.SetOutput(t)
 	log.SetLevel(logrus.TraceLevel)
@@ -83,7 +87,13 @@ func (t *trial) run(ctx context.Context) error {
 		return nil
 	}
 	env.FollowEvents = func(ctx context.Context, _ func(types.Event) bool, deliver plugins.DeliverFunc) error {
-		event := types.Event{Type: events.CredentialsCreate, User: "someone", Name: "example-1", Plugin: "example", Success: true}
+		event := types.Event{
+			Type:    events.CredentialsCreate,
+			User:    "someone",
+			Name:    "example-1",
+			Plugin:  "example",
+			Success: true,
+		}
 		if err := deliver(ctx, events.Stamp(event, t.clock.Now())); err != nil {
 			return err
 		}

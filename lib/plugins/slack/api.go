@@ -16,11 +16,20 @@ const postScope = "chat:write"
 
 // reasons holds the error names that we know, which alone are safe to repeat.
 var reasons = map[types.VendorReason][]string{
-	types.VendorRejected:    {"not_authed", "invalid_auth", "token_expired", "token_revoked", "account_inactive", "invalid_refresh_token"},
-	types.VendorForbidden:   {"missing_scope", "not_in_channel", "restricted_action"},
-	types.VendorUnreachable: {"ratelimited", "rate_limited", "internal_error", "fatal_error", "service_unavailable", "request_timeout"},
-	types.VendorRefused:     {"no_text", "msg_too_long"},
-	types.VendorUnexpected:  {"channel_not_found", "is_archived", "invalid_code", "bad_redirect_uri", "invalid_client_id", "bad_client_secret"},
+	types.VendorRejected: {
+		"not_authed", "invalid_auth", "token_expired", "token_revoked", "account_inactive",
+		"invalid_refresh_token",
+	},
+	types.VendorForbidden: {"missing_scope", "not_in_channel", "restricted_action"},
+	types.VendorUnreachable: {
+		"ratelimited", "rate_limited", "internal_error", "fatal_error", "service_unavailable",
+		"request_timeout",
+	},
+	types.VendorRefused: {"no_text", "msg_too_long"},
+	types.VendorUnexpected: {
+		"channel_not_found", "is_archived", "invalid_code", "bad_redirect_uri",
+		"invalid_client_id", "bad_client_secret",
+	},
 }
 
 var wording = map[types.VendorReason]string{
@@ -54,7 +63,8 @@ func newAPI(env *plugins.Env) *plugins.API {
 			return api.Malformed()
 		}
 		scopes := strings.Fields(strings.ReplaceAll(reply.Header.Get("X-OAuth-Scopes"), ",", " "))
-		if outcome.OK && len(scopes) > 0 && strings.HasSuffix(reply.Request.URL.Path, "/auth.test") && !slices.Contains(scopes, postScope) {
+		lacksPostScope := len(scopes) > 0 && !slices.Contains(scopes, postScope)
+		if outcome.OK && lacksPostScope && strings.HasSuffix(reply.Request.URL.Path, "/auth.test") {
 			outcome.Error = "missing_scope"
 		} else if outcome.OK {
 			return nil

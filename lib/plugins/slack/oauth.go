@@ -17,19 +17,27 @@ func authorizeURL(app plugins.OAuthApp, redirectURL, state string) string {
 	}.Encode()
 }
 
-func exchange(ctx context.Context, env *plugins.Env, app plugins.OAuthApp, code types.Secret, redirectURL string) (plugins.OAuthTokens, error) {
+func exchange(
+	ctx context.Context, env *plugins.Env, app plugins.OAuthApp, code types.Secret, redirectURL string,
+) (plugins.OAuthTokens, error) {
 	return grant(env, func(api *plugins.API, at slackapi.OAuthOption) (*slackapi.OAuthV2Response, error) {
-		return slackapi.GetOAuthV2ResponseContext(ctx, api, app.ClientID, app.ClientSecret.Reveal(), code.Reveal(), redirectURL, at)
+		return slackapi.GetOAuthV2ResponseContext(
+			ctx, api, app.ClientID, app.ClientSecret.Reveal(), code.Reveal(), redirectURL, at)
 	})
 }
 
-func refresh(ctx context.Context, env *plugins.Env, app plugins.OAuthApp, token types.Secret) (plugins.OAuthTokens, error) {
+func refresh(
+	ctx context.Context, env *plugins.Env, app plugins.OAuthApp, token types.Secret,
+) (plugins.OAuthTokens, error) {
 	return grant(env, func(api *plugins.API, at slackapi.OAuthOption) (*slackapi.OAuthV2Response, error) {
-		return slackapi.RefreshOAuthV2TokenContext(ctx, api, app.ClientID, app.ClientSecret.Reveal(), token.Reveal(), at)
+		return slackapi.RefreshOAuthV2TokenContext(
+			ctx, api, app.ClientID, app.ClientSecret.Reveal(), token.Reveal(), at)
 	})
 }
 
-func grant(env *plugins.Env, ask func(*plugins.API, slackapi.OAuthOption) (*slackapi.OAuthV2Response, error)) (plugins.OAuthTokens, error) {
+func grant(
+	env *plugins.Env, ask func(*plugins.API, slackapi.OAuthOption) (*slackapi.OAuthV2Response, error),
+) (plugins.OAuthTokens, error) {
 	api := newAPI(env)
 	granted, err := ask(api, slackapi.OAuthOptionAPIURL(site(env.Settings)+"/api/"))
 	if err != nil {

@@ -31,11 +31,17 @@ func Type() plugins.Type {
 					Name: "channel", Title: "Channel", Help: "A name or an ID. Invite the app to the channel.",
 					Example: "#security", Pattern: `[^\s<>&]{1,100}`, Required: true,
 				},
-				plugins.EventsSetting(events.CredentialsCreate, events.CredentialsDelete, events.CredentialsExpiring, events.Unhealthy),
+				plugins.EventsSetting(
+					events.CredentialsCreate,
+					events.CredentialsDelete,
+					events.CredentialsExpiring,
+					events.Unhealthy,
+				),
 				plugins.EndpointSetting("https://slack.com/api"),
 			},
-			Credentials:    []types.CredentialKind{types.CredentialAPIToken},
-			CredentialHelp: "Install a Slack app with the chat:write scope, and copy its bot token (xoxb-…) from OAuth & Permissions.",
+			Credentials: []types.CredentialKind{types.CredentialAPIToken},
+			CredentialHelp: "Install a Slack app with the chat:write scope, " +
+				"and copy its bot token (xoxb-…) from OAuth & Permissions.",
 		},
 		Check:     check,
 		Run:       run,
@@ -70,6 +76,8 @@ func call(ctx context.Context, env *plugins.Env, use func(*slackapi.Client) erro
 	}
 	api := newAPI(env)
 	api.Auth = new(plugins.Auth)
-	client := slackapi.New(credential.APIToken.Reveal(), slackapi.OptionHTTPClient(api), slackapi.OptionAPIURL(site(env.Settings)+"/api/"))
+	client := slackapi.New(credential.APIToken.Reveal(),
+		slackapi.OptionHTTPClient(api),
+		slackapi.OptionAPIURL(site(env.Settings)+"/api/"))
 	return ownWords(api, use(client))
 }

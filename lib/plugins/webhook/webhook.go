@@ -22,29 +22,57 @@ const pingEvent = "plugsafe.ping"
 func Type() plugins.Type {
 	return plugins.Type{
 		PluginType: types.PluginType{
-			Name: "webhook", Title: "Webhook", Summary: "Posts audit events as JSON to any HTTPS endpoint, such as a SIEM.",
+			Name:    "webhook",
+			Title:   "Webhook",
+			Summary: "Posts audit events as JSON to any HTTPS endpoint, such as a SIEM.",
 			Settings: []types.Setting{
 				{
-					Name: "api_endpoint", Title: "URL", Help: "Where to post. It is not kept secret, so put no token in it.",
-					Example: "https://siem.example.com/events", Kind: types.SettingExactURL, Required: true, Destination: true,
+					Name:        "api_endpoint",
+					Title:       "URL",
+					Help:        "Where to post. It is not kept secret, so put no token in it.",
+					Example:     "https://siem.example.com/events",
+					Kind:        types.SettingExactURL,
+					Required:    true,
+					Destination: true,
 				},
 				plugins.EventsSetting("*"),
 				{
-					Name: "token_scheme", Title: "Token scheme", Help: "The word before an API token in the Authorization header.",
-					Default: "Bearer", Example: "Splunk", Pattern: `[A-Za-z][\w-]{0,31}`,
+					Name:    "token_scheme",
+					Title:   "Token scheme",
+					Help:    "The word before an API token in the Authorization header.",
+					Default: "Bearer",
+					Example: "Splunk",
+					Pattern: `[A-Za-z][\w-]{0,31}`,
 				},
 				{
-					Name: "token_url", Title: "Token URL", Help: "Where an OAuth client gets its access token.",
-					Kind: types.SettingExactURL, Destination: true,
+					Name:        "token_url",
+					Title:       "Token URL",
+					Help:        "Where an OAuth client gets its access token.",
+					Kind:        types.SettingExactURL,
+					Destination: true,
 				},
 				{
-					Name: "token_auth", Title: "Client authentication", Help: "How an OAuth client's secret goes to the token URL: basic or form.",
-					Default: "basic", Example: "basic or form", Pattern: "basic|form",
+					Name:    "token_auth",
+					Title:   "Client authentication",
+					Help:    "How an OAuth client's secret goes to the token URL: basic or form.",
+					Default: "basic",
+					Example: "basic or form",
+					Pattern: "basic|form",
 				},
-				{Name: "scopes", Title: "Scopes", Help: "The scopes that an OAuth client asks for.", Kind: types.SettingList},
+				{
+					Name:  "scopes",
+					Title: "Scopes",
+					Help:  "The scopes that an OAuth client asks for.",
+					Kind:  types.SettingList,
+				},
 			},
-			Credentials:    []types.CredentialKind{types.CredentialAPIToken, types.CredentialBasicAuth, types.CredentialOAuthClientSecret},
-			CredentialHelp: "Use whatever lets a client post to the endpoint. Each check posts a " + pingEvent + " event, which the receiver can ignore.",
+			Credentials: []types.CredentialKind{
+				types.CredentialAPIToken,
+				types.CredentialBasicAuth,
+				types.CredentialOAuthClientSecret,
+			},
+			CredentialHelp: "Use whatever lets a client post to the endpoint. " +
+				"Each check posts a " + pingEvent + " event, which the receiver can ignore.",
 		},
 		Check: check,
 		Run: func(ctx context.Context, env *plugins.Env) error {
@@ -54,7 +82,13 @@ func Type() plugins.Type {
 }
 
 func check(ctx context.Context, env *plugins.Env) error {
-	ping := events.Stamp(types.Event{Type: pingEvent, Name: env.Name, Plugin: env.Name, PluginType: "webhook", Success: true}, env.Clock.Now())
+	ping := events.Stamp(types.Event{
+		Type:       pingEvent,
+		Name:       env.Name,
+		Plugin:     env.Name,
+		PluginType: "webhook",
+		Success:    true,
+	}, env.Clock.Now())
 	err := poster(env)(ctx, ping)
 	if failure, ok := errors.AsType[*types.VendorError](err); ok && failure.Reason == types.VendorRefused {
 		return nil // The receiver let us in, and dislikes the ping.
@@ -67,7 +101,9 @@ func poster(env *plugins.Env) plugins.DeliverFunc {
 		Env: env, Vendor: "The endpoint",
 		Auth: &plugins.Auth{
 			TokenPrefix: env.Settings["token_scheme"] + " ",
-			Login:       map[types.CredentialKind]plugins.LoginFunc{types.CredentialOAuthClientSecret: login(env.Settings)},
+			Login: map[types.CredentialKind]plugins.LoginFunc{
+				types.CredentialOAuthClientSecret: login(env.Settings),
+			},
 		},
 		Classify: func(reply *http.Response, _ []byte, verdict *types.VendorError) *types.VendorError {
 			if reply.StatusCode == http.StatusConflict {
@@ -86,7 +122,8 @@ func poster(env *plugins.Env) plugins.DeliverFunc {
 func login(settings map[string]string) plugins.LoginFunc {
 	if settings["token_url"] == "" {
 		return func(_ context.Context, api *plugins.API, _ types.Credential) (plugins.Session, error) {
-			return plugins.Session{}, api.Failure(types.VendorUnexpected, "cannot be used with an OAuth client unless token_url is set")
+			return plugins.Session{}, api.Failure(types.VendorUnexpected,
+				"cannot be used with an OAuth client unless token_url is set")
 		}
 	}
 	scopes := strings.Fields(strings.ReplaceAll(settings["scopes"], ",", " "))

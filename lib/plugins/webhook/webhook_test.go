@@ -48,7 +48,9 @@ http {
 func TestDeliveryThroughNginxWithBasicAuthAcrossARotation(t *testing.T) {
 	nginx := testkit.Program(t, "nginx", "/usr/sbin/nginx")
 	var received testkit.Buffer
-	sink := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { _, _ = io.Copy(&received, r.Body) }))
+	sink := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+		_, _ = io.Copy(&received, r.Body)
+	}))
 	t.Cleanup(sink.Close)
 	dir, addr := t.TempDir(), etcdtest.FreeAddr()
 	write := func(name, content string) {
@@ -56,7 +58,11 @@ func TestDeliveryThroughNginxWithBasicAuthAcrossARotation(t *testing.T) {
 	}
 	write("nginx.conf", fmt.Sprintf(nginxConfig, addr, sink.URL))
 	write("htpasswd", "siem:{PLAIN}first pässword\n")
-	server := &etcdtest.Process{Path: nginx, Args: []string{"-p", dir, "-c", "nginx.conf", "-e", "stderr"}, Log: filepath.Join(dir, "log")}
+	server := &etcdtest.Process{
+		Path: nginx,
+		Args: []string{"-p", dir, "-c", "nginx.conf", "-e", "stderr"},
+		Log:  filepath.Join(dir, "log"),
+	}
 	require.NoError(t, server.Start())
 	t.Cleanup(func() { _ = server.Stop(syscall.SIGTERM) })
 
@@ -67,7 +73,13 @@ func TestDeliveryThroughNginxWithBasicAuthAcrossARotation(t *testing.T) {
 	req := types.PluginRequest{
 		Plugin: types.Plugin{
 			Metadata: types.Metadata{Name: "siem"},
-			Spec:     types.PluginSpec{Type: "webhook", Settings: map[string]string{"api_endpoint": "http://" + addr + "/in", "events": "news"}},
+			Spec: types.PluginSpec{
+				Type: "webhook",
+				Settings: map[string]string{
+					"api_endpoint": "http://" + addr + "/in",
+					"events":       "news",
+				},
+			},
 		},
 		Credentials: []types.PluginStaticCredentials{testkit.Resource("", basic("wrong"))},
 	}
