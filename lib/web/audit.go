@@ -26,7 +26,13 @@ type auditPage struct {
 }
 
 func (v *visit) auditPage() (err error) {
-	page := auditPage{Plugin: v.query("plugin"), Event: v.query("event"), User: v.query("user"), From: v.query("from"), To: v.query("to")}
+	page := auditPage{
+		Plugin: v.query("plugin"),
+		Event:  v.query("event"),
+		User:   v.query("user"),
+		From:   v.query("from"),
+		To:     v.query("to"),
+	}
 	query := types.EventQuery{Plugin: page.Plugin, Type: page.Event, User: page.User}
 	if query.Since, err = startOfDay(page.From, 0); err != nil {
 		return trace.Wrap(err)

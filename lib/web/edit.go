@@ -59,7 +59,8 @@ func (v *visit) saveSettings() error {
 		return v.redirect(page.Path, "saved")
 	}
 	if trace.IsCompareFailed(err) {
-		err = trace.CompareFailed("someone else edited this plugin while you did. Open the settings again to see their changes, or save again to overwrite them")
+		err = trace.CompareFailed("someone else edited this plugin while you did. " +
+			"Open the settings again to see their changes, or save again to overwrite them")
 	} else {
 		page.Revision = req.Plugin.Metadata.Revision
 	}

@@ -98,11 +98,16 @@ func (v *visit) newPluginForm(typ types.PluginType, stored map[string]string) *p
 	f := &pluginForm{form: v.newForm(), Type: typ}
 	for _, setting := range typ.Settings {
 		input := f.add(field{
-			Name: settingPrefix + setting.Name, Label: cmp.Or(setting.Title, setting.Name), Help: setting.Help,
-			Placeholder: setting.Example, Required: setting.Required, Value: cmp.Or(stored[setting.Name], setting.Default),
-			Disabled: v.user.Role != types.UserEditor,
+			Name:        settingPrefix + setting.Name,
+			Label:       cmp.Or(setting.Title, setting.Name),
+			Help:        setting.Help,
+			Placeholder: setting.Example,
+			Required:    setting.Required,
+			Value:       cmp.Or(stored[setting.Name], setting.Default),
+			Disabled:    v.user.Role != types.UserEditor,
 		})
-		if isURL := setting.Kind == types.SettingURL || setting.Kind == types.SettingExactURL; isURL && setting.Destination && f.destination == nil {
+		isURL := setting.Kind == types.SettingURL || setting.Kind == types.SettingExactURL
+		if isURL && setting.Destination && f.destination == nil {
 			f.destination = input
 		}
 		if setting.Required || stored != nil {

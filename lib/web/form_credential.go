@@ -9,11 +9,29 @@ import (
 )
 
 // credentialInputs holds the words and the document fields of each kind.
-var credentialInputs = map[types.CredentialKind]struct{ title, idField, idLabel, secretField, secretLabel string }{
-	types.CredentialAPIToken:  {"API token", "", "", "api_token", "API token"},
-	types.CredentialBasicAuth: {"Username and password", "basic_auth.username", "Username", "basic_auth.password", "Password"},
+var credentialInputs = map[types.CredentialKind]struct {
+	title                    string
+	idField, idLabel         string
+	secretField, secretLabel string
+}{
+	types.CredentialAPIToken: {
+		title:       "API token",
+		secretField: "api_token",
+		secretLabel: "API token",
+	},
+	types.CredentialBasicAuth: {
+		title:       "Username and password",
+		idField:     "basic_auth.username",
+		idLabel:     "Username",
+		secretField: "basic_auth.password",
+		secretLabel: "Password",
+	},
 	types.CredentialOAuthClientSecret: {
-		"OAuth client", "oauth_client_secret.client_id", "Client ID", "oauth_client_secret.client_secret", "Client secret",
+		title:       "OAuth client",
+		idField:     "oauth_client_secret.client_id",
+		idLabel:     "Client ID",
+		secretField: "oauth_client_secret.client_secret",
+		secretLabel: "Client secret",
 	},
 }
 
@@ -40,12 +58,18 @@ func newCredentialForm(f *form, typ types.PluginType, preferred types.Credential
 	}
 	chosen := max(slices.Index(typ.Credentials, preferred), 0)
 	for i, kind := range typ.Credentials {
-		words, choice := credentialInputs[kind], credentialChoice{Kind: kind, Chosen: i == chosen}
+		words := credentialInputs[kind]
+		choice := credentialChoice{Kind: kind, Chosen: i == chosen}
 		if words.idField != "" {
 			choice.ID = f.add(field{Name: "spec.credentials." + words.idField, Label: words.idLabel})
 		}
 		// "new-password" keeps a browser from filling in the person's own.
-		choice.Secret = f.add(field{Name: "spec.credentials." + words.secretField, Label: words.secretLabel, Type: "password", Autocomplete: "new-password"})
+		choice.Secret = f.add(field{
+			Name:         "spec.credentials." + words.secretField,
+			Label:        words.secretLabel,
+			Type:         "password",
+			Autocomplete: "new-password",
+		})
 		c.Kinds = append(c.Kinds, choice)
 	}
 	c.Expires = f.add(field{

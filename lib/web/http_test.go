@@ -33,7 +33,8 @@ type answer struct {
 }
 
 func (s *site) visitor(session types.Secret) *visitor {
-	return &visitor{t: s.t, server: s.server, header: http.Header{"Cookie": {"__Host-plugsafe_session=" + session.Reveal() + "; __Host-plugsafe_visitor=v"}}}
+	cookies := "__Host-plugsafe_session=" + session.Reveal() + "; __Host-plugsafe_visitor=v"
+	return &visitor{t: s.t, server: s.server, header: http.Header{"Cookie": {cookies}}}
 }
 
 func (v *visitor) send(method, path string, form url.Values) answer {
@@ -72,21 +73,29 @@ var changingPaths = []string{
 func TestNoChangeWithoutAnEditorsSessionAndToken(t *testing.T) {
 	s := newSite(t)
 	s.Run(s.Request("okta", s.Okta.Vendor, canary))
-	editor, auditor, stranger := s.visitor(s.enrol(types.UserEditor)), s.visitor(s.enrol(types.UserAuditor)), s.visitor(types.NewSecret("guess"))
+	editor := s.visitor(s.enrol(types.UserEditor))
+	auditor := s.visitor(s.enrol(types.UserAuditor))
+	stranger := s.visitor(types.NewSecret("guess"))
 	crossSite := s.visitor(types.Secret{})
 	crossSite.header = editor.header.Clone()
 	crossSite.header.Set("Sec-Fetch-Site", "cross-site")
 	before := s.Events(types.EventQuery{})
 
-	form := url.Values{"metadata.name": {"new"}, "spec.settings.org_url": {s.URL(s.Okta.Vendor)}, "spec.credentials.api_token": {canary}}
+	form := url.Values{
+		"metadata.name":              {"new"},
+		"spec.settings.org_url":      {s.URL(s.Okta.Vendor)},
+		"spec.credentials.api_token": {canary},
+	}
 	for _, path := range changingPaths {
 		require.Equal(t, http.StatusForbidden, auditor.post("/plugins", path, form).status, path)
-		require.Equal(t, http.StatusForbidden, editor.send(http.MethodPost, path, form).status, "%s with another session's token", path)
+		require.Equal(t, http.StatusForbidden, editor.send(http.MethodPost, path, form).status,
+			"%s with another session's token", path)
 		require.Equal(t, http.StatusForbidden, crossSite.post("/plugins", path, form).status, path)
 		require.Equal(t, "/login", stranger.send(http.MethodPost, path, form).header.Get("Location"), path)
 	}
 	require.Equal(t, http.StatusForbidden, auditor.get("/oauth/callback?state=s&code=c").status)
-	require.Equal(t, http.StatusForbidden, stranger.send(http.MethodPost, "/login", url.Values{"name": {"editor"}, "password": {password}}).status)
+	login := url.Values{"name": {"editor"}, "password": {password}}
+	require.Equal(t, http.StatusForbidden, stranger.send(http.MethodPost, "/login", login).status)
 	require.Equal(t, before, s.Events(types.EventQuery{}))
 	require.Equal(t, http.StatusSeeOther, editor.post("/plugins", "/catalog/okta", form).status)
 }
@@ -95,8 +104,19 @@ func TestEveryResponseIsLockedDown(t *testing.T) {
 	s := newSite(t)
 	v := s.visitor(s.enrol(types.UserEditor))
 	for path, status := range map[string]int{
-		"/plugins": 200, "/login": 200, "/static/app.css": 200, "/": 303, "/nothing": 404, "/plugins/%ff": 404, "/static/../templates/login.html": 307,
-		"/invite/guess": 404, "/catalog/none": 404, "/plugins?page=!": 422, "/plugins?status=odd": 422, "/audit?from=x": 422, "/plugins?q=%ff": 422,
+		"/plugins":                        200,
+		"/login":                          200,
+		"/static/app.css":                 200,
+		"/":                               303,
+		"/nothing":                        404,
+		"/plugins/%ff":                    404,
+		"/static/../templates/login.html": 307,
+		"/invite/guess":                   404,
+		"/catalog/none":                   404,
+		"/plugins?page=!":                 422,
+		"/plugins?status=odd":             422,
+		"/audit?from=x":                   422,
+		"/plugins?q=%ff":                  422,
 	} {
 		got := v.get(path)
 		require.Equal(t, status, got.status, path)
@@ -115,10 +135,18 @@ func TestSignInReturnsOnlyToOurOwnPages(t *testing.T) {
 	s := newSite(t)
 	s.enrol(types.UserEditor)
 	v := s.visitor(types.Secret{})
-	for next, want := range map[string]string{"/audit?user=x": "/audit?user=x", "//evil.invalid": "/plugins", `/\evil.invalid`: "/plugins", `/a/../\evil.invalid`: "/plugins", "https://evil.invalid": "/plugins"} {
-		got := v.post("/login", "/login?next="+url.QueryEscape(next), url.Values{"name": {"editor"}, "password": {password}})
+	login := url.Values{"name": {"editor"}, "password": {password}}
+	for next, want := range map[string]string{
+		"/audit?user=x":        "/audit?user=x",
+		"//evil.invalid":       "/plugins",
+		`/\evil.invalid`:       "/plugins",
+		`/a/../\evil.invalid`:  "/plugins",
+		"https://evil.invalid": "/plugins",
+	} {
+		got := v.post("/login", "/login?next="+url.QueryEscape(next), login)
 		require.Equal(t, want, got.header.Get("Location"))
-		require.Regexp(t, `^__Host-plugsafe_session=\w+; Path=/; HttpOnly; Secure; SameSite=Lax$`, got.header.Get("Set-Cookie"))
+		require.Regexp(t, `^__Host-plugsafe_session=\w+; Path=/; HttpOnly; Secure; SameSite=Lax$`,
+			got.header.Get("Set-Cookie"))
 	}
 }
 
@@ -143,7 +171,12 @@ func TestPluginsArePagedAndSearched(t *testing.T) {
 		s.Create(req)
 	}
 	v := s.visitor(s.enrol(types.UserAuditor))
-	for query, want := range map[string][]int{"": {50, 50, 20}, "?q=OKTA-0": {50, 50}, "?q=119": {1}, "?status=degraded": {0}} {
+	for query, want := range map[string][]int{
+		"":                 {50, 50, 20},
+		"?q=OKTA-0":        {50, 50},
+		"?q=119":           {1},
+		"?status=degraded": {0},
+	} {
 		var sizes []int
 		for next := "/plugins" + query; next != ""; {
 			page := v.get(next).body
@@ -172,7 +205,8 @@ func TestAssistReadsTheKeyForEachQuestionAndPassesOnNoEcho(t *testing.T) {
 	require.NotContains(t, sent, canary)
 	require.NotContains(t, sent, "127.0.0.1")
 
-	s.WaitForStatus(0, types.AssistName, types.StatusRunning, s.Rotate(types.AssistName, s.OpenAI.Accept(second), types.WriteOptions{}))
+	newest := s.Rotate(types.AssistName, s.OpenAI.Accept(second), types.WriteOptions{})
+	s.WaitForStatus(0, types.AssistName, types.StatusRunning, newest)
 	s.OpenAI.Revoke(second)
 	refused := ask()
 	require.Contains(t, refused.body, "OpenAI rejected the credential (401)")

@@ -33,8 +33,11 @@ func TestFirstUserConnectsOktaRotatesAndDeletes(t *testing.T) {
 	b.see("Security › API › Tokens")
 	b.fill("metadata.name", "okta-prod", "spec.settings.org_url", b.URL(b.Okta.Vendor), tokenField, canary+"-typo")
 	b.click("#save")
-	require.Contains(t, evaluate[string](b, `document.getElementById(%q).innerText`, tokenField+"-note"), "Okta rejected the credential (401)")
-	require.Equal(t, []string{"okta-prod", b.URL(b.Okta.Vendor), ""}, []string{b.value("metadata.name"), b.value("spec.settings.org_url"), b.value(tokenField)})
+	note := evaluate[string](b, `document.getElementById(%q).innerText`, tokenField+"-note")
+	require.Contains(t, note, "Okta rejected the credential (401)")
+	require.Equal(t, "okta-prod", b.value("metadata.name"))
+	require.Equal(t, b.URL(b.Okta.Vendor), b.value("spec.settings.org_url"))
+	require.Empty(t, b.value(tokenField))
 
 	b.Okta.Accept(canary + "-1")
 	b.fill(tokenField, " "+canary+"-1 ")
@@ -91,7 +94,9 @@ func TestEveryTypeIsOnboardedFromItsGeneratedForm(t *testing.T) {
 		}
 		evaluate[bool](b, `!document.querySelector('[name=kind][value=%s]')?.click()`, vendor.Kind)
 		vendor.Accept(canary)
-		for _, name := range evaluate[[]string](b, `[...document.querySelectorAll(".kind input")].filter(i => i.offsetParent).map(i => i.name)`) {
+		visibleInputs := evaluate[[]string](b,
+			`[...document.querySelectorAll(".kind input")].filter(i => i.offsetParent).map(i => i.name)`)
+		for _, name := range visibleInputs {
 			if strings.HasSuffix(name, "username") || strings.HasSuffix(name, "client_id") {
 				b.fill(name, vendor.ID)
 			} else {
@@ -166,16 +171,33 @@ func TestAnAuditorSeesHostileTextAsTextAndHasNothingToChange(t *testing.T) {
 	req.Plugin.Metadata.Description = hostile + strings.Repeat("W", 300)
 	b.Run(req)
 	b.Inventory(0, "okta", time.Time{})
-	require.NoError(t, b.Server.EmitEvent(t.Context(), types.Event{Type: "news", User: hostile, Plugin: "okta", Message: hostile}))
+	require.NoError(t, b.Server.EmitEvent(t.Context(), types.Event{
+		Type:    "news",
+		User:    hostile,
+		Plugin:  "okta",
+		Message: hostile,
+	}))
 	b.signIn(types.UserAuditor)
 
 	b.do(chromedp.EmulateViewport(360, 740))
-	for _, path := range []string{"/plugins/okta", "/plugins/okta/inventory", "/plugins/okta/audit", "/plugins/okta/settings", "/audit", "/plugins?q=" + hostile} {
+	for _, path := range []string{
+		"/plugins/okta",
+		"/plugins/okta/inventory",
+		"/plugins/okta/audit",
+		"/plugins/okta/settings",
+		"/audit",
+		"/plugins?q=" + hostile,
+	} {
 		b.open(path)
-		require.Contains(t, evaluate[string](b, `document.body.innerText + [...document.querySelectorAll("input")].map(i => i.value)`), hostile, path)
+		shown := evaluate[string](b,
+			`document.body.innerText + [...document.querySelectorAll("input")].map(i => i.value)`)
+		require.Contains(t, shown, hostile, path)
 		require.Zero(t, evaluate[int](b, `document.querySelectorAll("main img, main script").length`), path)
-		require.Zero(t, evaluate[int](b, `document.querySelectorAll("a[href$=rotate], a[href$=delete], a[href$=catalog], #save").length`), path)
-		require.LessOrEqual(t, evaluate[int](b, `document.documentElement.scrollWidth`), 360, "%s is wider than a phone", path)
+		editorControls := evaluate[int](b,
+			`document.querySelectorAll("a[href$=rotate], a[href$=delete], a[href$=catalog], #save").length`)
+		require.Zero(t, editorControls, path)
+		width := evaluate[int](b, `document.documentElement.scrollWidth`)
+		require.LessOrEqual(t, width, 360, "%s is wider than a phone", path)
 	}
 	b.open("/plugins/okta/rotate")
 	b.see("change nothing")

@@ -28,7 +28,13 @@ func (v *visit) newAddForm() (*pluginForm, error) {
 		return nil, trace.NotFound("this server has no such type of plugin")
 	}
 	f := v.newPluginForm(typ, nil)
-	f.Name = f.add(field{Name: nameField, Label: "Name", Required: true, Value: typ.SuggestedName, Help: "It cannot be changed later."})
+	f.Name = f.add(field{
+		Name:     nameField,
+		Label:    "Name",
+		Required: true,
+		Value:    typ.SuggestedName,
+		Help:     "It cannot be changed later.",
+	})
 	f.Credential = newCredentialForm(f.form, typ, "")
 	return f, nil
 }
@@ -66,7 +72,9 @@ func (v *visit) create(plugin types.Plugin, f *credentialForm) error {
 	credential, err := f.read()
 	if err == nil {
 		_, err = v.API.CreatePlugin(v.ctx, types.PluginRequest{
-			Plugin: plugin, Credentials: []types.PluginStaticCredentials{credential}, Options: types.WriteOptions{NoCheck: f.NoCheck},
+			Plugin:      plugin,
+			Credentials: []types.PluginStaticCredentials{credential},
+			Options:     types.WriteOptions{NoCheck: f.NoCheck},
 		})
 	}
 	return trace.Wrap(err)
@@ -76,7 +84,11 @@ type leavingPage struct{ Vendor, URL string }
 
 // beginOAuth leaves through a page and not a redirect, which the policy's form-action would block.
 func (v *visit) beginOAuth(plugin types.Plugin, typ types.PluginType) error {
-	target, err := v.API.BeginOAuth(v.ctx, types.OAuthRequest{Plugin: plugin, RedirectURL: v.origin() + oauthCallbackPath, Session: v.session})
+	target, err := v.API.BeginOAuth(v.ctx, types.OAuthRequest{
+		Plugin:      plugin,
+		RedirectURL: v.origin() + oauthCallbackPath,
+		Session:     v.session,
+	})
 	if err != nil {
 		return trace.Wrap(err)
 	}

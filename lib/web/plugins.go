@@ -133,7 +133,11 @@ func (v *visit) inventoryPage() error {
 		return trace.Wrap(err)
 	}
 	page := inventoryPage{subject: s, Kind: v.query("kind")}
-	items, next, err := v.API.ListInventory(v.ctx, types.InventoryQuery{Page: v.page(), Plugin: s.Metadata.Name, Kind: page.Kind})
+	items, next, err := v.API.ListInventory(v.ctx, types.InventoryQuery{
+		Page:   v.page(),
+		Plugin: s.Metadata.Name,
+		Kind:   page.Kind,
+	})
 	if err != nil {
 		return trace.Wrap(err)
 	}

@@ -13,7 +13,8 @@ import (
 	"github.com/plugsafe/plugsafe/api/types"
 )
 
-const contentSecurityPolicy = "default-src 'none'; style-src 'self'; script-src 'self'; img-src 'self'; connect-src 'self'; " +
+const contentSecurityPolicy = "default-src 'none'; style-src 'self'; script-src 'self'; " +
+	"img-src 'self'; connect-src 'self'; " +
 	"form-action 'self'; frame-ancestors 'none'; base-uri 'none'"
 
 // protect applies what holds for every response.
@@ -30,7 +31,8 @@ func (p *proxy) protect(next http.Handler) http.Handler {
 			header.Set("Strict-Transport-Security", "max-age=31536000")
 		}
 		if !p.ownHost(r.Host) {
-			http.Error(w, "This server does not answer to that host name. Use "+p.PublicURL, http.StatusMisdirectedRequest)
+			http.Error(w, "This server does not answer to that host name. Use "+p.PublicURL,
+				http.StatusMisdirectedRequest)
 			return
 		}
 		r.Body = http.MaxBytesReader(w, r.Body, types.MaxRequestBytes)
@@ -84,7 +86,12 @@ func (v *visit) cookie(name string) types.Secret {
 // setCookie with an empty value deletes. Lax lets the session through on the way back from OAuth.
 func (v *visit) setCookie(name string, value types.Secret) {
 	cookie := &http.Cookie{
-		Name: v.cookieName(name), Value: value.Reveal(), Path: "/", HttpOnly: true, Secure: v.secure(), SameSite: http.SameSiteLaxMode,
+		Name:     v.cookieName(name),
+		Value:    value.Reveal(),
+		Path:     "/",
+		HttpOnly: true,
+		Secure:   v.secure(),
+		SameSite: http.SameSiteLaxMode,
 	}
 	if value.IsZero() {
 		cookie.MaxAge = -1

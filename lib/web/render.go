@@ -57,7 +57,9 @@ func parsePages(clock clockwork.Clock) (pages, error) {
 	files, err := fs.Glob(assets, "templates/[a-z]*.html")
 	all := pages{}
 	for _, file := range files {
-		if all[strings.TrimSuffix(path.Base(file), ".html")], err = template.Must(shared.Clone()).ParseFS(assets, file); err != nil {
+		name := strings.TrimSuffix(path.Base(file), ".html")
+		all[name], err = template.Must(shared.Clone()).ParseFS(assets, file)
+		if err != nil {
 			break
 		}
 	}

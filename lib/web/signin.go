@@ -21,9 +21,15 @@ type signInForm struct {
 func (v *visit) newLoginForm() signInForm {
 	f := v.newForm()
 	return signInForm{
-		form:     f,
-		Name:     f.add(field{Name: "name", Label: "Name", Required: true, Autocomplete: "username"}),
-		Password: f.add(field{Name: "password", Label: "Password", Type: "password", Required: true, Autocomplete: "current-password"}),
+		form: f,
+		Name: f.add(field{Name: "name", Label: "Name", Required: true, Autocomplete: "username"}),
+		Password: f.add(field{
+			Name:         "password",
+			Label:        "Password",
+			Type:         "password",
+			Required:     true,
+			Autocomplete: "current-password",
+		}),
 	}
 }
 
@@ -62,11 +68,20 @@ func (v *visit) logout() error {
 func (v *visit) newInvitationForm() (signInForm, error) {
 	invitee, err := v.API.GetInvitation(v.ctx, types.NewSecret(v.r.PathValue("token")))
 	if trace.IsNotFound(err) {
-		err = trace.NotFound("this link has expired or was already used; sign in, or ask an administrator for a new one")
+		err = trace.NotFound(
+			"this link has expired or was already used; sign in, or ask an administrator for a new one")
 	}
 	f := v.newLoginForm()
-	f.Invitee, f.Password.Autocomplete, f.Password.Help = invitee, "new-password", fmt.Sprintf("At least %d characters.", password.MinLength)
-	f.Repeat = f.add(field{Name: "repeat", Label: "Password again", Type: "password", Required: true, Autocomplete: "new-password"})
+	f.Invitee = invitee
+	f.Password.Autocomplete = "new-password"
+	f.Password.Help = fmt.Sprintf("At least %d characters.", password.MinLength)
+	f.Repeat = f.add(field{
+		Name:         "repeat",
+		Label:        "Password again",
+		Type:         "password",
+		Required:     true,
+		Autocomplete: "new-password",
+	})
 	return f, trace.Wrap(err)
 }
 

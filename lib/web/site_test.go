@@ -74,7 +74,8 @@ func (t tee) Write(p []byte) (int, error) {
 func (s *site) enrol(role types.UserRole) types.Secret {
 	invitation, err := s.Admin.CreateUser(s.t.Context(), string(role), role)
 	require.NoError(s.t, err)
-	session, err := s.Proxy.AcceptInvitation(s.t.Context(), invitation.Token, types.SignInRequest{Password: types.NewSecret(password)})
+	req := types.SignInRequest{Password: types.NewSecret(password)}
+	session, err := s.Proxy.AcceptInvitation(s.t.Context(), invitation.Token, req)
 	require.NoError(s.t, err)
 	return session.Token
 }
