@@ -50,10 +50,20 @@ func server(ts *testscript.TestScript, _ bool, args []string) {
 	case "start":
 		path, err := exec.LookPath("plugsafe")
 		ts.Check(err)
-		p := &etcdtest.Process{Path: path, Args: append([]string{"start"}, args[2:]...), Log: ts.MkAbs(name + ".log"), Dir: ts.MkAbs("."), Env: []string{
-			"HOME=" + ts.Getenv("HOME"), "GORACE=" + ts.Getenv("GORACE"), "PLUGSAFE_AUTH_ADDR=127.0.0.1:0", "PLUGSAFE_WEB_ADDR=127.0.0.1:0",
-			"PLUGSAFE_ALLOW_LOOPBACK_PLUGINS=true", "PLUGSAFE_LOG_LEVEL=debug",
-		}}
+		p := &etcdtest.Process{
+			Path: path,
+			Args: append([]string{"start"}, args[2:]...),
+			Log:  ts.MkAbs(name + ".log"),
+			Dir:  ts.MkAbs("."),
+			Env: []string{
+				"HOME=" + ts.Getenv("HOME"),
+				"GORACE=" + ts.Getenv("GORACE"),
+				"PLUGSAFE_AUTH_ADDR=127.0.0.1:0",
+				"PLUGSAFE_WEB_ADDR=127.0.0.1:0",
+				"PLUGSAFE_ALLOW_LOOPBACK_PLUGINS=true",
+				"PLUGSAFE_LOG_LEVEL=debug",
+			},
+		}
 		earlier := len(p.Output())
 		ts.Check(p.Start())
 		servers[name] = p
@@ -67,7 +77,10 @@ func server(ts *testscript.TestScript, _ bool, args []string) {
 // until PATTERN COMMAND… runs a command until its output matches.
 func until(ts *testscript.TestScript, _ bool, args []string) {
 	pattern := regexp.MustCompile("(?m)" + args[0])
-	await(ts, func() bool { return ts.Exec(args[1], args[2:]...) == nil && pattern.MatchString(ts.ReadFile("stdout")) }, pattern.String)
+	matches := func() bool {
+		return ts.Exec(args[1], args[2:]...) == nil && pattern.MatchString(ts.ReadFile("stdout"))
+	}
+	await(ts, matches, pattern.String)
 }
 
 // vendor TYPE down|up
@@ -83,7 +96,11 @@ func fetch(ts *testscript.TestScript, _ bool, args []string) {
 	}
 	req, err := http.NewRequestWithContext(context.Background(), http.MethodGet, args[0], nil)
 	ts.Check(err)
-	reply, err := (&http.Transport{DisableKeepAlives: true, TLSClientConfig: &tls.Config{RootCAs: roots}}).RoundTrip(req)
+	transport := &http.Transport{
+		DisableKeepAlives: true,
+		TLSClientConfig:   &tls.Config{RootCAs: roots},
+	}
+	reply, err := transport.RoundTrip(req)
 	ts.Check(err)
 	defer reply.Body.Close()
 	body, err := io.ReadAll(reply.Body)
@@ -120,7 +137,9 @@ func walk(ts *testscript.TestScript, root string, visit func(path string, info f
 // nocanary PATH… fails if any file there, or the last command's output, holds a secret.
 func noCanary(ts *testscript.TestScript, _ bool, args []string) {
 	check := func(name string) {
-		if data := []byte(ts.ReadFile(name)); testkit.Holds(data, "CANARY-first") || testkit.Holds(data, "CANARY-second") || strings.Contains(string(data), "CANARY") {
+		data := []byte(ts.ReadFile(name))
+		holdsKnownSecret := testkit.Holds(data, "CANARY-first") || testkit.Holds(data, "CANARY-second")
+		if holdsKnownSecret || strings.Contains(string(data), "CANARY") {
 			ts.Fatalf("%s holds a secret", name)
 		}
 	}

@@ -33,14 +33,19 @@ func writeCerts(ts *testscript.TestScript, _ bool, _ []string) {
 	ts.Check(err)
 	serverKey, err := x509.MarshalPKCS8PrivateKey(server.PrivateKey)
 	ts.Check(err)
-	client, err := pki.Request(context.Background(), func(_ context.Context, req types.IdentityRequest) ([]byte, error) {
+	issue := func(_ context.Context, req types.IdentityRequest) ([]byte, error) {
 		_, certificates, err := ca.SignIdentity(req, time.Now())
 		return certificates, err
-	}, types.IdentityRequest{Name: "client", Role: "none", TTL: time.Hour})
+	}
+	req := types.IdentityRequest{Name: "client", Role: "none", TTL: time.Hour}
+	client, err := pki.Request(context.Background(), issue, req)
 	ts.Check(err)
+	serverCertPEM := pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: server.Certificate[0]})
+	serverKeyPEM := pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: serverKey})
 	for name, content := range map[string][]byte{
-		"ca.pem": pem.EncodeToMemory(caBlock), "client.pem": client,
-		"server.pem": append(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: server.Certificate[0]}), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: serverKey})...),
+		"ca.pem":     pem.EncodeToMemory(caBlock),
+		"client.pem": client,
+		"server.pem": append(serverCertPEM, serverKeyPEM...),
 	} {
 		ts.Check(os.WriteFile(ts.MkAbs(name), content, 0o600))
 	}
@@ -56,13 +61,24 @@ func startEtcd(ts *testscript.TestScript, _ bool, args []string) {
 		state(ts).stopEtcd()
 		return
 	}
-	cfg, address := embed.NewConfig(), url.URL{Scheme: "http", Host: etcdtest.FreeAddr()}
+	cfg := embed.NewConfig()
+	address := url.URL{Scheme: "http", Host: etcdtest.FreeAddr()}
 	if args[0] == "tls" {
 		address.Scheme = "https"
-		cfg.ClientTLSInfo = transport.TLSInfo{CertFile: ts.MkAbs("server.pem"), KeyFile: ts.MkAbs("server.pem"), TrustedCAFile: ts.MkAbs("ca.pem"), ClientCertAuth: true}
+		cfg.ClientTLSInfo = transport.TLSInfo{
+			CertFile:       ts.MkAbs("server.pem"),
+			KeyFile:        ts.MkAbs("server.pem"),
+			TrustedCAFile:  ts.MkAbs("ca.pem"),
+			ClientCertAuth: true,
+		}
 	}
-	cfg.Dir, cfg.UnsafeNoFsync, cfg.EnableGRPCGateway, cfg.BcryptCost = ts.MkAbs("external-etcd"), true, false, 4
-	cfg.ListenClientUrls, cfg.AdvertiseClientUrls, cfg.ListenPeerUrls = []url.URL{address}, []url.URL{address}, nil
+	cfg.Dir = ts.MkAbs("external-etcd")
+	cfg.UnsafeNoFsync = true
+	cfg.EnableGRPCGateway = false
+	cfg.BcryptCost = 4
+	cfg.ListenClientUrls = []url.URL{address}
+	cfg.AdvertiseClientUrls = []url.URL{address}
+	cfg.ListenPeerUrls = nil
 	cfg.ZapLoggerBuilder = embed.NewZapLoggerBuilder(zap.NewNop())
 	etcd, err := embed.StartEtcd(cfg)
 	ts.Check(err)
@@ -72,13 +88,20 @@ func startEtcd(ts *testscript.TestScript, _ bool, args []string) {
 	ts.Setenv("ETCD", address.String())
 
 	if args[0] == "password" {
-		ctx, root := context.Background(), v3client.New(etcd.Server)
+		ctx := context.Background()
+		root := v3client.New(etcd.Server)
 		defer root.Close()
+		readWrite := clientv3.PermissionType(clientv3.PermReadWrite)
 		ts.Check(errors.Join(
-			failure(root.RoleAdd(ctx, "root")), failure(root.UserAdd(ctx, "root", "root")), failure(root.UserGrantRole(ctx, "root", "root")),
-			failure(root.RoleAdd(ctx, "plugsafe")), failure(root.UserAdd(ctx, "plugsafe", "etcd password")), failure(root.UserGrantRole(ctx, "plugsafe", "plugsafe")),
-			failure(root.RoleGrantPermission(ctx, "plugsafe", "/plugsafe/", "/plugsafe0", clientv3.PermissionType(clientv3.PermReadWrite))),
-			failure(root.AuthEnable(ctx))))
+			failure(root.RoleAdd(ctx, "root")),
+			failure(root.UserAdd(ctx, "root", "root")),
+			failure(root.UserGrantRole(ctx, "root", "root")),
+			failure(root.RoleAdd(ctx, "plugsafe")),
+			failure(root.UserAdd(ctx, "plugsafe", "etcd password")),
+			failure(root.UserGrantRole(ctx, "plugsafe", "plugsafe")),
+			failure(root.RoleGrantPermission(ctx, "plugsafe", "/plugsafe/", "/plugsafe0", readWrite)),
+			failure(root.AuthEnable(ctx)),
+		))
 	}
 }
 

@@ -31,14 +31,16 @@ const (
 
 func TestAStoreOfFormat1Opens(t *testing.T) {
 	dir := t.TempDir()
-	output, err := exec.CommandContext(t.Context(), "tar", "-xzf", "testdata/format1/data-dir.tar.gz", "-C", dir).CombinedOutput()
+	untar := exec.CommandContext(t.Context(), "tar", "-xzf", "testdata/format1/data-dir.tar.gz", "-C", dir)
+	output, err := untar.CombinedOutput()
 	require.NoError(t, err, "%s", output)
 	requireFormat1Contents(t, datadir.Dir(dir))
 }
 
 func TestABackupOfFormat1Restores(t *testing.T) {
 	dir := datadir.Dir(t.TempDir())
-	_, err := daemon.Restore(t.Context(), daemon.Store{DataDir: dir, RootKeyFile: format1Key}, "testdata/format1/store.backup", logrus.New())
+	store := daemon.Store{DataDir: dir, RootKeyFile: format1Key}
+	_, err := daemon.Restore(t.Context(), store, "testdata/format1/store.backup", logrus.New())
 	require.NoError(t, err)
 	requireFormat1Contents(t, dir)
 }
@@ -64,7 +66,9 @@ func requireFormat1Contents(t *testing.T, dir datadir.Dir) {
 	}
 	plugin, err := s.Admin.GetPlugin(ctx, "okta")
 	require.NoError(t, err)
-	require.Equal(t, []string{"from format 1", "prod", "a-newer"}, []string{plugin.Metadata.Description, plugin.Selector()["env"], plugin.Status.Credential})
+	require.Equal(t, "from format 1", plugin.Metadata.Description)
+	require.Equal(t, "prod", plugin.Selector()["env"])
+	require.Equal(t, "a-newer", plugin.Status.Credential)
 	infos, _, err := s.Admin.ListPluginStaticCredentials(ctx, types.CredentialQuery{Plugin: "okta"})
 	require.NoError(t, err)
 	require.Equal(t, "a-newer", infos[0].Metadata.Name)
@@ -76,7 +80,10 @@ func requireFormat1Contents(t *testing.T, dir datadir.Dir) {
 
 	requireFormat1Runs(t, local.Config{Etcd: etcd.Client, RootKey: key, Types: builtin.Types()})
 
-	_, err = s.Proxy.SignIn(ctx, types.SignInRequest{Name: "editor", Password: types.NewSecret("a password of format 1")})
+	_, err = s.Proxy.SignIn(ctx, types.SignInRequest{
+		Name:     "editor",
+		Password: types.NewSecret("a password of format 1"),
+	})
 	require.NoError(t, err)
 	identities, _, err := s.Admin.ListIdentities(ctx, types.Page{})
 	require.NoError(t, err)

@@ -77,7 +77,8 @@ func (r *run) checkRecords() map[string]bool {
 			label, _, _ := strings.Cut(value, "/")
 			owned = records["plugin_static_credentials/"+label+"/"+parts[1]] != ""
 		case "plugin_static_credentials":
-			owned = labelled[parts[1]] && strings.HasPrefix(records["plugin_static_credential_names/"+parts[2]], parts[1])
+			nameRecord := records["plugin_static_credential_names/"+parts[2]]
+			owned = labelled[parts[1]] && strings.HasPrefix(nameRecord, parts[1])
 			stored[parts[2]] = true
 			got, err := r.admin.GetPluginStaticCredentials(r.t.Context(), parts[2])
 			if owned && (err != nil || got.Spec.Credentials.APIToken.Reveal() != secretOf(parts[2])) {
@@ -95,13 +96,17 @@ func (r *run) checkRecords() map[string]bool {
 // one event if every step makes sense, every acknowledged write is among them,
 // and they end in what is stored.
 func (r *run) checkEvents(followed []types.Event, stored map[string]bool) {
-	alive, counts := map[string]bool{}, map[string]int{}
+	changes := []string{
+		events.PluginCreate, events.PluginDelete, events.CredentialsCreate, events.CredentialsDelete,
+	}
+	alive := map[string]bool{}
+	counts := map[string]int{}
 	for i, event := range followed {
 		if event.Sequence != int64(i+1) {
 			r.problem("the follower got event %d in place %d", event.Sequence, i+1)
 			return
 		}
-		if slices.Contains([]string{events.PluginCreate, events.PluginDelete, events.CredentialsCreate, events.CredentialsDelete}, event.Type) {
+		if slices.Contains(changes, event.Type) {
 			creates := strings.HasSuffix(event.Type, "create")
 			if alive[event.Name] == creates {
 				r.problem("event %d, %s of %s, records no possible change", event.Sequence, event.Type, event.Name)
@@ -111,12 +116,19 @@ func (r *run) checkEvents(followed []types.Event, stored map[string]bool) {
 		}
 	}
 	for _, op := range r.history {
-		c, result := op.Input.(call), op.Output.(outcome).result
-		if got := counts[events.CredentialsCreate+c.credential]; (c.verb == create || c.verb == rotate) && (got > 1 || (result != unknown.result && (got == 1) != (result == "ok"))) {
+		c := op.Input.(call)
+		if c.verb != create && c.verb != rotate {
+			continue
+		}
+		result := op.Output.(outcome).result
+		got := counts[events.CredentialsCreate+c.credential]
+		contradictsAnswer := result != unknown.result && (got == 1) != (result == "ok")
+		if got > 1 || contradictsAnswer {
 			r.problem("%v was answered %q and has %d events", c, result, got)
 		}
 	}
-	if maps.DeleteFunc(alive, func(_ string, is bool) bool { return !is }); !maps.Equal(alive, stored) {
+	maps.DeleteFunc(alive, func(_ string, is bool) bool { return !is })
+	if !maps.Equal(alive, stored) {
 		r.problem("the events end in %v, and the store holds %v", alive, stored)
 	}
 	report, err := r.dialPatient(types.RoleAdmin).VerifyEvents(r.t.Context(), "")
@@ -129,7 +141,8 @@ func (r *run) awaitConvergence() {
 	r.await("every plugin runs on its newest credential", func() bool {
 		plugins, _, err := r.admin.ListPlugins(r.t.Context(), types.PluginQuery{})
 		return err == nil && !slices.ContainsFunc(plugins, func(p types.Plugin) bool {
-			infos, _, err := r.admin.ListPluginStaticCredentials(r.t.Context(), types.CredentialQuery{Plugin: p.Metadata.Name})
+			query := types.CredentialQuery{Plugin: p.Metadata.Name}
+			infos, _, err := r.admin.ListPluginStaticCredentials(r.t.Context(), query)
 			if len(infos) == 0 {
 				return err != nil || p.Status.Code != types.StatusNoCredentials
 			}

@@ -51,14 +51,16 @@ func TestFaults(t *testing.T) {
 	r.awaitConvergence()
 	for after, times := range r.takeovers {
 		slices.Sort(times)
-		t.Logf("Takeover after %s: median %v, at most %v, of %d", after, times[len(times)/2], slices.Max(times), len(times))
+		t.Logf("Takeover after %s: median %v, at most %v, of %d",
+			after, times[len(times)/2], slices.Max(times), len(times))
 	}
 }
 
 func TestTheHarnessCatchesADroppedGuard(t *testing.T) {
 	flags := plant(t, "lib/services/local/plugin_record.go", "t.IfUnchanged(plugin.key(), plugin.raw.Modified)", "")
 	calm := fault{"none", func(r *run) { r.linger(time.Second) }}
-	require.Contains(t, strings.Join(endure(startSystem(t, flags...), []fault{calm}).problems, "\n"), "not linearizable")
+	problems := endure(startSystem(t, flags...), []fault{calm}).problems
+	require.Contains(t, strings.Join(problems, "\n"), "not linearizable")
 }
 
 func TestTheHarnessCatchesADroppedFence(t *testing.T) {

@@ -41,7 +41,9 @@ var faults = []fault{
 	}},
 	{"cut the leader off from etcd", func(r *run) {
 		leader, standby := r.roles()
-		r.timeTakeover("a partition", standby, func() { each(leader.behind, func(l *link) { l.loseRequests.Store(true) }) })
+		r.timeTakeover("a partition", standby, func() {
+			each(leader.behind, func(l *link) { l.loseRequests.Store(true) })
+		})
 		if leader.leads() {
 			r.witness.report("the leader still ran its plugins when another took over")
 		}
@@ -83,7 +85,9 @@ var faults = []fault{
 		_ = admin.RotateKeys(r.t.Context(), func(types.KeyProgress) { _ = standby.Stop(os.Kill) })
 		_, _ = standby.Stop(os.Kill), admin.Close()
 		r.restart(standby)
-		r.await("the keys are rotated", func() bool { return r.admin.RotateKeys(r.t.Context(), func(types.KeyProgress) {}) == nil })
+		r.await("the keys are rotated", func() bool {
+			return r.admin.RotateKeys(r.t.Context(), func(types.KeyProgress) {}) == nil
+		})
 	}},
 }
 

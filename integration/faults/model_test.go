@@ -51,7 +51,8 @@ func step(state string, c call) (string, outcome) {
 	case c.verb == deletePlugin:
 		return "", outcome{result: "ok"}
 	case c.verb == deleteCredential:
-		return strings.Join(slices.DeleteFunc(names, func(name string) bool { return name == c.credential }), " "), outcome{result: "ok"}
+		kept := slices.DeleteFunc(names, func(name string) bool { return name == c.credential })
+		return strings.Join(kept, " "), outcome{result: "ok"}
 	case c.verb == read:
 		return state, outcome{"ok", secretOf(c.credential)}
 	}
@@ -97,7 +98,11 @@ func byPlugin(history []porcupine.Operation) map[string][]porcupine.Operation {
 		}
 	}
 	for plugin, part := range parts {
-		parts[plugin] = append(part, porcupine.Operation{Input: call{verb: over}, Call: math.MaxInt64 - 2, Return: math.MaxInt64 - 1})
+		parts[plugin] = append(part, porcupine.Operation{
+			Input:  call{verb: over},
+			Call:   math.MaxInt64 - 2,
+			Return: math.MaxInt64 - 1,
+		})
 	}
 	return parts
 }

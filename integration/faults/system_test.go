@@ -69,8 +69,14 @@ func startSystem(t *testing.T, buildFlags ...string) *system {
 			endpoints = append(endpoints, v.behind[len(v.behind)-1].addr)
 		}
 		v.Process = &etcdtest.Process{Path: binary, Log: filepath.Join(dir, name+".log"), Args: []string{
-			"start", "--roles=auth", "--data-dir", string(v.dir), "--auth-addr", v.addr, "--root-key-file", filepath.Join(dir, "root.key"),
-			"--etcd-endpoints", strings.Join(endpoints, ","), "--allow-loopback-plugins", "--audit-max-size=8MiB",
+			"start",
+			"--roles=auth",
+			"--data-dir", string(v.dir),
+			"--auth-addr", v.addr,
+			"--root-key-file", filepath.Join(dir, "root.key"),
+			"--etcd-endpoints", strings.Join(endpoints, ","),
+			"--allow-loopback-plugins",
+			"--audit-max-size=8MiB",
 		}}
 		require.NoError(t, v.Start())
 		t.Cleanup(func() {
@@ -83,7 +89,8 @@ func startSystem(t *testing.T, buildFlags ...string) *system {
 		s.servers = append(s.servers, v)
 	}
 	s.await("the servers start", func() bool {
-		return strings.Contains(s.servers[0].Output(), "is ready") && strings.Contains(s.servers[1].Output(), "is ready")
+		return strings.Contains(s.servers[0].Output(), "is ready") &&
+			strings.Contains(s.servers[1].Output(), "is ready")
 	})
 	direct := []string{s.servers[0].addr, s.servers[1].addr}
 	s.admin, s.proxy = s.dial(types.RoleAdmin, direct...), s.dial(types.RoleProxy, direct...)
@@ -98,7 +105,11 @@ func serve(t *testing.T, handler http.Handler) string {
 
 // dial returns a client that soon gives up on a server that hangs.
 func (s *system) dial(role types.Role, addrs ...string) *client.Client {
-	return s.dialWith(role, client.Config{Addrs: addrs, AttemptTimeout: 1500 * time.Millisecond, RetryTimeout: time.Minute})
+	return s.dialWith(role, client.Config{
+		Addrs:          addrs,
+		AttemptTimeout: 1500 * time.Millisecond,
+		RetryTimeout:   time.Minute,
+	})
 }
 
 // dialPatient returns a client for calls that take long.
@@ -126,7 +137,10 @@ func (s *system) await(what string, done func() bool) {
 // leads goes by the server's own word since it last started.
 func (v *server) leads() bool {
 	output := v.Output()
-	return strings.LastIndex(output, "now runs the plugins") > max(strings.LastIndex(output, "has stopped the plugins"), strings.LastIndex(output, restartMark))
+	started := strings.LastIndex(output, "now runs the plugins")
+	stopped := strings.LastIndex(output, "has stopped the plugins")
+	restarted := strings.LastIndex(output, restartMark)
+	return started > max(stopped, restarted)
 }
 
 const restartMark = "-- restarted --\n"

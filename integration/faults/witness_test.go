@@ -60,7 +60,10 @@ func startWitness(s *system) *witness {
 	_, err := s.proxy.CreatePlugin(s.t.Context(), types.PluginRequest{
 		Plugin: types.Plugin{
 			Metadata: types.Metadata{Name: beacon},
-			Spec:     types.PluginSpec{Type: "okta", Settings: map[string]string{"org_url": serve(s.t, w), "sync_interval": "1s"}},
+			Spec: types.PluginSpec{
+				Type:     "okta",
+				Settings: map[string]string{"org_url": serve(s.t, w), "sync_interval": "1s"},
+			},
 		},
 		Credentials: []types.PluginStaticCredentials{testkit.Token(beacon+"-1", secretOf(beacon+"-1"))},
 	})
@@ -84,11 +87,14 @@ func (w *witness) watch(ctx context.Context, etcd *clientv3.Client) {
 	led := len(leader.Kvs) > 0
 	for batch := range etcd.Watch(ctx, prefix, clientv3.WithPrefix(), clientv3.WithRev(leader.Header.Revision+1)) {
 		for _, event := range batch.Events {
-			key, put := string(event.Kv.Key), event.Type == mvccpb.PUT
+			key := string(event.Kv.Key)
+			put := event.Type == mvccpb.PUT
 			if key == leaderKey {
 				led = put
 			}
-			if put && !led && (strings.HasPrefix(key, prefix+"plugin_status/") || strings.HasPrefix(key, prefix+"plugin_inventory/")) {
+			leadersOnly := strings.HasPrefix(key, prefix+"plugin_status/") ||
+				strings.HasPrefix(key, prefix+"plugin_inventory/")
+			if put && !led && leadersOnly {
 				w.report("a stale leader wrote %s while nobody led", key)
 			}
 			if match := storedCount.FindSubmatch(event.Kv.Value); match != nil {

@@ -44,10 +44,22 @@ type workload struct {
 
 func pluginName(epoch int64, i int) string { return fmt.Sprintf("e%d-p%d", epoch, i) }
 
-func (w *workload) runClient(ctx context.Context, admin, proxy *client.Client, random *rand.Rand, timeout time.Duration) {
-	verbs := []verb{create, create, rotate, rotate, rotate, deletePlugin, deleteCredential, deleteCredential, list, read}
+func (w *workload) runClient(
+	ctx context.Context, admin, proxy *client.Client, random *rand.Rand, timeout time.Duration,
+) {
+	verbs := []verb{
+		create, create,
+		rotate, rotate, rotate,
+		deletePlugin,
+		deleteCredential, deleteCredential,
+		list,
+		read,
+	}
 	for ; ctx.Err() == nil; time.Sleep(time.Duration(random.IntN(30)) * time.Millisecond) {
-		c := call{verb: verbs[random.IntN(len(verbs))], plugin: pluginName(w.epoch.Load(), random.IntN(pluginsPerEpoch))}
+		c := call{
+			verb:   verbs[random.IntN(len(verbs))],
+			plugin: pluginName(w.epoch.Load(), random.IntN(pluginsPerEpoch)),
+		}
 		c.credential = fmt.Sprintf("%s-c%d", c.plugin, w.serial.Add(1))
 		w.mu.Lock()
 		if recent := w.latest[c.plugin]; c.verb == create || c.verb == rotate {
@@ -97,13 +109,18 @@ func (w *workload) send(ctx context.Context, admin, proxy *client.Client, c call
 	case create:
 		w.okta.Accept(secretOf(c.credential))
 		_, err = proxy.CreatePlugin(ctx, types.PluginRequest{
-			Plugin:      types.Plugin{Metadata: types.Metadata{Name: c.plugin}, Spec: types.PluginSpec{Type: "okta", Settings: w.okta.Settings(w.oktaURL)}},
-			Credentials: []types.PluginStaticCredentials{credential}, Options: types.WriteOptions{NoCheck: true},
+			Plugin: types.Plugin{
+				Metadata: types.Metadata{Name: c.plugin},
+				Spec:     types.PluginSpec{Type: "okta", Settings: w.okta.Settings(w.oktaURL)},
+			},
+			Credentials: []types.PluginStaticCredentials{credential},
+			Options:     types.WriteOptions{NoCheck: true},
 		})
 	case rotate:
 		w.okta.Accept(secretOf(c.credential))
 		// Both ways, as the checked and the unchecked write read the store differently.
-		_, err = proxy.CreatePluginStaticCredentials(ctx, c.plugin, credential, types.WriteOptions{NoCheck: w.serial.Load()%2 == 0})
+		options := types.WriteOptions{NoCheck: w.serial.Load()%2 == 0}
+		_, err = proxy.CreatePluginStaticCredentials(ctx, c.plugin, credential, options)
 	case deletePlugin:
 		err = proxy.DeletePlugin(ctx, c.plugin)
 	case deleteCredential:

@@ -29,7 +29,12 @@ func ClientWithQuota(t testing.TB, quota int64) *clientv3.Client {
 	}
 	log := logrus.New()
 	log.SetOutput(t.Output())
-	etcd, err := embedded.Start(t.Context(), embedded.Config{Dir: t.TempDir(), QuotaBytes: quota, NoFsync: true, Log: log})
+	etcd, err := embedded.Start(t.Context(), embedded.Config{
+		Dir:        t.TempDir(),
+		QuotaBytes: quota,
+		NoFsync:    true,
+		Log:        log,
+	})
 	if err != nil {
 		t.Fatal(err)
 	}

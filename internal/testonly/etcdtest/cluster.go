@@ -36,11 +36,20 @@ func StartCluster(ctx context.Context, binary, dir string, size int, flags ...st
 	}()
 	for i := range size {
 		name := fmt.Sprintf("m%d", i)
-		c.Members = append(c.Members, &Process{Path: binary, Log: filepath.Join(dir, name+".log"), Args: append([]string{
-			"--name", name, "--data-dir", filepath.Join(dir, name), "--initial-cluster", strings.Join(named, ","),
-			"--listen-peer-urls", peers[i], "--initial-advertise-peer-urls", peers[i],
-			"--listen-client-urls", c.Endpoints[i], "--advertise-client-urls", c.Endpoints[i],
-		}, flags...)})
+		args := []string{
+			"--name", name,
+			"--data-dir", filepath.Join(dir, name),
+			"--initial-cluster", strings.Join(named, ","),
+			"--listen-peer-urls", peers[i],
+			"--initial-advertise-peer-urls", peers[i],
+			"--listen-client-urls", c.Endpoints[i],
+			"--advertise-client-urls", c.Endpoints[i],
+		}
+		c.Members = append(c.Members, &Process{
+			Path: binary,
+			Log:  filepath.Join(dir, name+".log"),
+			Args: append(args, flags...),
+		})
 		if err := c.Members[i].Start(); err != nil {
 			return nil, trace.Wrap(err)
 		}

@@ -70,7 +70,8 @@ func FreeAddr() string {
 		if _, taken := handedOut.LoadOrStore(addr, true); taken {
 			continue
 		}
-		if listener, err := new(net.ListenConfig).Listen(context.Background(), "tcp", addr); err == nil && listener.Close() == nil {
+		listener, err := new(net.ListenConfig).Listen(context.Background(), "tcp", addr)
+		if err == nil && listener.Close() == nil {
 			return addr
 		}
 	}

@@ -63,8 +63,10 @@ func TestGeneratedPartsAreCurrent(t *testing.T) {
 func describeTypes() string {
 	var page strings.Builder
 	for _, typ := range builtin.Types() {
-		fmt.Fprintf(&page, "### %s\n\n%s: %s Takes `%s`. %s\n\n| Setting | Default | Meaning |\n|---|---|---|\n", typ.Name, typ.Title, typ.Summary,
-			strings.ReplaceAll(strings.Trim(fmt.Sprint(typ.Credentials), "[]"), " ", "` or `"), typ.CredentialHelp)
+		kinds := strings.ReplaceAll(strings.Trim(fmt.Sprint(typ.Credentials), "[]"), " ", "` or `")
+		fmt.Fprintf(&page, "### %s\n\n%s: %s Takes `%s`. %s\n\n",
+			typ.Name, typ.Title, typ.Summary, kinds, typ.CredentialHelp)
+		page.WriteString("| Setting | Default | Meaning |\n|---|---|---|\n")
 		for _, setting := range typ.Settings {
 			fallback, meaning := "none", strings.ReplaceAll(setting.Help, "*", "`*`")
 			if setting.Default != "" {
@@ -92,7 +94,8 @@ func TestLinksLeadSomewhere(t *testing.T) {
 			_, err := os.Stat(target)
 			require.NoError(t, err, path)
 			if link[2] != "" {
-				require.Regexp(t, `(?mi)^#+ `+strings.ReplaceAll(link[2], "-", ".")+`$`, read(t, target), "%s links to %s", path, link[0])
+				heading := `(?mi)^#+ ` + strings.ReplaceAll(link[2], "-", ".") + `$`
+				require.Regexp(t, heading, read(t, target), "%s links to %s", path, link[0])
 			}
 		}
 	})
@@ -115,8 +118,9 @@ func TestNamedTestsExist(t *testing.T) {
 
 func TestResourceFilesRead(t *testing.T) {
 	found := 0
+	pluginBlock := regexp.MustCompile("(?s)```yaml\n(kind: plugin\n.*?)```")
 	eachPage(t, func(path, text string) {
-		for _, block := range regexp.MustCompile("(?s)```yaml\n(kind: plugin\n.*?)```").FindAllStringSubmatch(text, -1) {
+		for _, block := range pluginBlock.FindAllStringSubmatch(text, -1) {
 			_, err := services.ReadPlugins(path, strings.NewReader(block[1]))
 			require.NoError(t, err)
 			found++

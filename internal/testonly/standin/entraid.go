@@ -22,15 +22,20 @@ const entraTenant = "example.onmicrosoft.com"
 
 // NewEntraID returns a tenant with four users.
 func NewEntraID(clock clockwork.Clock) *EntraID {
-	e := &EntraID{Users: 4, Vendor: newVendor(clock, "entra-id", types.CredentialOAuthClientSecret, "plugsafe", func(url string) map[string]string {
+	settings := func(url string) map[string]string {
 		return map[string]string{"tenant_id": entraTenant, "api_endpoint": url, "login_endpoint": url}
-	})}
+	}
+	e := &EntraID{
+		Users:  4,
+		Vendor: newVendor(clock, "entra-id", types.CredentialOAuthClientSecret, "plugsafe", settings),
+	}
 	e.mux.HandleFunc("POST /{tenant}/oauth2/v2.0/token", func(w http.ResponseWriter, r *http.Request) {
 		if r.PathValue("tenant") != entraTenant || r.PostFormValue("scope") != "https://graph.microsoft.com/.default" {
 			reply(w, http.StatusBadRequest, object{"error": "invalid_request"})
 			return
 		}
-		e.grantClient(w, r, r.PostFormValue("client_id"), r.PostFormValue("client_secret"), http.StatusUnauthorized, 3599*time.Second)
+		id, secret := r.PostFormValue("client_id"), r.PostFormValue("client_secret")
+		e.grantClient(w, r, id, secret, http.StatusUnauthorized, 3599*time.Second)
 	})
 	e.mux.HandleFunc("GET /v1.0/users", e.listUsers)
 	return e
@@ -51,9 +56,14 @@ func (e *EntraID) listUsers(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	// Every second page is empty, as Graph's can be.
-	page, users := number(r, "$skiptoken", 0), []object{}
+	page := number(r, "$skiptoken", 0)
+	users := []object{}
 	for i := page / 2 * top; page%2 == 0 && i < min((page/2+1)*top, e.Users); i++ {
-		user := object{"id": fmt.Sprintf("id-%05d", i+1), "userPrincipalName": fmt.Sprintf("user%d@example.com", i+1), "mail": nil}
+		user := object{
+			"id":                fmt.Sprintf("id-%05d", i+1),
+			"userPrincipalName": fmt.Sprintf("user%d@example.com", i+1),
+			"mail":              nil,
+		}
 		if strings.Contains(query.Get("$select"), "accountEnabled") {
 			user["accountEnabled"] = true
 		}

@@ -28,22 +28,33 @@ const (
 
 // NewJamf returns a server with three computers.
 func NewJamf(clock clockwork.Clock) *Jamf {
-	j := &Jamf{Vendor: newVendor(clock, "jamf", types.CredentialBasicAuth, "plugsafe", endpoint(nil)), Computers: []int{1, 2, 3}, Version: 4}
+	j := &Jamf{
+		Vendor:    newVendor(clock, "jamf", types.CredentialBasicAuth, "plugsafe", endpoint(nil)),
+		Computers: []int{1, 2, 3},
+		Version:   4,
+	}
 	j.mux.HandleFunc("POST /api/v1/auth/token", func(w http.ResponseWriter, r *http.Request) {
 		if j.basic(r) == unknown {
 			reply(w, http.StatusUnauthorized, object{"httpStatus": 401, "errors": []object{}})
 			return
 		}
 		_, password, _ := r.BasicAuth()
-		reply(w, http.StatusOK, object{"token": j.startSession("", password, jamfUserToken), "expires": clock.Now().Add(jamfUserToken)})
+		reply(w, http.StatusOK, object{
+			"token":   j.startSession("", password, jamfUserToken),
+			"expires": clock.Now().Add(jamfUserToken),
+		})
 	})
 	for _, path := range []string{"/api/v1/oauth/token", "/api/oauth/token"} {
 		j.mux.HandleFunc("POST "+path, func(w http.ResponseWriter, r *http.Request) {
-			j.grantClient(w, r, r.PostFormValue("client_id"), r.PostFormValue("client_secret"), http.StatusBadRequest, jamfClientToken)
+			id, secret := r.PostFormValue("client_id"), r.PostFormValue("client_secret")
+			j.grantClient(w, r, id, secret, http.StatusBadRequest, jamfClientToken)
 		})
 	}
 	for version := 1; version <= 4; version++ {
-		j.mux.HandleFunc(fmt.Sprintf("GET /api/v%d/computers-inventory", version), func(w http.ResponseWriter, r *http.Request) { j.inventory(w, r, version) })
+		pattern := fmt.Sprintf("GET /api/v%d/computers-inventory", version)
+		j.mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
+			j.inventory(w, r, version)
+		})
 	}
 	return j
 }
@@ -76,9 +87,17 @@ func jamfComputer(id, version int, sections []string) object {
 	if version >= 4 {
 		contact = "lastContact"
 	}
-	computer := object{"id": strconv.Itoa(id), "udid": fmt.Sprintf("UDID-%04d", id), "general": object{
-		"name": fmt.Sprintf("mac-%03d", id), contact: "2026-01-05T09:00:00Z", "remoteManagement": object{"managed": true},
-	}, "hardware": nil, "operatingSystem": nil}
+	computer := object{
+		"id":   strconv.Itoa(id),
+		"udid": fmt.Sprintf("UDID-%04d", id),
+		"general": object{
+			"name":             fmt.Sprintf("mac-%03d", id),
+			contact:            "2026-01-05T09:00:00Z",
+			"remoteManagement": object{"managed": true},
+		},
+		"hardware":        nil,
+		"operatingSystem": nil,
+	}
 	if slices.Contains(sections, "HARDWARE") {
 		computer["hardware"] = object{"serialNumber": fmt.Sprintf("C02%07d", id), "model": "MacBook Air"}
 	}

@@ -13,7 +13,8 @@ import (
 // NewJira returns a site with one project. It receives issues' summaries.
 func NewJira(clock clockwork.Clock) *Vendor {
 	const project = "SEC"
-	v := newVendor(clock, "jira", types.CredentialBasicAuth, "plugsafe@example.com", endpoint(map[string]string{"project_key": project}))
+	settings := endpoint(map[string]string{"project_key": project})
+	v := newVendor(clock, "jira", types.CredentialBasicAuth, "plugsafe@example.com", settings)
 	v.mux.HandleFunc("GET /rest/api/3/myself", func(w http.ResponseWriter, r *http.Request) {
 		if v.basic(r) == unknown {
 			http.Error(w, "Client must be authenticated to access this resource.", http.StatusUnauthorized)
@@ -49,7 +50,7 @@ func NewJira(clock clockwork.Clock) *Vendor {
 			invalid("issuetype", "Specify a valid issue type")
 		case !ok || fields.Description.Type != "doc" || fields.Description.Version != 1:
 			invalid("description", "Operation value must be an Atlassian Document")
-		case utf8.RuneCountInString(fields.Summary) > 255 || strings.ContainsAny(fields.Summary, "\r\n") || strings.Contains(fields.Summary, Unacceptable):
+		case !validJiraSummary(fields.Summary):
 			invalid("summary", "The summary is invalid.")
 		default:
 			v.receive(fields.Summary)
@@ -57,4 +58,10 @@ func NewJira(clock clockwork.Clock) *Vendor {
 		}
 	})
 	return v
+}
+
+func validJiraSummary(summary string) bool {
+	return utf8.RuneCountInString(summary) <= 255 &&
+		!strings.ContainsAny(summary, "\r\n") &&
+		!strings.Contains(summary, Unacceptable)
 }

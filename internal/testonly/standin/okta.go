@@ -35,18 +35,27 @@ type OktaGroup struct {
 func OktaUsers(n int) []OktaUser {
 	users := make([]OktaUser, n)
 	for i := range users {
-		users[i] = OktaUser{ID: fmt.Sprintf("00u%06d", i+1), Login: fmt.Sprintf("user%d@example.com", i+1), Status: "ACTIVE"}
+		users[i] = OktaUser{
+			ID:     fmt.Sprintf("00u%06d", i+1),
+			Login:  fmt.Sprintf("user%d@example.com", i+1),
+			Status: "ACTIVE",
+		}
 	}
 	return users
 }
 
 // NewOkta returns an org with five users, the last deprovisioned, and two groups.
 func NewOkta(clock clockwork.Clock) *Okta {
-	o := &Okta{Users: OktaUsers(5), Vendor: newVendor(clock, "okta", types.CredentialAPIToken, "", func(url string) map[string]string {
-		return map[string]string{"org_url": url}
-	})}
+	settings := func(url string) map[string]string { return map[string]string{"org_url": url} }
+	o := &Okta{
+		Users:  OktaUsers(5),
+		Vendor: newVendor(clock, "okta", types.CredentialAPIToken, "", settings),
+	}
 	o.Users[4].Status = "DEPROVISIONED"
-	o.Groups = []OktaGroup{{"00g1", "Everyone", slices.Clone(o.Users)}, {"00g2", "Engineering", slices.Clone(o.Users[:2])}}
+	o.Groups = []OktaGroup{
+		{ID: "00g1", Name: "Everyone", Members: slices.Clone(o.Users)},
+		{ID: "00g2", Name: "Engineering", Members: slices.Clone(o.Users[:2])},
+	}
 	o.rateLimited = func(w http.ResponseWriter, wait time.Duration) {
 		w.Header().Set("X-Rate-Limit-Remaining", "0")
 		w.Header().Set("X-Rate-Limit-Reset", strconv.FormatInt(clock.Now().Add(wait).Unix(), 10))
@@ -112,12 +121,18 @@ func (o *Okta) link(w http.ResponseWriter, r *http.Request, next, total int) {
 	w.Header().Add("Link", fmt.Sprintf(`<%s%s>; rel="self"`, host, r.URL))
 	if query := r.URL.Query(); next < total {
 		query.Set("after", strconv.Itoa(next))
-		w.Header().Add("Link", fmt.Sprintf(`<%s%s?%s>; rel="next"`, cmp.Or(o.NextHost, host), r.URL.Path, query.Encode()))
+		nextHost := cmp.Or(o.NextHost, host)
+		w.Header().Add("Link", fmt.Sprintf(`<%s%s?%s>; rel="next"`, nextHost, r.URL.Path, query.Encode()))
 	}
 }
 
 func oktaUser(u OktaUser) object {
-	return object{"id": u.ID, "status": u.Status, "lastLogin": nil, "profile": object{"login": u.Login, "email": u.Login, "costCenter": 42}}
+	return object{
+		"id":        u.ID,
+		"status":    u.Status,
+		"lastLogin": nil,
+		"profile":   object{"login": u.Login, "email": u.Login, "costCenter": 42},
+	}
 }
 
 func oktaError(w http.ResponseWriter, status int, code, summary string) {

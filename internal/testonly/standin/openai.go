@@ -16,7 +16,12 @@ func NewOpenAI(clock clockwork.Clock) *Vendor {
 		return map[string]string{"api_endpoint": url + "/v1"}
 	})
 	fail := func(w http.ResponseWriter, status int, code, message string) {
-		reply(w, status, object{"error": object{"message": message, "type": "invalid_request_error", "param": nil, "code": code}})
+		reply(w, status, object{"error": object{
+			"message": message,
+			"type":    "invalid_request_error",
+			"param":   nil,
+			"code":    code,
+		}})
 	}
 	route := func(pattern string, handle http.HandlerFunc) {
 		v.mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
@@ -27,7 +32,8 @@ func NewOpenAI(clock clockwork.Clock) *Vendor {
 				}
 				fail(w, http.StatusUnauthorized, "invalid_api_key", "Incorrect API key provided: "+key+".")
 			case powerless:
-				fail(w, http.StatusUnauthorized, "", "You have insufficient permissions for this operation. Missing scopes: api.model.read.")
+				fail(w, http.StatusUnauthorized, "",
+					"You have insufficient permissions for this operation. Missing scopes: api.model.read.")
 			case granted:
 				handle(w, r)
 			}
@@ -46,8 +52,12 @@ func NewOpenAI(clock clockwork.Clock) *Vendor {
 			return
 		}
 		v.receive(fmt.Sprint(body))
-		answer := "This is a stand-in for OpenAI, with no model behind it. You asked: " + body.Messages[len(body.Messages)-1].Content
-		reply(w, http.StatusOK, object{"object": "chat.completion", "choices": []object{{"message": object{"role": "assistant", "content": answer}}}})
+		question := body.Messages[len(body.Messages)-1].Content
+		answer := "This is a stand-in for OpenAI, with no model behind it. You asked: " + question
+		reply(w, http.StatusOK, object{
+			"object":  "chat.completion",
+			"choices": []object{{"message": object{"role": "assistant", "content": answer}}},
+		})
 	})
 	return v
 }

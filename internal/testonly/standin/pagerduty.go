@@ -13,7 +13,8 @@ import (
 // NewPagerDuty returns an account with one service. It receives incidents' titles.
 func NewPagerDuty(clock clockwork.Clock) *Vendor {
 	const service, requester = "PABC123", "oncall@example.com"
-	v := newVendor(clock, "pagerduty", types.CredentialAPIToken, "", endpoint(map[string]string{"service_id": service, "from_email": requester}))
+	settings := endpoint(map[string]string{"service_id": service, "from_email": requester})
+	v := newVendor(clock, "pagerduty", types.CredentialAPIToken, "", settings)
 	v.rateLimited = func(w http.ResponseWriter, wait time.Duration) {
 		w.Header().Set("Ratelimit-Reset", seconds(wait))
 		w.WriteHeader(http.StatusTooManyRequests)
@@ -39,7 +40,11 @@ func NewPagerDuty(clock clockwork.Clock) *Vendor {
 	open := map[string]bool{}
 	route("POST /incidents", func(w http.ResponseWriter, r *http.Request) {
 		invalid := func(why string) {
-			reply(w, http.StatusBadRequest, object{"error": object{"message": "Invalid Input Provided", "code": 2001, "errors": []string{why}}})
+			reply(w, http.StatusBadRequest, object{"error": object{
+				"message": "Invalid Input Provided",
+				"code":    2001,
+				"errors":  []string{why},
+			}})
 		}
 		body, ok := readJSON[struct {
 			Incident struct {
@@ -53,7 +58,7 @@ func NewPagerDuty(clock clockwork.Clock) *Vendor {
 			invalid("Requester User Not Found")
 		case incident.Service.ID != service || incident.Service.Type != "service_reference":
 			invalid("Service not found")
-		case !ok || incident.Type != "incident" || incident.Title == "" || len(incident.Title) > 1024 || strings.Contains(incident.Title, Unacceptable):
+		case !ok || incident.Type != "incident" || !validIncidentTitle(incident.Title):
 			invalid("Title is not valid")
 		case open[incident.Key]:
 			invalid("Open incident with matching dedup key already exists on this service")
@@ -64,4 +69,8 @@ func NewPagerDuty(clock clockwork.Clock) *Vendor {
 		}
 	})
 	return v
+}
+
+func validIncidentTitle(title string) bool {
+	return title != "" && len(title) <= 1024 && !strings.Contains(title, Unacceptable)
 }

@@ -12,7 +12,8 @@ import (
 // Sample returns a resource file for a plugin called name, whose stand-in listens at url.
 func Sample(v *Vendor, name, url, secret string) string {
 	var file strings.Builder
-	fmt.Fprintf(&file, "kind: plugin\nversion: v1\nmetadata:\n  name: %s\nspec:\n  type: %s\n  settings:\n", name, v.Type)
+	fmt.Fprintf(&file, "kind: plugin\nversion: v1\nmetadata:\n  name: %s\n", name)
+	fmt.Fprintf(&file, "spec:\n  type: %s\n  settings:\n", v.Type)
 	settings := v.Settings(url)
 	for _, key := range slices.Sorted(maps.Keys(settings)) {
 		fmt.Fprintf(&file, "    %s: %q\n", key, settings[key])

@@ -89,13 +89,19 @@ func (v *Vendor) bearer(r *http.Request) access {
 }
 
 // grantClient answers a client credentials grant, and refuses a wrong secret with status.
-func (v *Vendor) grantClient(w http.ResponseWriter, r *http.Request, id, secret string, status int, lifetime time.Duration) {
+func (v *Vendor) grantClient(
+	w http.ResponseWriter, r *http.Request, id, secret string, status int, lifetime time.Duration,
+) {
 	switch {
 	case r.PostFormValue("grant_type") != "client_credentials":
 		reply(w, http.StatusBadRequest, object{"error": "unsupported_grant_type"})
 	case v.try(id, secret) == unknown:
 		reply(w, status, object{"error": "invalid_client", "error_description": "Invalid client secret " + secret})
 	default:
-		reply(w, http.StatusOK, object{"access_token": v.startSession("", secret, lifetime), "token_type": "Bearer", "expires_in": lifetime.Seconds()})
+		reply(w, http.StatusOK, object{
+			"access_token": v.startSession("", secret, lifetime),
+			"token_type":   "Bearer",
+			"expires_in":   lifetime.Seconds(),
+		})
 	}
 }

@@ -42,7 +42,9 @@ const (
 
 func slackApp(url string) plugins.OAuthApp {
 	return plugins.OAuthApp{
-		ClientID: SlackClientID, ClientSecret: types.NewSecret(SlackClientSecret), Settings: map[string]string{"api_endpoint": url + "/api"},
+		ClientID:     SlackClientID,
+		ClientSecret: types.NewSecret(SlackClientSecret),
+		Settings:     map[string]string{"api_endpoint": url + "/api"},
 	}
 }
 
@@ -106,8 +108,10 @@ var consentPage = template.Must(template.New("").Parse(`<!doctype html><title>St
 func (s *Slack) authorize(w http.ResponseWriter, r *http.Request) {
 	query := r.URL.Query()
 	redirect := query.Get("redirect_uri")
-	if query.Get("client_id") != SlackClientID || !slices.Contains(strings.Split(query.Get("scope"), ","), "chat:write") ||
-		(!strings.HasPrefix(redirect, "https://") && !s.AllowHTTPRedirect) {
+	scopes := strings.Split(query.Get("scope"), ",")
+	redirectAllowed := strings.HasPrefix(redirect, "https://") || s.AllowHTTPRedirect
+	if query.Get("client_id") != SlackClientID || !slices.Contains(scopes, "chat:write") ||
+		!redirectAllowed {
 		http.Error(w, "The client ID, the scope or the redirect address is wrong.", http.StatusBadRequest)
 		return
 	}
@@ -121,7 +125,9 @@ func (s *Slack) access(w http.ResponseWriter, r *http.Request) {
 	if !ok {
 		id, secret = r.PostFormValue("client_id"), r.PostFormValue("client_secret")
 	}
-	code, refresh, refreshing := r.PostFormValue("code"), r.PostFormValue("refresh_token"), r.PostFormValue("grant_type") == "refresh_token"
+	code := r.PostFormValue("code")
+	refresh := r.PostFormValue("refresh_token")
+	refreshing := r.PostFormValue("grant_type") == "refresh_token"
 	switch {
 	case id != SlackClientID:
 		slackError(w, "invalid_client_id")
@@ -140,11 +146,17 @@ func (s *Slack) access(w http.ResponseWriter, r *http.Request) {
 		delete(s.codes, code)
 		delete(s.refreshTokens, refresh)
 		refresh = "xoxe-1-CANARY" + rand.Text()
-		s.refreshTokens[refresh], s.secrets[SlackInstall] = true, granted
+		s.refreshTokens[refresh] = true
+		s.secrets[SlackInstall] = granted
 		reply(w, http.StatusOK, object{
-			"ok": true, "token_type": "bot", "scope": "chat:write", "enterprise": nil, "team": object{"id": "T1", "name": "Example"},
-			"access_token": s.startSession("xoxe.xoxb-CANARY", SlackInstall, slackTokenLifetime), "refresh_token": refresh,
-			"expires_in": slackTokenLifetime.Seconds(),
+			"ok":            true,
+			"token_type":    "bot",
+			"scope":         "chat:write",
+			"enterprise":    nil,
+			"team":          object{"id": "T1", "name": "Example"},
+			"access_token":  s.startSession("xoxe.xoxb-CANARY", SlackInstall, slackTokenLifetime),
+			"refresh_token": refresh,
+			"expires_in":    slackTokenLifetime.Seconds(),
 		})
 	}
 }

@@ -65,7 +65,10 @@ func All(clock clockwork.Clock) []*Vendor {
 	}
 }
 
-func newVendor(clock clockwork.Clock, typ string, kind types.CredentialKind, id string, settings func(string) map[string]string) *Vendor {
+func newVendor(
+	clock clockwork.Clock, typ string, kind types.CredentialKind, id string,
+	settings func(string) map[string]string,
+) *Vendor {
 	return &Vendor{
 		Type: typ, Kind: kind, ID: id, Settings: settings, clock: clock, mux: http.NewServeMux(),
 		secrets: map[string]access{}, sessions: map[string]session{}, tries: map[string]int{},

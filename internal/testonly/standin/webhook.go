@@ -26,12 +26,13 @@ func NewWebhook(clock clockwork.Clock) *Vendor {
 	})
 	v.mux.HandleFunc("POST /events", func(w http.ResponseWriter, r *http.Request) {
 		event, ok := readJSON[types.Event](r)
+		keyedByUID := event.UID != "" && event.UID == r.Header.Get("Idempotency-Key")
 		switch access := max(v.header(r, "Bearer "), v.bearer(r), v.basic(r)); {
 		case access == unknown:
 			http.Error(w, "unknown credential "+r.Header.Get("Authorization"), http.StatusUnauthorized)
 		case access == powerless:
 			w.WriteHeader(http.StatusForbidden)
-		case !ok || event.UID == "" || event.UID != r.Header.Get("Idempotency-Key") || strings.Contains(event.Message, Unacceptable):
+		case !ok || !keyedByUID || strings.Contains(event.Message, Unacceptable):
 			w.WriteHeader(http.StatusUnprocessableEntity)
 		default:
 			if encoded, err := json.Marshal(event); err == nil && event.Type != "plugsafe.ping" {

@@ -54,11 +54,21 @@ func New(t testing.TB, options ...func(*auth.Config)) *World {
 	t.Helper()
 	clock := clockwork.NewFakeClockAt(time.Now().UTC().Truncate(time.Second))
 	w := &World{
-		t: t, urls: map[*standin.Vendor]string{},
-		Okta: standin.NewOkta(clock), Jamf: standin.NewJamf(clock), Slack: standin.NewSlack(clock), EntraID: standin.NewEntraID(clock),
-		OpenAI: standin.NewOpenAI(clock), Webhook: standin.NewWebhook(clock), PagerDuty: standin.NewPagerDuty(clock), Jira: standin.NewJira(clock),
+		t:         t,
+		urls:      map[*standin.Vendor]string{},
+		Okta:      standin.NewOkta(clock),
+		Jamf:      standin.NewJamf(clock),
+		Slack:     standin.NewSlack(clock),
+		EntraID:   standin.NewEntraID(clock),
+		OpenAI:    standin.NewOpenAI(clock),
+		Webhook:   standin.NewWebhook(clock),
+		PagerDuty: standin.NewPagerDuty(clock),
+		Jira:      standin.NewJira(clock),
 	}
-	w.Vendors = []*standin.Vendor{w.Okta.Vendor, w.Jamf.Vendor, w.Slack.Vendor, w.EntraID.Vendor, w.OpenAI, w.Webhook, w.PagerDuty, w.Jira}
+	w.Vendors = []*standin.Vendor{
+		w.Okta.Vendor, w.Jamf.Vendor, w.Slack.Vendor, w.EntraID.Vendor,
+		w.OpenAI, w.Webhook, w.PagerDuty, w.Jira,
+	}
 	for _, vendor := range standin.All(clock) {
 		if !slices.ContainsFunc(w.Vendors, func(named *standin.Vendor) bool { return named.Type == vendor.Type }) {
 			w.Vendors = append(w.Vendors, vendor)
@@ -68,7 +78,9 @@ func New(t testing.TB, options ...func(*auth.Config)) *World {
 		w.Serve(vendor)
 	}
 	cfg := auth.Config{
-		Clock: clock, Types: builtin.Types(), OAuthApps: map[string]plugins.OAuthApp{"slack": w.Slack.App(w.URL(w.Slack.Vendor))},
+		Clock:     clock,
+		Types:     builtin.Types(),
+		OAuthApps: map[string]plugins.OAuthApp{"slack": w.Slack.App(w.URL(w.Slack.Vendor))},
 	}
 	for _, option := range options {
 		option(&cfg)
@@ -92,7 +104,10 @@ func (w *World) URL(vendor *standin.Vendor) string { return w.urls[vendor] }
 
 // Resource wraps a credential.
 func Resource(name string, credential types.Credential) types.PluginStaticCredentials {
-	return types.PluginStaticCredentials{Metadata: types.Metadata{Name: name}, Spec: types.PluginStaticCredentialsSpec{Credentials: credential}}
+	return types.PluginStaticCredentials{
+		Metadata: types.Metadata{Name: name},
+		Spec:     types.PluginStaticCredentialsSpec{Credentials: credential},
+	}
 }
 
 // Token is a credential that holds an API token.
@@ -104,7 +119,8 @@ func Token(name, secret string) types.PluginStaticCredentials {
 // all of which the vendor accepts.
 func (w *World) Request(name string, vendor *standin.Vendor, secrets ...string) types.PluginRequest {
 	req := types.PluginRequest{Plugin: types.Plugin{
-		Metadata: types.Metadata{Name: name}, Spec: types.PluginSpec{Type: vendor.Type, Settings: vendor.Settings(w.URL(vendor))},
+		Metadata: types.Metadata{Name: name},
+		Spec:     types.PluginSpec{Type: vendor.Type, Settings: vendor.Settings(w.URL(vendor))},
 	}}
 	for _, secret := range secrets {
 		req.Credentials = append(req.Credentials, Resource("", vendor.Accept(secret)))
@@ -202,7 +218,11 @@ var allowLink = regexp.MustCompile(`id="allow" href="[^"]*state=(\w+)&amp;code=(
 func (w *World) ApproveSlack(plugin types.Plugin) types.OAuthCallback {
 	w.t.Helper()
 	session := types.NewSecret("a session")
-	target, err := w.Proxy.BeginOAuth(w.t.Context(), types.OAuthRequest{Plugin: plugin, RedirectURL: "https://proxy.invalid/callback", Session: session})
+	target, err := w.Proxy.BeginOAuth(w.t.Context(), types.OAuthRequest{
+		Plugin:      plugin,
+		RedirectURL: "https://proxy.invalid/callback",
+		Session:     session,
+	})
 	require.NoError(w.t, err)
 	page := httptest.NewRecorder()
 	w.Slack.ServeHTTP(page, httptest.NewRequestWithContext(w.t.Context(), http.MethodGet, target, nil))

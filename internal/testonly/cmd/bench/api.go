@@ -31,7 +31,8 @@ func clusterAPI(ctx context.Context, out *report) error {
 		return trace.Wrap(err)
 	}
 	defer cluster.Close()
-	return withRig(ctx, "", auth.Config{Etcd: cluster.Client, DisableManager: true}, func(r *rig) error { return api(ctx, r, out, 6000) })
+	cfg := auth.Config{Etcd: cluster.Client, DisableManager: true}
+	return withRig(ctx, "", cfg, func(r *rig) error { return api(ctx, r, out, 6000) })
 }
 
 // api measures each kind of call n times. The kinds take turns in rounds, so
@@ -48,7 +49,8 @@ func api(ctx context.Context, r *rig, out *report, n int) error {
 			return err
 		}},
 		{"add a credential", func(ctx context.Context, i int) error {
-			_, err := r.proxy.CreatePluginStaticCredentials(ctx, pluginName(i), credential(), types.WriteOptions{NoCheck: true})
+			options := types.WriteOptions{NoCheck: true}
+			_, err := r.proxy.CreatePluginStaticCredentials(ctx, pluginName(i), credential(), options)
 			return err
 		}},
 		{"audited read", func(ctx context.Context, i int) error {
@@ -56,10 +58,13 @@ func api(ctx context.Context, r *rig, out *report, n int) error {
 			return err
 		}},
 	}
-	seconds, each := make([]float64, len(work)), n/rounds
+	seconds := make([]float64, len(work))
+	each := n / rounds
 	for round := range rounds {
 		for w, kind := range work {
-			rate, err := perSecond(ctx, each, func(ctx context.Context, i int) error { return kind.call(ctx, round*each+spread(i, each)) })
+			rate, err := perSecond(ctx, each, func(ctx context.Context, i int) error {
+				return kind.call(ctx, round*each+spread(i, each))
+			})
 			started := time.Now()
 			if err == nil && w > 0 {
 				err = r.settle(ctx)

@@ -22,7 +22,8 @@ func floorWrite(ctx context.Context, etcd *clientv3.Client, i int) error {
 	for k := range puts {
 		puts[k] = clientv3.OpPut(fmt.Sprintf("/floor/%d/%07d/key", k, i), floorValue)
 	}
-	reply, err := etcd.Txn(ctx).If(clientv3.Compare(clientv3.CreateRevision(string(puts[0].KeyBytes())), "=", 0)).Then(puts...).Commit()
+	absent := clientv3.Compare(clientv3.CreateRevision(string(puts[0].KeyBytes())), "=", 0)
+	reply, err := etcd.Txn(ctx).If(absent).Then(puts...).Commit()
 	if err == nil && !reply.Succeeded {
 		return trace.Errorf("the floor's guard failed")
 	}

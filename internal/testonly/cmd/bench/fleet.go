@@ -71,8 +71,10 @@ func storeAndStart(ctx context.Context, size int) (result fleetResult, scanned t
 		return result, 0, trace.Wrap(err)
 	}
 	defer os.RemoveAll(dir)
-	err = withRig(ctx, dir, auth.Config{DisableManager: true, Types: []plugins.Type{idleType(nil)}}, func(r *rig) (err error) {
-		if err = r.fill(ctx, 0, size, types.PluginSpec{Type: "idle"}); err == nil {
+	cfg := auth.Config{DisableManager: true, Types: []plugins.Type{idleType(nil)}}
+	err = withRig(ctx, dir, cfg, func(r *rig) error {
+		err := r.fill(ctx, 0, size, types.PluginSpec{Type: "idle"})
+		if err == nil {
 			scanned, err = scan(ctx, r.cfg.Etcd, 10)
 		}
 		return err
@@ -112,7 +114,10 @@ func startFleet(ctx context.Context, dir string) error {
 		<-used
 		for i := range latencies {
 			asked := time.Now()
-			if _, err := r.proxy.CreatePluginStaticCredentials(ctx, pluginName(spread(i, size)), credential(), types.WriteOptions{NoCheck: true}); err != nil {
+			name := pluginName(spread(i, size))
+			options := types.WriteOptions{NoCheck: true}
+			_, err := r.proxy.CreatePluginStaticCredentials(ctx, name, credential(), options)
+			if err != nil {
 				return trace.Wrap(err)
 			}
 			latencies[i] = (<-used).Sub(asked)
@@ -133,7 +138,8 @@ func awaitRunning(ctx context.Context, r *rig, uses *atomic.Int64) (int, error) 
 			continue // Counting statuses is work, so it waits until it can succeed.
 		}
 		counts, err := r.proxy.CountPlugins(ctx)
-		if size = counts[types.StatusRunning] + counts[types.StatusStarting]; err != nil || counts[types.StatusRunning] == size {
+		size = counts[types.StatusRunning] + counts[types.StatusStarting]
+		if err != nil || counts[types.StatusRunning] == size {
 			return int(size), trace.Wrap(err)
 		}
 	}

@@ -55,7 +55,8 @@ func run(ctx context.Context, runs int, only, profile string) error {
 		}
 		defer pprof.StopCPUProfile()
 	}
-	fmt.Printf("%s %s/%s, %d cores. The median of %d runs, and their range.\n", runtime.Version(), runtime.GOOS, runtime.GOARCH, runtime.NumCPU(), runs)
+	fmt.Printf("%s %s/%s, %d cores. The median of %d runs, and their range.\n",
+		runtime.Version(), runtime.GOOS, runtime.GOARCH, runtime.NumCPU(), runs)
 	for _, s := range scenarios {
 		if only != "" && !slices.Contains(strings.Split(only, ","), s.name) {
 			continue

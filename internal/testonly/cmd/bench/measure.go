@@ -35,7 +35,9 @@ func (r *report) String() string {
 	var out strings.Builder
 	for _, name := range r.names {
 		values := slices.Sorted(slices.Values(r.figures[name]))
-		fmt.Fprintf(&out, "  %-58s %9s  (%s to %s)\n", name, figure(values[len(values)/2]), figure(values[0]), figure(values[len(values)-1]))
+		median := values[len(values)/2]
+		fmt.Fprintf(&out, "  %-58s %9s  (%s to %s)\n",
+			name, figure(median), figure(values[0]), figure(values[len(values)-1]))
 	}
 	return out.String()
 }

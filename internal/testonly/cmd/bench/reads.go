@@ -21,7 +21,9 @@ func lookups(ctx context.Context, out *report) error {
 	return withRig(ctx, "", auth.Config{DisableManager: true}, func(r *rig) error {
 		opened, err := r.store(ctx)
 		if err == nil {
-			_, err = perSecond(ctx, floorKeys, func(ctx context.Context, i int) error { return floorWrite(ctx, r.cfg.Etcd, i) })
+			_, err = perSecond(ctx, floorKeys, func(ctx context.Context, i int) error {
+				return floorWrite(ctx, r.cfg.Etcd, i)
+			})
 		}
 		if err != nil {
 			return trace.Wrap(err)
@@ -82,9 +84,15 @@ func pages(ctx context.Context, out *report) error {
 			times int
 			call  func(int) error
 		}{
-			{"page of plugins", 300, func(int) error { return discard(r.proxy.ListPlugins(ctx, types.PluginQuery{})) }},
-			{"latest page of events", 300, func(int) error { return discard(r.proxy.SearchEvents(ctx, types.EventQuery{})) }},
-			{"search for one plugin", 5, func(int) error { return discard(r.proxy.ListPlugins(ctx, types.PluginQuery{Search: pluginName(7)})) }},
+			{"page of plugins", 300, func(int) error {
+				return discard(r.proxy.ListPlugins(ctx, types.PluginQuery{}))
+			}},
+			{"latest page of events", 300, func(int) error {
+				return discard(r.proxy.SearchEvents(ctx, types.EventQuery{}))
+			}},
+			{"search for one plugin", 5, func(int) error {
+				return discard(r.proxy.ListPlugins(ctx, types.PluginQuery{Search: pluginName(7)}))
+			}},
 			{"search for one plugin's events", 5, func(int) error {
 				return discard(r.proxy.SearchEvents(ctx, types.EventQuery{Plugin: pluginName(7)}))
 			}},

@@ -47,7 +47,9 @@ func withRig(ctx context.Context, dir string, cfg auth.Config, use func(*rig) er
 	}()
 	log := logrus.New()
 	log.SetLevel(logrus.WarnLevel)
-	r.cfg.Log, r.cfg.Network, r.cfg.Types = log, plugins.NetworkLoopbackOnly, append([]plugins.Type{okta.Type()}, cfg.Types...)
+	r.cfg.Log = log
+	r.cfg.Network = plugins.NetworkLoopbackOnly
+	r.cfg.Types = append([]plugins.Type{okta.Type()}, cfg.Types...)
 	if r.cfg.RootKey, err = subtle.NewAESGCM(make([]byte, 32)); err != nil {
 		return trace.Wrap(err)
 	}
@@ -89,7 +91,8 @@ func (r *rig) serve(ctx context.Context) (err error) {
 	r.closers = append(r.closers, rpc.Stop, func() { stop(); <-stopped })
 
 	for role, target := range map[types.Role]**client.Client{types.RoleAdmin: &r.admin, types.RoleProxy: &r.proxy} {
-		bundle, err := pki.Request(ctx, r.inProcess(types.RoleAdmin).IssueIdentity, types.IdentityRequest{Name: "bench-" + string(role), Role: role, TTL: time.Hour})
+		req := types.IdentityRequest{Name: "bench-" + string(role), Role: role, TTL: time.Hour}
+		bundle, err := pki.Request(ctx, r.inProcess(types.RoleAdmin).IssueIdentity, req)
 		if err != nil {
 			return trace.Wrap(err)
 		}
@@ -97,7 +100,11 @@ func (r *rig) serve(ctx context.Context) (err error) {
 		if err != nil {
 			return trace.Wrap(err)
 		}
-		if *target, err = client.New(client.Config{Addrs: []string{listener.Addr().String()}, TLS: identity.TLSConfig()}); err != nil {
+		*target, err = client.New(client.Config{
+			Addrs: []string{listener.Addr().String()},
+			TLS:   identity.TLSConfig(),
+		})
+		if err != nil {
 			return trace.Wrap(err)
 		}
 		r.closers = append(r.closers, func() { _ = (*target).Close() })
@@ -126,9 +133,10 @@ func (r *rig) settle(ctx context.Context) error {
 func pluginName(i int) string { return fmt.Sprintf("plugin-%06d", i) }
 
 func credential() types.PluginStaticCredentials {
+	token := types.NewSecret("00aBcDeFgHiJkLmNoPqRsTuVwXyZ0123456789abcd")
 	return types.PluginStaticCredentials{
 		Metadata: types.Metadata{Labels: map[string]string{"env": "prod"}},
-		Spec:     types.PluginStaticCredentialsSpec{Credentials: types.Credential{APIToken: types.NewSecret("00aBcDeFgHiJkLmNoPqRsTuVwXyZ0123456789abcd")}},
+		Spec:     types.PluginStaticCredentialsSpec{Credentials: types.Credential{APIToken: token}},
 	}
 }
 
@@ -137,10 +145,14 @@ var oktaSpec = types.PluginSpec{Type: "okta", Settings: map[string]string{"org_u
 func request(i int, spec types.PluginSpec) types.PluginRequest {
 	return types.PluginRequest{
 		Plugin: types.Plugin{
-			Metadata: types.Metadata{Name: pluginName(i)}, Spec: spec,
-			Credentials: types.PluginCredentials{Ref: &types.PluginStaticCredentialsRef{Labels: map[string]string{"env": "prod"}}},
+			Metadata: types.Metadata{Name: pluginName(i)},
+			Spec:     spec,
+			Credentials: types.PluginCredentials{
+				Ref: &types.PluginStaticCredentialsRef{Labels: map[string]string{"env": "prod"}},
+			},
 		},
-		Credentials: []types.PluginStaticCredentials{credential()}, Options: types.WriteOptions{NoCheck: true},
+		Credentials: []types.PluginStaticCredentials{credential()},
+		Options:     types.WriteOptions{NoCheck: true},
 	}
 }
 

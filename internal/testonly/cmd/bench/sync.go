@@ -92,7 +92,8 @@ func (r *rig) syncAgain(ctx context.Context, clock *clockwork.FakeClock, out *re
 		return trace.Wrap(err)
 	}
 	out.add("unchanged second sync, ms", millis(time.Since(started)))
-	written, err := r.cfg.Etcd.Get(ctx, layout.DefaultPrefix+"plugin_inventory/", clientv3.WithPrefix(), clientv3.WithMinModRev(before+1))
+	written, err := r.cfg.Etcd.Get(ctx, layout.DefaultPrefix+"plugin_inventory/",
+		clientv3.WithPrefix(), clientv3.WithMinModRev(before+1))
 	if err == nil {
 		out.add("inventory items that it wrote", float64(len(written.Kvs)))
 	}

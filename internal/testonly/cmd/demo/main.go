@@ -76,7 +76,9 @@ func run(dir, authAddr, webAddr string) error {
 		vendor.Accept(firstSecret)
 		vendor.Accept(secondSecret)
 		vendor.Forbid(powerlessSecret)
-		vendor.OnReceive(func(message string) { fmt.Printf("%s received: %s\n", vendor.Type, text.Clip(text.Line(message), 200)) })
+		vendor.OnReceive(func(message string) {
+			fmt.Printf("%s received: %s\n", vendor.Type, text.Clip(text.Line(message), 200))
+		})
 		if vendor.App != nil {
 			cfg.OAuthApps[vendor.Type] = vendor.App(server.URL)
 		}
