@@ -44,9 +44,12 @@ func certificate(team string) []byte {
 		Subject:  pkix.Name{CommonName: team + "-1", OrganizationalUnit: []string{team}},
 		NotAfter: time.Now().Add(time.Hour), IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)},
 	}
-	return append(
-		pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: must(x509.CreateCertificate(rand.Reader, template, template, key.Public(), key))}),
-		pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: must(x509.MarshalPKCS8PrivateKey(key))})...)
+	certDER := must(x509.CreateCertificate(rand.Reader, template, template, key.Public(), key))
+	keyDER := must(x509.MarshalPKCS8PrivateKey(key))
+	return slices.Concat(
+		pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certDER}),
+		pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: keyDER}),
+	)
 }
 
 func startEtcd(t *testing.T) string {
@@ -59,12 +62,17 @@ func startEtcd(t *testing.T) string {
 }
 
 func TestTheHostsCallersGetPlugsafesRoles(t *testing.T) {
-	dir, ctx := t.TempDir(), t.Context()
-	own, web, operations, sales := certificate("host"), certificate("web"), certificate("operations"), certificate("sales")
+	dir := t.TempDir()
+	ctx := t.Context()
+	own := certificate("host")
+	web := certificate("web")
+	operations := certificate("operations")
+	sales := certificate("sales")
 	require.NoError(t, os.WriteFile(filepath.Join(dir, "host.pem"), own, 0o600))
 	require.NoError(t, os.WriteFile(filepath.Join(dir, "ca.pem"), slices.Concat(web, operations, sales), 0o600))
 	keys := must(os.Create(filepath.Join(dir, "keyset.json")))
-	require.NoError(t, insecurecleartextkeyset.Write(must(keyset.NewHandle(aead.AES256GCMKeyTemplate())), keyset.NewJSONWriter(keys)))
+	handle := must(keyset.NewHandle(aead.AES256GCMKeyTemplate()))
+	require.NoError(t, insecurecleartextkeyset.Write(handle, keyset.NewJSONWriter(keys)))
 	require.NoError(t, keys.Close())
 
 	host := exec.CommandContext(ctx, must(os.Executable()), "-etcd", startEtcd(t), "-addr", "127.0.0.1:0")
@@ -78,8 +86,10 @@ func TestTheHostsCallersGetPlugsafesRoles(t *testing.T) {
 	dial := func(identity []byte) *client.Client {
 		roots := x509.NewCertPool()
 		roots.AppendCertsFromPEM(own)
+		pair := must(tls.X509KeyPair(identity, identity))
 		c := must(client.New(client.Config{
-			Addrs: []string{addr}, TLS: &tls.Config{RootCAs: roots, Certificates: []tls.Certificate{must(tls.X509KeyPair(identity, identity))}},
+			Addrs: []string{addr},
+			TLS:   &tls.Config{RootCAs: roots, Certificates: []tls.Certificate{pair}},
 		}))
 		t.Cleanup(func() { _ = c.Close() })
 		return c

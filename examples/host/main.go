@@ -36,9 +36,13 @@ func main() {
 	clients := x509.NewCertPool()
 	clients.AppendCertsFromPEM(must(os.ReadFile(*ca)))
 	rpc := grpc.NewServer(grpc.Creds(credentials.NewTLS(&tls.Config{
-		Certificates: []tls.Certificate{must(tls.LoadX509KeyPair(*pem, *pem))}, ClientCAs: clients, ClientAuth: tls.RequireAndVerifyClientCert,
+		Certificates: []tls.Certificate{must(tls.LoadX509KeyPair(*pem, *pem))},
+		ClientCAs:    clients,
+		ClientAuth:   tls.RequireAndVerifyClientCert,
 	})))
-	rootKey := must(aead.New(must(insecurecleartextkeyset.Read(keyset.NewJSONReader(bytes.NewReader(must(os.ReadFile(*keys))))))))
+	keysetReader := keyset.NewJSONReader(bytes.NewReader(must(os.ReadFile(*keys))))
+	handle := must(insecurecleartextkeyset.Read(keysetReader))
+	rootKey := must(aead.New(handle))
 	server := must(embed(ctx, rpc, must(clientv3.NewFromURL(*endpoint)), rootKey))
 
 	listener := must(new(net.ListenConfig).Listen(ctx, "tcp", *addr))
