@@ -29,7 +29,8 @@ func ExampleSync() {
 			return err
 		},
 		Run: func(ctx context.Context, env *plugins.Env) error {
-			return plugins.Sync(ctx, env, func(ctx context.Context) ([]types.InventoryItem, error) { return list(ctx, env) })
+			fetch := func(ctx context.Context) ([]types.InventoryItem, error) { return list(ctx, env) }
+			return plugins.Sync(ctx, env, fetch)
 		},
 	}
 	fmt.Println(cmdb.CheckSettings(map[string]string{"api_endpoint": "cmdb.example.com/"}))
