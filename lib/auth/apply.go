@@ -24,11 +24,8 @@ func (w *saving) apply(ctx context.Context, by services.Actor) (types.WriteResul
 	if err != nil {
 		return types.WriteResult{}, trace.Wrap(err)
 	}
-	p, err := w.server.planEdit(stored, w.req.Plugin)
+	p, err := w.planUpdate(stored)
 	if err != nil {
-		return types.WriteResult{}, trace.Wrap(err)
-	}
-	if err := p.offer(w.req.Credentials); err != nil {
 		return types.WriteResult{}, trace.Wrap(err)
 	}
 	p.dropNamesInUse()

@@ -113,7 +113,7 @@ func (c *Config) registry() pluginhost.Config {
 func (c *Config) manager(storage services.Election) manager.Config {
 	return manager.Config{
 		Backend:           storage,
-		Types:             c.Types,
+		Types:             append([]plugins.Type{}, c.Types...), // A server may have none.
 		OAuthApps:         c.OAuthApps,
 		Network:           c.Network,
 		OnInventoryChange: c.OnInventoryChange,

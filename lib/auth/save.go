@@ -84,14 +84,19 @@ func (w *saving) update(ctx context.Context, by services.Actor) (types.WriteResu
 	if err != nil {
 		return types.WriteResult{}, trace.Wrap(err)
 	}
-	p, err := w.server.planEdit(stored, w.req.Plugin)
+	p, err := w.planUpdate(stored)
 	if err != nil {
 		return types.WriteResult{}, trace.Wrap(err)
 	}
-	if err := p.offer(w.req.Credentials); err != nil {
-		return types.WriteResult{}, trace.Wrap(err)
-	}
 	return w.addAllOffers(ctx, by, p)
+}
+
+func (w *saving) planUpdate(stored *services.StoredPlugin) (*plan, error) {
+	p, err := w.server.planEdit(stored, w.req.Plugin)
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
+	return p, trace.Wrap(p.offer(w.req.Credentials))
 }
 
 // rotate adds one credential, and leaves the plugin as it is.

@@ -19,7 +19,8 @@ type Election interface {
 
 // Term is the storage that the plugin manager works with while it leads. Its
 // writes fail with [ErrStale] once another process could have taken over, and
-// once the plugin that they concern is deleted.
+// once the plugin that they concern is deleted. A handle that was opened during
+// the term still reads after it, so that work in flight can end.
 type Term struct {
 	Plugins     PluginWatcher
 	Credentials CredentialKeeper
@@ -77,7 +78,7 @@ type PluginState interface {
 	SetStatus(ctx context.Context, plugin *StoredPlugin, update StatusUpdate) error
 	// GetCursor returns the sequence number of the last event that a plugin dealt with.
 	GetCursor(ctx context.Context, plugin *StoredPlugin) (cursor int64, stored bool, err error)
-	// SetCursor stores that number, together with events.
+	// SetCursor stores that number, together with events as in [StatusUpdate].
 	SetCursor(ctx context.Context, plugin *StoredPlugin, cursor int64, events ...types.Event) error
 	// ReplaceInventory makes a plugin's inventory equal to items by writing the
 	// differences, and returns how many items there are of each kind. It takes
@@ -92,7 +93,8 @@ type PluginState interface {
 type StatusUpdate struct {
 	Status   types.PluginStatus
 	Progress Progress
-	// Events commit with it.
+	// Events commit with it. They are about this plugin, and of the types that
+	// report a status, an expiry or a dropped delivery.
 	Events []types.Event
 }
 

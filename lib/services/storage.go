@@ -24,7 +24,7 @@ var (
 
 // Actor is who asks storage for a write or a secret. It goes in the audit events.
 type Actor struct {
-	// User is the person, or else the program, that acts.
+	// User is the person, or else the program, that acts. It is required.
 	User string
 	// Identity is the proxy that speaks for User, if one does.
 	Identity   string

@@ -76,7 +76,7 @@ func Edit(findType FindType, stored *services.StoredPlugin, plugin types.Plugin)
 		return nil, cannotChange("credentials", "between OAuth and static credentials")
 	}
 	d.Plugin.Credentials.OAuth = stored.Credentials.OAuth
-	d.Edited = editedFields(&stored.Plugin, &d.Plugin)
+	d.Edited = EditedFields(&stored.Plugin, &d.Plugin)
 	d.label = stored.Label()
 	return d, nil
 }
@@ -145,7 +145,8 @@ func withCheckedSettings(findType FindType, plugin types.Plugin) (*Draft, error)
 	return &Draft{Type: typ, Plugin: plugin}, nil
 }
 
-func editedFields(before, after *types.Plugin) []string {
+// EditedFields lists the fields that an edit may change and that differ.
+func EditedFields(before, after *types.Plugin) []string {
 	var fields []string
 	if before.Metadata.Description != after.Metadata.Description {
 		fields = append(fields, "metadata.description")

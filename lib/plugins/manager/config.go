@@ -10,13 +10,14 @@ import (
 	"github.com/plugsafe/plugsafe/lib/services"
 )
 
-// Config holds a manager's dependencies. Only Backend is required.
+// Config holds a manager's dependencies. Backend and Types are required.
 type Config struct {
 	// Backend holds the plugins, and elects the manager that runs them. It is what
 	// local.Open returns.
 	Backend services.Election
 	// Types are the plugin types to run: the same that Backend was opened with.
-	// A stored plugin of another type gets the status error.
+	// A stored plugin of another type gets the status error, so an empty list
+	// runs nothing.
 	Types []plugins.Type
 	// OAuthApps refresh the tokens of plugins that are connected by OAuth, by type name.
 	OAuthApps map[string]plugins.OAuthApp
@@ -34,6 +35,9 @@ type Config struct {
 func (c *Config) CheckAndSetDefaults() error {
 	if c.Backend == nil {
 		return trace.BadParameter("manager.Config needs Backend")
+	}
+	if c.Types == nil {
+		return trace.BadParameter("manager.Config needs Types")
 	}
 	if c.OnInventoryChange == nil {
 		c.OnInventoryChange = func(types.InventoryChange) {}

@@ -2,6 +2,9 @@ package local
 
 import (
 	"context"
+	"maps"
+	"slices"
+	"strings"
 
 	"github.com/gravitational/trace"
 
@@ -24,6 +27,8 @@ type Backend struct {
 	etcd      *backend.Backend
 	types     map[string]*types.PluginType
 	retention store.Retention
+	// requireUser is off for the auth server, whose host may leave its callers nameless.
+	requireUser bool
 }
 
 // Open opens the store, and sets it up if the prefix is empty. It fails if the
@@ -44,6 +49,7 @@ func Open(ctx context.Context, cfg Config) (*Backend, error) {
 	}
 	b, _ := ForServer(opened, cfg.Types)
 	b.retention = store.Retention{MaxAge: cfg.AuditMaxAge, MaxBytes: cfg.AuditMaxBytes}
+	b.requireUser = true
 	return b, nil
 }
 
@@ -71,7 +77,7 @@ func (b *Backend) AuditLog() events.Log { return readOnlyLog{b.store.Audit} }
 
 type readOnlyLog struct{ events.History }
 
-// Lead implements [services.Election].
+// Lead implements [services.Election]. It is for the plugin manager to call.
 func (b *Backend) Lead(ctx context.Context, lead func(ctx context.Context, term services.Term)) {
 	b.etcd.Lead(ctx, func(ctx context.Context, fenced *backend.Backend) {
 		leader := *b
@@ -88,7 +94,8 @@ func (b *Backend) Lead(ctx context.Context, lead func(ctx context.Context, term 
 func (b *Backend) findType(name string) (*types.PluginType, error) {
 	typ := b.types[name]
 	if typ == nil {
-		return nil, types.BadField("spec.type", "is not among the Types that the store was opened with")
+		return nil, types.BadField("spec.type", "is not among the Types that the store was opened with: %s",
+			strings.Join(slices.Sorted(maps.Keys(b.types)), ", "))
 	}
 	return typ, nil
 }
@@ -100,6 +107,13 @@ func (b *Backend) destinationOf(plugin pluginEntry) (string, error) {
 		return "", trace.Wrap(err)
 	}
 	return typ.Destination(plugin.Settings), nil
+}
+
+func (b *Backend) checkActor(by services.Actor) error {
+	if b.requireUser && by.User == "" {
+		return trace.BadParameter("services.Actor needs User, the name for the audit log")
+	}
+	return nil
 }
 
 // event is a success that concerns plugin, or its credential called name.

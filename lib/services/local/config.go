@@ -9,6 +9,7 @@ import (
 	"github.com/tink-crypto/tink-go/v2/tink"
 	clientv3 "go.etcd.io/etcd/client/v3"
 
+	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/store"
 	"github.com/plugsafe/plugsafe/lib/plugins"
 )
@@ -49,6 +50,9 @@ func (c *Config) CheckAndSetDefaults() error {
 	case c.AuditMaxAge < 0 || c.AuditMaxBytes < 0:
 		return trace.BadParameter("the bounds on the audit log must not be negative")
 	}
+	if err := checkTypeNames(c.Types); err != nil {
+		return trace.Wrap(err)
+	}
 	retention := store.Retention{MaxAge: c.AuditMaxAge, MaxBytes: c.AuditMaxBytes}.OrDefaults()
 	c.AuditMaxAge = retention.MaxAge
 	c.AuditMaxBytes = retention.MaxBytes
@@ -57,6 +61,20 @@ func (c *Config) CheckAndSetDefaults() error {
 	}
 	if c.Log == nil {
 		c.Log = logrus.New()
+	}
+	return nil
+}
+
+func checkTypeNames(pluginTypes []plugins.Type) error {
+	seen := map[string]bool{}
+	for _, t := range pluginTypes {
+		if err := types.CheckName("a plugin type's name", t.Name); err != nil {
+			return trace.Wrap(err)
+		}
+		if seen[t.Name] {
+			return trace.BadParameter("plugin type %s is in Types twice", t.Name)
+		}
+		seen[t.Name] = true
 	}
 	return nil
 }

@@ -26,12 +26,27 @@ func (k credentialKeeper) OpenCredential(
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}
+	if err := k.checkOwned(ctx, entry, name); err != nil {
+		return nil, trace.Wrap(err)
+	}
 	destination, err := k.recordUse(ctx, by, entry, name, purpose)
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}
 	key := layout.CredentialsOf(entry.Label) + name
 	return &credentialHandle{etcd: k.backend.etcd, key: key, destination: destination}, nil
+}
+
+func (k credentialKeeper) checkOwned(ctx context.Context, plugin pluginEntry, name string) error {
+	if slices.Contains(plugin.Credentials, name) {
+		return nil
+	}
+	// It may have been added since the plugin was read.
+	raw, err := k.backend.etcd.Get(ctx, layout.CredentialsOf(plugin.Label)+name)
+	if err != nil || raw.Exists() {
+		return trace.Wrap(err)
+	}
+	return trace.NotFound("plugin %q has no credential %q", plugin.name, name)
 }
 
 func (k credentialKeeper) OpenOAuthTokens(
@@ -52,6 +67,9 @@ func (k credentialKeeper) OpenOAuthTokens(
 func (k credentialKeeper) recordUse(
 	ctx context.Context, by services.Actor, plugin pluginEntry, name, purpose string,
 ) (string, error) {
+	if err := k.backend.checkActor(by); err != nil {
+		return "", trace.Wrap(err)
+	}
 	destination, err := k.backend.destinationOf(plugin)
 	if err != nil {
 		return "", trace.Wrap(err)

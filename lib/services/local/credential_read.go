@@ -65,6 +65,9 @@ func (r credentialReader) GetPluginStaticCredentialsByLabels(
 func (r credentialReader) reveal(
 	ctx context.Context, by services.Actor, credentials []*credentialEntry,
 ) ([]types.PluginStaticCredentials, error) {
+	if err := r.backend.checkActor(by); err != nil {
+		return nil, trace.Wrap(err)
+	}
 	revealed := make([]types.PluginStaticCredentials, len(credentials))
 	if len(credentials) == 0 {
 		return revealed, nil

@@ -104,6 +104,9 @@ func (s *PluginStaticCredentialsService) ownerOf(ctx context.Context, name strin
 func (s *PluginStaticCredentialsService) remove(
 	ctx context.Context, by services.Actor, plugin pluginEntry, names []string, reason string,
 ) error {
+	if err := s.backend.checkActor(by); err != nil {
+		return trace.Wrap(err)
+	}
 	t := s.backend.etcd.Begin()
 	trail := backend.Trail{RequestID: by.RequestID}
 	for _, name := range names {

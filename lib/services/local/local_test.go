@@ -38,6 +38,8 @@ func TestOpenNamesWhatIsMissing(t *testing.T) {
 		"needs Etcd":           func(c *local.Config) { c.Etcd = nil },
 		"needs RootKey":        func(c *local.Config) { c.RootKey = nil },
 		"needs Types":          func(c *local.Config) { c.Types = nil },
+		"in Types twice":       func(c *local.Config) { c.Types = append(c.Types, c.Types...) },
+		"name is required":     func(c *local.Config) { c.Types = []plugins.Type{{}} },
 		"must not be negative": func(c *local.Config) { c.AuditMaxAge = -time.Hour },
 	} {
 		cfg := local.Config{Etcd: etcd, RootKey: storetest.RootKey(t, 1), Types: []plugins.Type{storetest.Type()}}

@@ -13,6 +13,9 @@ import (
 
 // DeletePlugin deletes a plugin and all that it owns.
 func (s *PluginsService) DeletePlugin(ctx context.Context, by services.Actor, name string) error {
+	if err := s.backend.checkActor(by); err != nil {
+		return trace.Wrap(err)
+	}
 	return backend.Retry(ctx, func() error {
 		plugin, err := s.backend.readPlugin(ctx, name)
 		if err != nil {

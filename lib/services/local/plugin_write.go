@@ -66,6 +66,9 @@ func setSecrets(d *draft.Draft, change services.PluginChange) error {
 // run carries the write out. The commit's guards catch a changed plugin and a name
 // that is taken, so those are looked up only after a refusal, or in a dry run.
 func (w *pluginWrite) run(ctx context.Context) (types.WriteResult, error) {
+	if err := w.backend.checkActor(w.by); err != nil {
+		return types.WriteResult{}, trace.Wrap(err)
+	}
 	if !w.change.DryRun {
 		result, err := w.attempt(ctx, assumeFree)
 		if !needsCarefulAttempt(err) {

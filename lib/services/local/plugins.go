@@ -45,14 +45,21 @@ func (s *PluginsService) CreatePlugin(
 }
 
 // UpdatePlugin changes a plugin that was read, and fails with [services.ErrStale]
-// if it has changed since. A new destination needs a new credential, and deletes
-// all earlier ones.
+// if it has changed since. An edit goes in change.Plugin. A new destination
+// needs a new credential, and deletes all earlier ones.
 func (s *PluginsService) UpdatePlugin(
 	ctx context.Context, by services.Actor, plugin *services.StoredPlugin, change services.PluginChange,
 ) (types.WriteResult, error) {
 	before, err := entryOf(plugin)
 	if err != nil {
 		return types.WriteResult{}, trace.Wrap(err)
+	}
+	if change.Plugin == nil {
+		// Otherwise a token that is meant for a new address would go to the old one.
+		if edited := draft.EditedFields(&before.stored().Plugin, &plugin.Plugin); len(edited) > 0 {
+			return types.WriteResult{}, trace.BadParameter(
+				"%s was changed in the plugin that was read; set PluginChange.Plugin to store an edit", edited[0])
+		}
 	}
 	w, err := s.backend.prepareUpdate(by, before, change)
 	if err != nil {

@@ -2,6 +2,7 @@ package local
 
 import (
 	"context"
+	"slices"
 	"strconv"
 	"time"
 
@@ -11,6 +12,7 @@ import (
 	"github.com/plugsafe/plugsafe/internal/store/backend"
 	"github.com/plugsafe/plugsafe/internal/store/layout"
 	"github.com/plugsafe/plugsafe/internal/util/closed"
+	"github.com/plugsafe/plugsafe/lib/events"
 	"github.com/plugsafe/plugsafe/lib/services"
 )
 
@@ -55,6 +57,20 @@ func (s pluginState) beginFor(plugin *origin) *backend.Txn {
 	return t
 }
 
+// stateEvents are the events that a leader writes itself. Those that say that a
+// record was changed or read come from storage alone.
+var stateEvents = []string{events.PluginStatus, events.CredentialsExpiring, events.DeliveryDropped}
+
+func commitState(ctx context.Context, t *backend.Txn, plugin *origin, reports []types.Event) error {
+	for _, event := range reports {
+		if event.Plugin != plugin.name || !slices.Contains(stateEvents, event.Type) {
+			return trace.BadParameter(
+				"this %s event does not report on the state of plugin %q", event.Type, plugin.name)
+		}
+	}
+	return trace.Wrap(t.CommitInGroup(ctx, backend.Trail{Events: reports}))
+}
+
 func (s pluginState) SetStatus(ctx context.Context, plugin *services.StoredPlugin, update services.StatusUpdate) error {
 	from, err := originOf(plugin)
 	if err != nil {
@@ -67,7 +83,7 @@ func (s pluginState) SetStatus(ctx context.Context, plugin *services.StoredPlugi
 		Status:   statusFields(update.Status),
 		Progress: progressFields(update.Progress),
 	}))
-	return trace.Wrap(t.CommitInGroup(ctx, backend.Trail{Events: update.Events}))
+	return trace.Wrap(commitState(ctx, t, from, update.Events))
 }
 
 func (s pluginState) GetCursor(ctx context.Context, plugin *services.StoredPlugin) (int64, bool, error) {
@@ -81,7 +97,7 @@ func (s pluginState) GetCursor(ctx context.Context, plugin *services.StoredPlugi
 }
 
 func (s pluginState) SetCursor(
-	ctx context.Context, plugin *services.StoredPlugin, cursor int64, events ...types.Event,
+	ctx context.Context, plugin *services.StoredPlugin, cursor int64, reports ...types.Event,
 ) error {
 	from, err := originOf(plugin)
 	if err != nil {
@@ -89,7 +105,7 @@ func (s pluginState) SetCursor(
 	}
 	t := s.beginFor(from)
 	t.Put(layout.Cursors+from.name, strconv.FormatInt(cursor, 10))
-	return trace.Wrap(t.CommitInGroup(ctx, backend.Trail{Events: events}))
+	return trace.Wrap(commitState(ctx, t, from, reports))
 }
 
 // EachStatus calls visit once for each plugin, without decoding the plugins.

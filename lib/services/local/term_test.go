@@ -26,7 +26,7 @@ func TestWritesOfADeletedPluginAreRefused(t *testing.T) {
 
 	_, err := state.ReplaceInventory(ctx, old, []types.InventoryItem{{Kind: "user", ID: "1"}}, nil)
 	require.ErrorIs(t, err, services.ErrStale)
-	update := services.StatusUpdate{Events: []types.Event{f.Event("a")}}
+	update := services.StatusUpdate{Events: []types.Event{{Type: events.PluginStatus, Plugin: "a"}}}
 	require.ErrorIs(t, state.SetStatus(ctx, old, update), services.ErrStale)
 	require.ErrorIs(t, state.SetCursor(ctx, old, 1), services.ErrStale)
 	require.Equal(t, before, f.Raw(""))
@@ -90,9 +90,7 @@ func TestALeaderOpensAndRetiresOnlyAPluginsOwnCredentials(t *testing.T) {
 	require.NoError(t, err)
 	require.Equal(t, "secret of a-1", secret.APIToken.Reveal())
 
-	foreign, err := keeper.OpenCredential(ctx, storetest.Tester, a, "b-1", "to try it")
-	require.NoError(t, err)
-	_, err = foreign.Read(ctx)
+	_, err = keeper.OpenCredential(ctx, storetest.Tester, a, "b-1", "to try it")
 	require.True(t, trace.IsNotFound(err), "%v", err)
 	require.ErrorContains(t, keeper.RetireCredentials(ctx, storetest.Tester, a, []string{"b-1"}, ""), "no credential")
 	f.RequireSecret("b-1")
