@@ -18,7 +18,7 @@ func TestOAuthPluginHasNoStaticCredentials(t *testing.T) {
 	w.WaitForStatus(0, "slack", types.StatusRunning, "")
 	require.Equal(t, types.PluginCredentials{OAuth: true}, w.Plugin("slack").Credentials)
 	require.Empty(t, w.Raw("plugin_static_credential"))
-	require.False(t, testkit.Holds(fmt.Append(nil, w.Raw("")), "CANARY"))
+	require.False(t, testkit.Holds(fmt.Append(nil, w.Raw("")), "CANARYBIRD"))
 
 	_, err := w.Proxy.CreatePluginStaticCredentials(t.Context(), "slack", testkit.Token("", "t"), noCheck)
 	require.ErrorContains(t, err, "connected by OAuth")

@@ -16,8 +16,8 @@ import (
 
 const (
 	// Every secret in these tests holds this word, and no response may.
-	canary   = "CANARY"
-	password = "a CANARY of a password"
+	canary   = "CANARYBIRD"
+	password = "a CANARYBIRD of a password"
 )
 
 // site is a proxy, over TLS, in front of a world.

@@ -145,7 +145,7 @@ func (s *Slack) access(w http.ResponseWriter, r *http.Request) {
 		}
 		delete(s.codes, code)
 		delete(s.refreshTokens, refresh)
-		refresh = "xoxe-1-CANARY" + rand.Text()
+		refresh = "xoxe-1-CANARYBIRD" + rand.Text()
 		s.refreshTokens[refresh] = true
 		s.secrets[SlackInstall] = granted
 		reply(w, http.StatusOK, object{
@@ -154,7 +154,7 @@ func (s *Slack) access(w http.ResponseWriter, r *http.Request) {
 			"scope":         "chat:write",
 			"enterprise":    nil,
 			"team":          object{"id": "T1", "name": "Example"},
-			"access_token":  s.startSession("xoxe.xoxb-CANARY", SlackInstall, slackTokenLifetime),
+			"access_token":  s.startSession("xoxe.xoxb-CANARYBIRD", SlackInstall, slackTokenLifetime),
 			"refresh_token": refresh,
 			"expires_in":    slackTokenLifetime.Seconds(),
 		})

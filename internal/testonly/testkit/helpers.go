@@ -14,8 +14,15 @@ import (
 	"github.com/plugsafe/plugsafe/lib/auth"
 )
 
+// minSoughtBytes leaves eight characters of base64 at any offset. Fewer turn up in
+// ciphertext by chance.
+const minSoughtBytes = 8
+
 // Holds reports whether data holds secret, raw or at any offset within base64.
 func Holds(data []byte, secret string) bool {
+	if len(secret) < minSoughtBytes {
+		panic("the secret is too short to be told from chance")
+	}
 	for shift := range 3 {
 		whole := secret[shift:]
 		whole = whole[:len(whole)/3*3]
