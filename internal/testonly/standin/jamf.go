@@ -83,18 +83,17 @@ func (j *Jamf) inventory(w http.ResponseWriter, r *http.Request, version int) {
 }
 
 func jamfComputer(id, version int, sections []string) object {
-	contact := "lastContactTime"
+	general := object{"name": fmt.Sprintf("mac-%03d", id), "remoteManagement": object{"managed": true}}
 	if version >= 4 {
-		contact = "lastContact"
+		general["lastCheckIn"] = "2026-01-05T09:00:00Z"
+		general["lastContact"] = nil
+	} else {
+		general["lastContactTime"] = "2026-01-05T09:00:00Z"
 	}
 	computer := object{
-		"id":   strconv.Itoa(id),
-		"udid": fmt.Sprintf("UDID-%04d", id),
-		"general": object{
-			"name":             fmt.Sprintf("mac-%03d", id),
-			contact:            "2026-01-05T09:00:00Z",
-			"remoteManagement": object{"managed": true},
-		},
+		"id":              strconv.Itoa(id),
+		"udid":            fmt.Sprintf("UDID-%04d", id),
+		"general":         general,
 		"hardware":        nil,
 		"operatingSystem": nil,
 	}

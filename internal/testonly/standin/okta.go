@@ -29,6 +29,8 @@ type OktaUser struct{ ID, Login, Status string }
 type OktaGroup struct {
 	ID, Name string
 	Members  []OktaUser
+	// Changes counts the changes of Members that lastMembershipUpdated shows.
+	Changes int
 }
 
 // OktaUsers makes n active users.
@@ -42,6 +44,19 @@ func OktaUsers(n int) []OktaUser {
 		}
 	}
 	return users
+}
+
+// OktaGroups makes n groups, each of which has two of users.
+func OktaGroups(n int, users []OktaUser) []OktaGroup {
+	groups := make([]OktaGroup, n)
+	for i := range groups {
+		groups[i] = OktaGroup{
+			ID:      fmt.Sprintf("00g%06d", i+1),
+			Name:    fmt.Sprintf("Team %d", i+1),
+			Members: []OktaUser{users[2*i%len(users)], users[(2*i+1)%len(users)]},
+		}
+	}
+	return groups
 }
 
 // NewOkta returns an org with five users, the last deprovisioned, and two groups.
@@ -63,9 +78,7 @@ func NewOkta(clock clockwork.Clock) *Okta {
 	}
 	o.route("/api/v1/users", o.listUsers)
 	o.route("/api/v1/groups", func(w http.ResponseWriter, r *http.Request) {
-		oktaPage(o, w, r, o.Groups, 10_000, func(g OktaGroup) object {
-			return object{"id": g.ID, "type": "OKTA_GROUP", "profile": object{"name": g.Name, "description": nil}}
-		})
+		oktaPage(o, w, r, o.Groups, 10_000, oktaGroup)
 	})
 	o.route("/api/v1/groups/{id}/users", func(w http.ResponseWriter, r *http.Request) {
 		if i := slices.IndexFunc(o.Groups, func(g OktaGroup) bool { return g.ID == r.PathValue("id") }); i >= 0 {
@@ -123,6 +136,15 @@ func (o *Okta) link(w http.ResponseWriter, r *http.Request, next, total int) {
 		query.Set("after", strconv.Itoa(next))
 		nextHost := cmp.Or(o.NextHost, host)
 		w.Header().Add("Link", fmt.Sprintf(`<%s%s?%s>; rel="next"`, nextHost, r.URL.Path, query.Encode()))
+	}
+}
+
+func oktaGroup(g OktaGroup) object {
+	return object{
+		"id":                    g.ID,
+		"type":                  "OKTA_GROUP",
+		"lastMembershipUpdated": time.Date(2026, 1, 5, 9, g.Changes, 0, 0, time.UTC),
+		"profile":               object{"name": g.Name, "description": nil},
 	}
 }
 

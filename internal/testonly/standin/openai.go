@@ -10,6 +10,9 @@ import (
 	"github.com/plugsafe/plugsafe/api/types"
 )
 
+// UnlistedModel exists, and is not in the list of models.
+const UnlistedModel = "an-alias"
+
 // NewOpenAI returns a stand-in that repeats each question, and receives all that was sent with it.
 func NewOpenAI(clock clockwork.Clock) *Vendor {
 	v := newVendor(clock, "openai", types.CredentialAPIToken, "", func(url string) map[string]string {
@@ -40,7 +43,14 @@ func NewOpenAI(clock clockwork.Clock) *Vendor {
 		})
 	}
 	route("GET /v1/models", func(w http.ResponseWriter, _ *http.Request) {
-		reply(w, http.StatusOK, object{"object": "list", "data": []object{{"id": "gpt-4.1-mini", "object": "model"}}})
+		reply(w, http.StatusOK, object{"object": "list", "data": []object{{"id": "gpt-4.1-mini"}, {"id": "gpt-4.1"}}})
+	})
+	route("GET /v1/models/{model}", func(w http.ResponseWriter, r *http.Request) {
+		if r.PathValue("model") == UnlistedModel {
+			reply(w, http.StatusOK, object{"id": UnlistedModel})
+			return
+		}
+		fail(w, http.StatusNotFound, "model_not_found", "The model does not exist.")
 	})
 	route("POST /v1/chat/completions", func(w http.ResponseWriter, r *http.Request) {
 		body, ok := readJSON[struct {

@@ -46,6 +46,8 @@ type Vendor struct {
 	received []string
 	before   func(*http.Request)
 	notify   func(message string)
+
+	interception interception
 }
 
 // All returns a stand-in for each built-in type, with sample data. They let
@@ -91,6 +93,8 @@ func (v *Vendor) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	v.requests++
 	w.Header().Set("Date", v.clock.Now().UTC().Format(http.TimeFormat))
 	switch wait := v.clock.Until(v.limited); {
+	case v.interception.takes(r):
+		v.interception.instead(w, r)
 	case v.down:
 		http.Error(w, "<html>Service Unavailable</html>", http.StatusServiceUnavailable)
 	case wait > 0:
