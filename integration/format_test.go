@@ -120,7 +120,7 @@ func requireFormat1Runs(t *testing.T, cfg local.Config) {
 		tokens, err := connection.Read(ctx)
 		require.NoError(t, err)
 		require.Contains(t, tokens.Refresh.Reveal(), "xoxe-1-")
-		_, hasCursor, err := term.State.GetCursor(ctx, slack)
+		_, hasCursor, err := term.State.GetDeliveries(ctx, slack)
 		require.NoError(t, err)
 		require.True(t, hasCursor)
 	})

@@ -38,7 +38,7 @@ const (
 	VendorForbidden VendorReason = "forbidden"
 	// VendorUnreachable is an outage, a network fault or a rate limit.
 	VendorUnreachable VendorReason = "unreachable"
-	// VendorRefused means that the vendor will never accept this one request.
+	// VendorRefused means that the vendor objects to this request, and may accept others.
 	VendorRefused VendorReason = "refused"
 	// VendorUnexpected is any other failure, most often a wrong setting.
 	VendorUnexpected VendorReason = "unexpected"

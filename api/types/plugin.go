@@ -109,12 +109,35 @@ type PluginStatus struct {
 	CredentialExpires time.Time `json:"credential_expires,omitzero"`
 	// NewestCredential names the newest match that the manager has tried.
 	NewestCredential string `json:"newest_credential,omitempty"`
-	// Warning is set from 30 days before the credential in use expires.
+	// Warning says what needs attention whatever Code is, such as a credential
+	// that expires within 30 days. It may hold several.
 	Warning string `json:"warning,omitempty"`
 	// LastSync is when a sync or a delivery last succeeded.
 	LastSync time.Time `json:"last_sync,omitzero"`
-	// Inventory counts the items of each kind in the last sync.
+	// Inventory counts the items of each kind after the last sync.
 	Inventory map[string]int64 `json:"inventory,omitempty"`
+	// HeldDeletions are those that the last sync called for, and that were too large to believe.
+	HeldDeletions []HeldDeletion `json:"held_deletions,omitempty"`
+	// Backlog counts the events that wait for delivery. It can be some seconds old.
+	Backlog int64 `json:"backlog,omitempty"`
+	// GivenUp counts the events that the plugin has ever given up.
+	GivenUp int64 `json:"given_up,omitempty"`
+	// EventsLost is when pruning last removed events that the plugin had not
+	// delivered. It is cleared a week later.
+	EventsLost time.Time `json:"events_lost,omitzero"`
+}
+
+// HeldDeletion is most of one kind of item, which the vendor no longer lists and
+// the inventory still has.
+type HeldDeletion struct {
+	// ID changes when a sync misses other items, so consent to one covers no other.
+	ID   string `json:"id"`
+	Kind string `json:"kind"`
+	// Count is how many items are missing, Of how many there were.
+	Count int64 `json:"count"`
+	Of    int64 `json:"of"`
+	// Until is from when a sync that misses the same items deletes them.
+	Until time.Time `json:"until"`
 }
 
 // InventoryItem is one thing that a plugin found at its vendor: a user, a
@@ -124,6 +147,9 @@ type InventoryItem struct {
 	ID         string            `json:"id"`
 	Name       string            `json:"name"`
 	Attributes map[string]string `json:"attributes,omitempty"`
+	// Memo is a type's note for its next sync, such as when it last read the item.
+	// It is stored with the item, and nobody else sees it.
+	Memo string `json:"-"`
 }
 
 // InventoryChange is one committed batch of a sync's differences.

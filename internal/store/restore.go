@@ -21,7 +21,7 @@ import (
 )
 
 // CheckBackup reads a whole backup, and returns how many records it holds if it
-// is intact, of our format, and opens with roots. It leaves the file at its start.
+// is intact, of a format that we read, and opens with roots. It leaves the file at its start.
 func CheckBackup(file io.ReadSeeker, roots keyring.Roots) (records int, err error) {
 	var format string
 	var stored keyring.Stored
@@ -38,9 +38,10 @@ func CheckBackup(file io.ReadSeeker, roots keyring.Roots) (records int, err erro
 	if err != nil {
 		return 0, trace.Wrap(err)
 	}
-	if format != layout.Version {
+	if !isReadable(format) {
 		return 0, trace.BadParameter(
-			"the backup holds a store of format %q, and this version reads format %s", format, layout.Version)
+			"the backup holds a store of format %q, and this version reads formats up to %s",
+			format, layout.Version)
 	}
 	if _, err := file.Seek(0, io.SeekStart); err != nil {
 		return 0, trace.BadParameter("a backup is read twice, so it must be a file and not a pipe")

@@ -42,6 +42,9 @@ func Open(ctx context.Context, cfg backend.Config) (*Store, error) {
 	if err := b.AdoptRootKey(ctx); err != nil {
 		return nil, trace.Wrap(err)
 	}
+	if err := s.migrate(ctx); err != nil {
+		return nil, trace.Wrap(err)
+	}
 	return s, nil
 }
 
@@ -72,26 +75,6 @@ func ensureSetUp(ctx context.Context, b *backend.Backend) error {
 	}
 	return trace.BadParameter(
 		"etcd has keys under %s that are not a Plugsafe store; choose another prefix", b.Prefix)
-}
-
-// checkFormat fails if there is a store that this version cannot serve.
-func checkFormat(ctx context.Context, b *backend.Backend) (exists bool, err error) {
-	found, err := b.GetMany(ctx, layout.Format, layout.Restoring)
-	if err != nil {
-		return false, trace.Wrap(err)
-	}
-	format, restoring := found[0], found[1]
-	switch {
-	case restoring.Exists():
-		return false, trace.BadParameter("the store holds a restore that has not finished; run the restore again")
-	case !format.Exists():
-		return false, nil
-	case string(format.Value) != layout.Version:
-		return false, trace.BadParameter(
-			"the store has format %q, and this version reads format %s; use a newer version",
-			format.Value, layout.Version)
-	}
-	return true, nil
 }
 
 func setUp(ctx context.Context, b *backend.Backend) error {

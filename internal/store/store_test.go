@@ -55,8 +55,8 @@ func TestOpenRefusesWhatItCannotServeAndChangesNothing(t *testing.T) {
 	require.ErrorContains(t, open(func(c *backend.Config) { c.Prefix += "audit" }), "not a Plugsafe store")
 	f.Tamper(layout.Keyring, "")
 	require.ErrorContains(t, open(func(*backend.Config) {}), "keyring is missing")
-	f.Tamper(layout.Format, "2")
-	require.ErrorContains(t, open(func(*backend.Config) {}), `format "2"`)
+	f.Tamper(layout.Format, "3")
+	require.ErrorContains(t, open(func(*backend.Config) {}), `format "3"`)
 }
 
 func TestPrefixesKeepStoresApart(t *testing.T) {

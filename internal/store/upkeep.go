@@ -50,7 +50,7 @@ func (s *Store) Maintain(ctx context.Context, retention Retention) {
 			return
 		case <-ticker.Chan():
 		}
-		err := errors.Join(s.Sweep(ctx), s.Audit.Prune(ctx, retention.MaxAge, retention.MaxBytes))
+		err := errors.Join(s.migrate(ctx), s.Sweep(ctx), s.Audit.Prune(ctx, retention.MaxAge, retention.MaxBytes))
 		failed := err != nil && ctx.Err() == nil && !errors.Is(err, backend.ErrFull)
 		if failed && clock.Since(warned) >= warningInterval {
 			warned = clock.Now()

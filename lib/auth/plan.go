@@ -7,6 +7,7 @@ import (
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/plugins/link"
 	"github.com/plugsafe/plugsafe/internal/plugins/pluginhost"
 	"github.com/plugsafe/plugsafe/internal/store/draft"
 	"github.com/plugsafe/plugsafe/lib/services"
@@ -78,7 +79,7 @@ func (s *Server) newPlan(d *draft.Draft, stored *services.StoredPlugin, edit *ty
 		return nil, trace.Wrap(err)
 	}
 	if edit != nil {
-		if err := typ.CheckNetwork(d.Plugin.Spec.Settings); err != nil {
+		if err := typ.Admit(d.Plugin.Spec.Settings); err != nil {
 			return nil, trace.Wrap(err)
 		}
 	}
@@ -150,6 +151,18 @@ func (p *plan) requireMatch(ctx context.Context) error {
 		}
 	}
 	return noMatch
+}
+
+// precedent is nil unless a web page may pass the check, as it would the manager's.
+func (p *plan) precedent(ctx context.Context) (*link.Precedent, error) {
+	if p.stored == nil || !p.stored.FromFormat1 || p.draft.MovesDestination() {
+		return nil, nil
+	}
+	withProgress, err := p.server.plugins.GetPlugin(ctx, p.stored.Metadata.Name)
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
+	return pluginhost.PrecedentOf(withProgress), nil
 }
 
 // submit asks storage to carry the plan out.

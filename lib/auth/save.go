@@ -152,7 +152,11 @@ func (w *saving) checkWithVendor(ctx context.Context, by services.Actor, p *plan
 	if _, err := p.submit(ctx, by, types.WriteOptions{DryRun: true}); err != nil {
 		return trace.Wrap(err)
 	}
-	if err := p.typ.Try(ctx, p.draft.Plugin, p.credential(newest).Spec.Credentials); err != nil {
+	precedent, err := p.precedent(ctx)
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	if err := p.typ.Try(ctx, p.draft.Plugin, p.credential(newest).Spec.Credentials, precedent); err != nil {
 		return trace.Wrap(err)
 	}
 	w.checkedFor = p.draft.Destination()

@@ -20,8 +20,20 @@ const (
 	PluginDelete = "plugin.delete"
 	// PluginStatus is a change of status code. It is a success if the plugin now runs.
 	PluginStatus = "plugin.status"
-	// DeliveryDropped is an event that a vendor will never accept.
+	// IncidentOpen is trouble that has lasted, where PluginStatus tells of each blip.
+	// IncidentClose follows it when the plugin has recovered, or is deleted.
+	IncidentOpen  = "plugin.incident.open"
+	IncidentClose = "plugin.incident.close"
+	// DeliveryDropped is an event that was given up: the vendor refused it again
+	// after accepting a later one.
 	DeliveryDropped = "plugin.delivery.dropped"
+	// DeliveryLost is pruning that removed events before a plugin had delivered them.
+	DeliveryLost = "plugin.delivery.lost"
+	// InventoryHold is a large deletion that was not carried out. InventoryAccept is
+	// a person's consent to it, and InventoryDelete says that it has happened.
+	InventoryHold   = "plugin.inventory.hold"
+	InventoryAccept = "plugin.inventory.accept"
+	InventoryDelete = "plugin.inventory.delete"
 
 	CredentialsCreate = "plugin.credentials.create"
 	CredentialsDelete = "plugin.credentials.delete"
@@ -61,6 +73,12 @@ var codes = map[string]string{
 	PluginDelete:        "PS102",
 	PluginStatus:        "PS103",
 	DeliveryDropped:     "PS104",
+	DeliveryLost:        "PS105",
+	IncidentOpen:        "PS106",
+	IncidentClose:       "PS107",
+	InventoryHold:       "PS108",
+	InventoryAccept:     "PS109",
+	InventoryDelete:     "PS110",
 	CredentialsCreate:   "PS200",
 	CredentialsDelete:   "PS201",
 	CredentialsRead:     "PS202",

@@ -23,6 +23,17 @@ type History interface {
 	Log
 	// LastEvent returns the sequence number of the newest event.
 	LastEvent(ctx context.Context) (int64, error)
+	// ReadEvents returns some of the retained events after the given one, and does not wait for more.
+	ReadEvents(ctx context.Context, after int64) (Batch, error)
+}
+
+// Batch is one read of a [History].
+type Batch struct {
+	Events []types.Event
+	// Through is where to go on from. It is Last at the end of the log.
+	Through int64
+	// Pruned is the newest event that pruning has removed, and Last the newest of all.
+	Pruned, Last int64
 }
 
 // Recorder writes the audit log. Only Plugsafe implements it, so it may gain methods.

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"net/url"
 	"time"
 
 	"github.com/gravitational/trace"
@@ -29,6 +30,8 @@ type LoginFunc func(ctx context.Context, api *API, credential types.Credential) 
 type Auth struct {
 	// TokenPrefix replaces "Bearer " before an API token.
 	TokenPrefix string
+	// TokenHeader is a header that takes an API token as it is, in place of Authorization.
+	TokenHeader string
 	// Login holds, for the kinds of credential that are not sent as they are, how
 	// to get a session. It is kept for four fifths of its lifetime.
 	Login map[types.CredentialKind]LoginFunc
@@ -37,12 +40,26 @@ type Auth struct {
 	renewAt time.Time
 }
 
-func (a *Auth) header(ctx context.Context, api *API) (types.Secret, error) {
+// sign adds the credential to req.
+func (a *Auth) sign(req *http.Request, api *API) error {
 	// Read even with a session at hand, so that a deleted credential stops working at once.
-	credential, err := api.Env.Credential(ctx)
+	credential, err := api.Env.Credential(req.Context())
 	if err != nil {
-		return types.Secret{}, trace.Wrap(err)
+		return trace.Wrap(err)
 	}
+	if a.TokenHeader != "" && credential.Kind() == types.CredentialAPIToken {
+		req.Header.Set(a.TokenHeader, credential.APIToken.Reveal())
+		return nil
+	}
+	authorization, err := a.authorization(req.Context(), api, credential)
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	req.Header.Set("Authorization", authorization.Reveal())
+	return nil
+}
+
+func (a *Auth) authorization(ctx context.Context, api *API, credential types.Credential) (_ types.Secret, err error) {
 	kind, id, secret := credential.Parts()
 	prefix := "Bearer "
 	switch login := a.Login[kind]; {
@@ -107,10 +124,8 @@ func ClientCredentials(tokenURL string, basic bool, scopes ...string) LoginFunc 
 			grant.AuthStyle = oauth2.AuthStyleInHeader
 		}
 		token, err := grant.Token(context.WithValue(ctx, oauth2.HTTPClient, api.Env.HTTP))
-		if refusal, ok := errors.AsType[*oauth2.RetrieveError](err); ok {
-			return Session{}, api.grantFailure(refusal)
-		} else if err != nil {
-			return Session{}, api.transportFailure(ctx, err)
+		if err != nil {
+			return Session{}, api.loginFailure(ctx, err)
 		}
 		session := Session{Token: types.NewSecret(token.AccessToken), Lifetime: 5 * time.Minute}
 		if !token.Expiry.IsZero() {
@@ -120,14 +135,24 @@ func ClientCredentials(tokenURL string, basic bool, scopes ...string) LoginFunc 
 	}
 }
 
+func (a *API) loginFailure(ctx context.Context, err error) error {
+	if refusal, ok := errors.AsType[*oauth2.RetrieveError](err); ok {
+		return a.grantFailure(refusal)
+	}
+	if _, noReply := errors.AsType[*url.Error](err); noReply {
+		return a.transportFailure(ctx, err)
+	}
+	return a.Failure(types.VendorUnexpected, "sent a web page or some other reply in place of a token")
+}
+
 func (a *API) grantFailure(refusal *oauth2.RetrieveError) *types.VendorError {
 	status := refusal.Response.StatusCode
-	failure := a.verdict(refusal.Response, refusal.Body)
+	failure := a.verdict(refusal.Response, refusal.Body, wantJSON)
 	switch {
 	case refusal.ErrorCode == "invalid_client", refusal.ErrorCode == "unauthorized_client":
 		return a.Failure(types.VendorRejected, fmt.Sprintf("rejected the client ID or secret (%d)", status))
 	case failure == nil, failure.Reason == types.VendorRefused, status == http.StatusNotFound:
-		// Not VendorRefused, which would blame, and drop, the event being delivered.
+		// Not VendorRefused, which would blame the event being delivered.
 		return a.Failure(types.VendorUnexpected, fmt.Sprintf("did not issue a token (%d)", status))
 	}
 	return failure

@@ -2,7 +2,7 @@ package plugins
 
 import (
 	"context"
-	"slices"
+	"errors"
 	"strings"
 	"time"
 
@@ -12,39 +12,12 @@ import (
 	"github.com/plugsafe/plugsafe/lib/events"
 )
 
-const (
-	syncIntervalKey = "sync_interval"
-	eventsKey       = "events"
-)
+const eventsKey = "events"
 
-// SyncIntervalSetting is the setting that [Sync] reads.
-func SyncIntervalSetting() types.Setting {
-	return types.Setting{
-		Name: syncIntervalKey, Title: "Sync interval", Help: "The pause between two syncs, like 10m or 1h.",
-		Kind: types.SettingDuration, Default: "10m",
-	}
-}
-
-// Sync stores what list returns as the inventory, at once and then after each
-// sync_interval. list must return everything or fail: what it leaves out is deleted.
-func Sync(ctx context.Context, env *Env, list func(context.Context) ([]types.InventoryItem, error)) error {
-	interval, err := time.ParseDuration(env.Settings[syncIntervalKey])
-	if err != nil {
-		return trace.BadParameter("a type that calls Sync needs SyncIntervalSetting among its settings")
-	}
-	for {
-		items, err := list(ctx)
-		if err != nil {
-			return trace.Wrap(err)
-		}
-		if err := env.ReplaceInventory(ctx, items); err != nil {
-			return trace.Wrap(err)
-		}
-		if err := env.Sleep(ctx, interval); err != nil {
-			return trace.Wrap(err)
-		}
-	}
-}
+// ErrNoProof is what a [DeliverFunc] returns for an event that is dealt with, but
+// whose success does not show that the vendor would take any other. Closing an
+// incident is one: that can work while opening them does not.
+var ErrNoProof = errors.New("the event is dealt with, which proves nothing of other events")
 
 // EventsSetting is the setting that [Notify] reads. Its values, and defaults,
 // are patterns for [events.MatchType].
@@ -62,16 +35,23 @@ func EventsSetting(defaults ...string) types.Setting {
 	}
 }
 
+// Chosen reports whether the events setting among settings chooses event.
+func Chosen(settings map[string]string, event types.Event) bool {
+	for pattern := range strings.SplitSeq(settings[eventsKey], ", ") {
+		if events.MatchType(pattern, event) {
+			return true
+		}
+	}
+	return false
+}
+
 // Notify delivers the events that the events setting chooses, with at least gap
 // between two deliveries.
 func Notify(ctx context.Context, env *Env, gap time.Duration, deliver DeliverFunc) error {
-	patterns := strings.Split(env.Settings[eventsKey], ", ")
-	if patterns[0] == "" {
+	if env.Settings[eventsKey] == "" {
 		return trace.BadParameter("a type that calls Notify needs EventsSetting among its settings")
 	}
-	wanted := func(event types.Event) bool {
-		return slices.ContainsFunc(patterns, func(pattern string) bool { return events.MatchType(pattern, event) })
-	}
+	wanted := func(event types.Event) bool { return Chosen(env.Settings, event) }
 	var next time.Time
 	return env.FollowEvents(ctx, wanted, func(delivery context.Context, event types.Event) error {
 		if err := env.Sleep(ctx, next.Sub(env.Clock.Now())); err != nil {

@@ -9,6 +9,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/plugins/link"
 )
 
 // Type is a kind of plugin. A failure of Check or Run should be a
@@ -18,12 +19,17 @@ import (
 type Type struct {
 	types.PluginType
 	// Check tries the credential and changes nothing at the vendor. It runs
-	// before a credential is stored, and before each Run.
+	// before a credential is stored, and before each Run. If it fails as
+	// [types.VendorRefused], a stored plugin with an [EventsSetting] runs anyway:
+	// the vendor may dislike the check alone.
 	Check func(ctx context.Context, env *Env) error
 	// Run does the plugin's work until ctx ends, and must then return within
 	// three seconds. After an error it is started again, with back-off. It may
 	// return nil if it has nothing more to do.
 	Run func(ctx context.Context, env *Env) error
+	// Validate, if set, refuses settings that are valid one by one and wrong
+	// together, with [types.BadField].
+	Validate func(settings map[string]string) error
 	// OAuthFlow is set by a type that can also be connected by the
 	// authorization code flow.
 	OAuthFlow *OAuthFlow
@@ -45,24 +51,31 @@ type Env struct {
 	// request and keep no copy. An OAuth access token comes as an API token.
 	Credential func(ctx context.Context) (types.Credential, error)
 
+	// Link is for the helpers of this package. A type has no use for it.
+	Link link.Link
+
 	// Running is true in Run, where calls wait out a rate limit. In Check,
 	// somebody is waiting, and the functions below are nil.
 	Running bool
 	// ReplaceInventory makes the plugin's inventory equal to items, which must
-	// be complete. Only differences are written, and no empty attribute.
+	// be complete. Only differences are written, and no empty attribute. The
+	// deletion of most of a kind is held until later calls have agreed for an hour.
 	ReplaceInventory func(ctx context.Context, items []types.InventoryItem) error
-	// FollowEvents calls deliver, in order and at least once, for each wanted
-	// audit event since the plugin was created. It returns when ctx ends or
-	// deliver fails, except that an event that fails as [types.VendorRefused]
-	// is recorded and passed over. A delivery that is under way when ctx ends
-	// has up to two more seconds.
+	// FollowEvents calls deliver at least once for each wanted audit event since
+	// the plugin was created. It returns when ctx ends or deliver fails. A delivery
+	// that is under way when ctx ends has up to two more seconds.
+	//
+	// Events come in order, except that one that fails as [types.VendorRefused] is
+	// held and tried again while later ones go on. It is given up only if it is
+	// refused again after a later one was accepted.
 	FollowEvents func(ctx context.Context, wanted func(types.Event) bool, deliver DeliverFunc) error
 	// Healthy says that a piece of work succeeded, which clears an earlier
 	// failure from the status. The two functions above call it.
 	Healthy func()
 }
 
-// DeliverFunc hands one event to a vendor.
+// DeliverFunc hands one event to a vendor. It returns nil only for the reply
+// that the vendor documents for a success.
 type DeliverFunc func(ctx context.Context, event types.Event) error
 
 // Sleep waits on the injected clock, and returns an error if ctx ends first.

@@ -22,6 +22,7 @@ func (a *API) Failure(reason types.VendorReason, what string) *types.VendorError
 		types.VendorForbidden:   cmp.Or(a.ForbiddenHint, "Grant the credential the permission."),
 		types.VendorUnreachable: "Check the address and the network, or try again later.",
 		types.VendorUnexpected:  "Check the plugin's settings.",
+		types.VendorRefused:     "Check that the plugin's settings fit what it expects.",
 	}
 	return &types.VendorError{Reason: reason, Message: a.Vendor + " " + what + ".", Hint: hints[reason]}
 }
@@ -32,11 +33,13 @@ func (a *API) Malformed() *types.VendorError {
 }
 
 // verdict is nil for a success.
-func (a *API) verdict(reply *http.Response, body []byte) *types.VendorError {
+func (a *API) verdict(reply *http.Response, body []byte, want expectation) *types.VendorError {
 	var failure *types.VendorError
 	if reason, what := meaning(reply.StatusCode); reason != "" {
 		failure = a.Failure(reason, fmt.Sprintf("%s (%d)", what, reply.StatusCode))
 		failure.Status, failure.RetryAfter = reply.StatusCode, a.retryAfter(reply.Header)
+	} else {
+		failure = a.judgeSuccess(reply, body, want)
 	}
 	if a.Classify != nil {
 		return a.Classify(reply, body, failure)

@@ -2,7 +2,6 @@ package services
 
 import (
 	"context"
-	"time"
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/util/closed"
@@ -68,44 +67,4 @@ type OAuthHandle interface {
 	// refresh token, so refusing a leader that was deposed in mid-refresh would
 	// disconnect the plugin for good.
 	Swap(ctx context.Context, spent types.Secret, fresh OAuthTokens) error
-}
-
-// PluginState stores what the manager learns about plugins. It has keys of its
-// own, so it never collides with an edit.
-type PluginState interface {
-	closed.Interface
-	// SetStatus replaces a plugin's status and progress.
-	SetStatus(ctx context.Context, plugin *StoredPlugin, update StatusUpdate) error
-	// GetCursor returns the sequence number of the last event that a plugin dealt with.
-	GetCursor(ctx context.Context, plugin *StoredPlugin) (cursor int64, stored bool, err error)
-	// SetCursor stores that number, together with events as in [StatusUpdate].
-	SetCursor(ctx context.Context, plugin *StoredPlugin, cursor int64, events ...types.Event) error
-	// ReplaceInventory makes a plugin's inventory equal to items by writing the
-	// differences, and returns how many items there are of each kind. It takes
-	// several transactions, and deletes only after all else is stored. committed,
-	// unless it is nil, is told of each.
-	ReplaceInventory(
-		ctx context.Context, plugin *StoredPlugin, items []types.InventoryItem, committed func(types.InventoryChange),
-	) (map[string]int64, error)
-}
-
-// StatusUpdate is one write of a plugin's status.
-type StatusUpdate struct {
-	Status   types.PluginStatus
-	Progress Progress
-	// Events commit with it. They are about this plugin, and of the types that
-	// report a status, an expiry or a dropped delivery.
-	Events []types.Event
-}
-
-// Progress is what the manager must remember of a plugin across restarts.
-// Credentials are named by their sequence numbers, which are never used again.
-type Progress struct {
-	// Proving is the credential whose time at work is being counted: Worked,
-	// plus the time since WorkingSince unless that is zero.
-	Proving      int64
-	Worked       time.Duration
-	WorkingSince time.Time
-	// Warned holds, for each credential, the days ahead of its last expiry warning.
-	Warned map[int64]int
 }

@@ -14,6 +14,11 @@ type StoredPlugin struct {
 	// CredentialNames are the names of its credentials, oldest first.
 	CredentialNames []string
 	Progress        Progress
+	// AcceptedDeletions are the IDs of held deletions that a person has consented to.
+	AcceptedDeletions []string
+	// FromFormat1 means that it got its destination from a release that took a web
+	// page for a success. It goes on doing so while its vendor sends nothing else.
+	FromFormat1 bool
 	// Damaged marks a record that does not decode. It has a name and a status alone.
 	Damaged bool
 	// Origin is set by the read.
@@ -45,6 +50,8 @@ type PluginWriter interface {
 	UpdatePlugin(ctx context.Context, by Actor, plugin *StoredPlugin, change PluginChange) (types.WriteResult, error)
 	// DeletePlugin deletes a plugin and all that it owns.
 	DeletePlugin(ctx context.Context, by Actor, name string) error
+	// AcceptDeletions consents to deletions that the plugin's status shows as held.
+	AcceptDeletions(ctx context.Context, by Actor, name string, ids []string) error
 }
 
 // PluginChange is one write of a plugin and its credentials.

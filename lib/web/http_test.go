@@ -192,14 +192,14 @@ func TestAssistReadsTheKeyForEachQuestionAndPassesOnNoEcho(t *testing.T) {
 	v := s.visitor(s.enrol(types.UserAuditor))
 	require.Contains(t, v.get("/assist").body, "not set up")
 	req := s.Request(types.AssistName, s.OpenAI, first)
-	req.Plugin.Spec.Settings["model"] = "chosen-model"
+	req.Plugin.Spec.Settings["model"] = "gpt-4.1"
 	s.Run(req)
 	s.Run(s.Request("okta", s.Okta.Vendor, canary))
 	ask := func() answer { return v.post("/assist", "/assist", url.Values{"question": {"How is okta?"}}) }
 
 	require.Contains(t, ask().body, "You asked: How is okta?")
 	sent := s.OpenAI.Received()[0]
-	require.Contains(t, sent, "chosen-model")
+	require.Contains(t, sent, "gpt-4.1")
 	require.Contains(t, sent, `"name":"okta","type":"okta","status":{"code":"running"`)
 	require.Contains(t, sent, "added credential okta-1")
 	require.NotContains(t, sent, canary)

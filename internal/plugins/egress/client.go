@@ -5,7 +5,6 @@ import (
 	"context"
 	"crypto/tls"
 	"errors"
-	"io"
 	"net"
 	"net/http"
 	"net/url"
@@ -20,7 +19,6 @@ import (
 
 const (
 	requestTimeout = time.Minute
-	maxBodyBytes   = 32 << 20
 	maxRedirects   = 5
 )
 
@@ -115,14 +113,11 @@ func (c *confined) RoundTrip(req *http.Request) (*http.Response, error) {
 		return nil, explain(req, err)
 	}
 	defer reply.Body.Close()
-	body, err := io.ReadAll(io.LimitReader(reply.Body, maxBodyBytes+1))
+	body, err := readWithinLimits(req, reply)
 	if err != nil {
-		return nil, explain(req, err)
+		return nil, err
 	}
-	if len(body) > maxBodyBytes {
-		return nil, refused(req.URL.Host, "sent a reply above the limit of 32 MiB")
-	}
-	reply.Body = io.NopCloser(bytes.NewReader(body))
+	reply.Body = bufferedBody{bytes.NewBuffer(body)}
 	return reply, nil
 }
 

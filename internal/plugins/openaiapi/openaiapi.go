@@ -5,8 +5,10 @@ package openaiapi
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 
 	"github.com/gravitational/trace"
@@ -17,13 +19,41 @@ import (
 
 const maxAnswerTokens = 2000
 
-// Check tries the key.
+type model struct {
+	ID string `json:"id"`
+}
+
+// Check tries the key, and whether it can use the model.
 func Check(ctx context.Context, env *plugins.Env) error {
-	type models struct {
-		Object string `json:"object"`
+	api := newAPI(env)
+	wanted := model{ID: env.Settings["model"]}
+	listed, _, err := plugins.Get[struct{ Data []model }](ctx, api, base(env)+"/models")
+	switch {
+	case err != nil:
+		return trace.Wrap(err)
+	case listed.Data == nil:
+		return api.Malformed()
+	case slices.Contains(listed.Data, wanted):
+		return nil
 	}
-	_, _, err := plugins.Get[models](ctx, newAPI(env), base(env)+"/models")
-	return trace.Wrap(err)
+
+	// Some servers that speak this API know a model by more names than they list.
+	found, _, err := plugins.Get[model](ctx, api, base(env)+"/models/"+url.PathEscape(wanted.ID))
+	if err == nil && found.ID != "" {
+		return nil
+	}
+	failure, ok := errors.AsType[*types.VendorError](err)
+	if ctx.Err() != nil || (ok && failure.Reason == types.VendorUnreachable) {
+		return trace.Wrap(err)
+	}
+	return noSuchModel(api)
+}
+
+func noSuchModel(api *plugins.API) *types.VendorError {
+	failure := api.Failure(types.VendorUnexpected,
+		"has no model "+api.Env.Settings["model"]+", or does not offer it to this key")
+	failure.Hint = "Correct the model setting."
+	return failure
 }
 
 type message struct {
@@ -88,7 +118,7 @@ func newAPI(env *plugins.Env) *plugins.API {
 			spent.Hint = "Add credit or raise the limit."
 			return spent
 		case e.Code == "model_not_found" && reply.StatusCode == http.StatusNotFound:
-			return api.Failure(types.VendorUnexpected, "does not offer the model to this key")
+			return noSuchModel(api)
 		}
 		return verdict
 	}

@@ -12,8 +12,10 @@ import (
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/plugins/egress"
+	"github.com/plugsafe/plugsafe/internal/plugins/link"
 	"github.com/plugsafe/plugsafe/internal/util/text"
 	"github.com/plugsafe/plugsafe/lib/plugins"
+	"github.com/plugsafe/plugsafe/lib/services"
 )
 
 const (
@@ -56,11 +58,23 @@ func (t *Type) Instance(plugin types.Plugin, secrets Secrets) *Instance {
 	}}
 }
 
-// Try checks a credential that is not stored.
-func (t *Type) Try(ctx context.Context, plugin types.Plugin, credential types.Credential) error {
+// Try checks a credential that is not stored. precedent may be nil.
+func (t *Type) Try(
+	ctx context.Context, plugin types.Plugin, credential types.Credential, precedent *link.Precedent,
+) error {
 	instance := t.Instance(plugin, Known(credential))
 	instance.Env.Credential = func(context.Context) (types.Credential, error) { return credential, nil }
+	instance.Env.Link.Precedent = precedent
 	return trace.Wrap(instance.Brief(ctx, t.Check))
+}
+
+// PrecedentOf is nil unless web pages may count as successes for a plugin, which
+// must have been read with its progress.
+func PrecedentOf(plugin *services.StoredPlugin) *link.Precedent {
+	if !plugin.FromFormat1 || plugin.Progress.PagesFail {
+		return nil
+	}
+	return new(link.Precedent)
 }
 
 // Brief is [Instance.Call] with a time limit.

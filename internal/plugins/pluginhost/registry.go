@@ -122,8 +122,14 @@ func (r *Registry) Describe() []types.PluginType {
 	return all
 }
 
-// CheckNetwork refuses valid settings whose destination the server may not reach.
-func (t *Type) CheckNetwork(settings map[string]string) error {
+// Admit refuses valid settings that are wrong together, or whose destination the
+// server may not reach.
+func (t *Type) Admit(settings map[string]string) error {
+	if t.Validate != nil {
+		if err := t.Validate(settings); err != nil {
+			return trace.Wrap(err)
+		}
+	}
 	for _, setting := range t.Settings {
 		if !setting.Destination {
 			continue

@@ -8,6 +8,7 @@ import (
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/lib/events"
 )
 
 // FollowEvents calls handle for every retained event after the given one, in
@@ -55,7 +56,8 @@ func (l *Log) nextBatch(
 ) (batch []types.Event, through int64, err error) {
 	current := latest.Load()
 	if after < current.from {
-		return l.catchUp(ctx, after)
+		old, err := l.ReadEvents(ctx, after) // These are too old for the feed.
+		return old.Events, old.Through, trace.Wrap(err)
 	}
 	if after < current.last {
 		return current.eventsAfter(after), current.last, nil
@@ -68,18 +70,26 @@ func (l *Log) nextBatch(
 	}
 }
 
-// catchUp reads events that are too old for the feed.
-func (l *Log) catchUp(ctx context.Context, after int64) (batch []types.Event, through int64, err error) {
+// ReadEvents returns some of the retained events after the given one, and does not wait for more.
+func (l *Log) ReadEvents(ctx context.Context, after int64) (events.Batch, error) {
 	t, err := l.readTail(ctx)
 	if err != nil {
-		return nil, 0, trace.Wrap(err)
+		return events.Batch{}, trace.Wrap(err)
 	}
 	pruned, _, err := l.readPruned(ctx)
 	if err != nil {
-		return nil, 0, trace.Wrap(err)
+		return events.Batch{}, trace.Wrap(err)
 	}
 	after = max(after, pruned.Through)
-	through = min(after+maxReadWindow, t.last())
-	batch, err = l.eventsBetween(ctx, t, after+1, through)
-	return batch, through, trace.Wrap(err)
+	batch := events.Batch{Through: min(after+maxReadWindow, t.last()), Last: t.last()}
+	batch.Events, err = l.eventsBetween(ctx, t, after+1, batch.Through)
+	if err != nil {
+		return events.Batch{}, trace.Wrap(err)
+	}
+	// Pruning may have taken some of them in the meantime.
+	if int64(len(batch.Events)) < batch.Through-after {
+		pruned, _, err = l.readPruned(ctx)
+	}
+	batch.Pruned = pruned.Through
+	return batch, trace.Wrap(err)
 }

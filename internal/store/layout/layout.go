@@ -7,7 +7,7 @@ package layout
 import "fmt"
 
 // Version numbers the layout below and the records in it.
-const Version = "1"
+const Version = "2"
 
 // DefaultPrefix is where keys go unless told otherwise.
 const DefaultPrefix = "/plugsafe/"

@@ -3,8 +3,6 @@ package entraid
 
 import (
 	"context"
-	"strconv"
-	"strings"
 
 	"github.com/gravitational/trace"
 
@@ -50,62 +48,16 @@ func Type() plugins.Type {
 				"from Certificates & secrets.",
 		},
 		Check: func(ctx context.Context, env *plugins.Env) error {
-			_, _, err := plugins.Get[page](ctx, newAPI(env), usersURL(env, 1))
+			_, err := readPage(ctx, newAPI(env), usersURL(env, 1))
 			return trace.Wrap(err)
 		},
 		Run: func(ctx context.Context, env *plugins.Env) error {
 			api := newAPI(env)
-			return plugins.Sync(ctx, env, func(ctx context.Context) ([]types.InventoryItem, error) {
-				return users(ctx, api)
+			return plugins.SyncEach(ctx, env, func(ctx context.Context, found *plugins.Listing) error {
+				return listUsers(ctx, api, found)
 			})
 		},
 	}
-}
-
-type page struct {
-	Next  string `json:"@odata.nextLink"`
-	Users []struct {
-		ID                string `json:"id"`
-		UserPrincipalName string `json:"userPrincipalName"`
-		DisplayName       string `json:"displayName"`
-		Mail              string `json:"mail"`
-		AccountEnabled    bool   `json:"accountEnabled"`
-	} `json:"value"`
-}
-
-func usersURL(env *plugins.Env, top int) string {
-	return strings.TrimSuffix(env.Settings["api_endpoint"], "/v1.0") +
-		"/v1.0/users?$select=id,userPrincipalName,displayName,mail,accountEnabled&$top=" + strconv.Itoa(top)
-}
-
-func users(ctx context.Context, api *plugins.API) ([]types.InventoryItem, error) {
-	var items []types.InventoryItem
-	visited := map[string]bool{}
-	// An empty page is not the end: only a missing link is.
-	for next := usersURL(api.Env, 999); next != ""; {
-		found, _, err := plugins.Get[page](ctx, api, next)
-		if err != nil {
-			return nil, trace.Wrap(err)
-		}
-		if found.Users == nil || visited[next] {
-			return nil, api.Malformed()
-		}
-		visited[next] = true
-		next = found.Next
-		for _, user := range found.Users {
-			items = append(items, types.InventoryItem{
-				Kind: "user",
-				ID:   user.ID,
-				Name: user.UserPrincipalName,
-				Attributes: map[string]string{
-					"display_name": user.DisplayName,
-					"email":        user.Mail,
-					"enabled":      strconv.FormatBool(user.AccountEnabled),
-				},
-			})
-		}
-	}
-	return items, nil
 }
 
 func newAPI(env *plugins.Env) *plugins.API {

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/http/cookiejar"
+	"slices"
 	"time"
 
 	"github.com/gravitational/trace"
@@ -78,6 +79,11 @@ type page struct {
 	Results    []computer `json:"results"`
 }
 
+func (p page) isWellFormed() bool {
+	lacksID := func(c computer) bool { return c.ID == "" }
+	return p.TotalCount != nil && p.Results != nil && !slices.ContainsFunc(p.Results, lacksID)
+}
+
 // page reads one page, from the newest version of the API that the server has.
 func (c *client) page(ctx context.Context, number, size int) (page, error) {
 	for ; ; c.version-- {
@@ -89,7 +95,7 @@ func (c *client) page(ctx context.Context, number, size int) (page, error) {
 		if notFound && c.version > 1 {
 			continue
 		}
-		if err == nil && found.TotalCount == nil {
+		if err == nil && !found.isWellFormed() {
 			return page{}, c.api.Malformed()
 		}
 		return found, trace.Wrap(err)

@@ -4,8 +4,6 @@ package jamf
 import (
 	"cmp"
 	"context"
-	"maps"
-	"slices"
 	"strconv"
 
 	"github.com/gravitational/trace"
@@ -42,7 +40,7 @@ func Type() plugins.Type {
 			return trace.Wrap(err)
 		},
 		Run: func(ctx context.Context, env *plugins.Env) error {
-			return plugins.Sync(ctx, env, newClient(env).inventory)
+			return plugins.SyncEach(ctx, env, newClient(env).sync)
 		},
 	}
 }
@@ -52,8 +50,9 @@ type computer struct {
 	UDID    string `json:"udid"`
 	General struct {
 		Name string `json:"name"`
-		// Version 4 of the API has LastContact in place of LastContactTime.
-		LastContact      string `json:"lastContact"`
+		// Version 4 of the API has LastCheckIn in place of LastContactTime. Its
+		// lastContact is something else.
+		LastCheckIn      string `json:"lastCheckIn"`
 		LastContactTime  string `json:"lastContactTime"`
 		RemoteManagement struct {
 			Managed bool `json:"managed"`
@@ -79,39 +78,45 @@ func (c computer) item() types.InventoryItem {
 		"os": c.OperatingSystem.Name, "os_version": c.OperatingSystem.Version,
 		"username": c.UserAndLocation.Username, "email": c.UserAndLocation.Email,
 		"managed":      strconv.FormatBool(c.General.RemoteManagement.Managed),
-		"last_contact": cmp.Or(c.General.LastContact, c.General.LastContactTime),
+		"last_contact": cmp.Or(c.General.LastCheckIn, c.General.LastContactTime),
 	}}
 }
 
-func (c *client) inventory(ctx context.Context) ([]types.InventoryItem, error) {
+func (c *client) sync(ctx context.Context, found *plugins.Listing) error {
 	for range listings {
-		if items, whole, err := c.listOnce(ctx); err != nil || whole {
-			return items, trace.Wrap(err)
+		whole, err := c.listOnce(ctx, found)
+		if err != nil || whole {
+			return trace.Wrap(err)
 		}
+		found.Clear()
 	}
-	return nil, c.api.Failure(types.VendorUnexpected, "listed fewer computers than it counted, several times over")
+	return c.api.Failure(types.VendorUnexpected, "listed fewer computers than it counted, several times over")
 }
 
 // listOnce reports whether the list is whole. Pages are offsets, so a deletion
 // during the walk shifts them and hides a computer that still exists.
-func (c *client) listOnce(ctx context.Context) (_ []types.InventoryItem, whole bool, _ error) {
-	items, total := map[string]types.InventoryItem{}, 0
+func (c *client) listOnce(ctx context.Context, found *plugins.Listing) (whole bool, _ error) {
+	seen := map[string]bool{}
+	total := 0
 	for number := 0; ; number++ {
 		page, err := c.page(ctx, number, pageSize)
 		if err != nil {
-			return nil, false, trace.Wrap(err)
+			return false, trace.Wrap(err)
 		}
-		before := len(items)
-		for _, found := range page.Results {
-			items[found.ID] = found.item()
+		before := len(seen)
+		for _, computer := range page.Results {
+			if err := found.Add(ctx, computer.item()); err != nil {
+				return false, trace.Wrap(err)
+			}
+			seen[computer.ID] = true
 		}
 		switch {
 		case *page.TotalCount < total:
-			return nil, false, nil
-		case len(items) >= *page.TotalCount:
-			return slices.Collect(maps.Values(items)), true, nil
-		case len(items) == before:
-			return nil, false, nil
+			return false, nil
+		case len(seen) >= *page.TotalCount:
+			return true, nil
+		case len(seen) == before:
+			return false, nil
 		}
 		total = *page.TotalCount
 	}

@@ -3,13 +3,15 @@ package manager
 import (
 	"context"
 	"errors"
+	"sync/atomic"
 	"time"
 
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/plugins/link"
 	"github.com/plugsafe/plugsafe/internal/plugins/pluginhost"
-	"github.com/plugsafe/plugsafe/lib/services"
+	"github.com/plugsafe/plugsafe/lib/plugins"
 )
 
 // stopGrace is in real time, as it must fit in what is left of a lease.
@@ -18,25 +20,33 @@ const stopGrace = 3 * time.Second
 // attempt checks one credential, and may go on to run the plugin on it. It has a
 // goroutine of its own, and tells its supervisor what happens by mail.
 type attempt struct {
-	job     job
-	access  *access
-	mailbox *mailbox
-	cancel  context.CancelFunc
-	done    chan struct{}
-	// checked is when the check passed. It belongs to the supervisor.
-	checked time.Time
+	job       job
+	access    *access
+	mailbox   *mailbox
+	cancel    context.CancelFunc
+	done      chan struct{}
+	outbox    *outbox
+	precedent *link.Precedent
+	// busy is true during a sync or a delivery.
+	busy atomic.Bool
+	evidence
 }
 
 // startRun checks the credential, and then runs the plugin on it.
 func (s *supervisor) startRun(ctx context.Context, credential *match) *attempt {
 	ctx, a := s.newAttempt(ctx, credential)
+	synced := &inventory{attempt: a, last: s.stock}
 	go func() {
 		instance, err := a.check(ctx, "to start the plugin")
-		if err != nil {
+		// A vendor that refuses the check may still take real events.
+		refusal := asRefusal(err)
+		runsAnyway := refusal != nil && a.access.view.deliversEvents
+		if err != nil && !runsAnyway {
 			a.finish(ctx, err)
 			return
 		}
-		a.equip(instance)
+		a.send(report{outcome: checkOver, failure: refusal})
+		a.equip(instance, synced)
 		// A run lasts, and a new goroutine leaves behind the stack that the check has grown.
 		go func() { a.finish(ctx, instance.Call(ctx, instance.Type.Run)) }()
 	}()
@@ -48,6 +58,9 @@ func (s *supervisor) startProbe(ctx context.Context, credential *match) *attempt
 	ctx, a := s.newAttempt(ctx, credential)
 	go func() {
 		_, err := a.check(ctx, "to check it with the vendor")
+		if err == nil {
+			a.send(report{outcome: checkOver})
+		}
 		a.finish(ctx, err)
 	}()
 	return a
@@ -56,11 +69,13 @@ func (s *supervisor) startProbe(ctx context.Context, credential *match) *attempt
 func (s *supervisor) newAttempt(ctx context.Context, credential *match) (context.Context, *attempt) {
 	ctx, cancel := context.WithCancel(ctx)
 	return ctx, &attempt{
-		job:     credential.job,
-		access:  &access{fleet: s.fleet, view: s.view, name: credential.name, refreshing: &s.refreshing},
-		mailbox: &s.mailbox,
-		cancel:  cancel,
-		done:    make(chan struct{}),
+		job:       credential.job,
+		access:    &access{fleet: s.fleet, view: s.view, name: credential.name, refreshing: &s.refreshing},
+		mailbox:   &s.mailbox,
+		cancel:    cancel,
+		done:      make(chan struct{}),
+		outbox:    s.outbox,
+		precedent: s.precedent,
 	}
 }
 
@@ -71,37 +86,21 @@ func (a *attempt) check(ctx context.Context, purpose string) (*pluginhost.Instan
 	}
 	instance := a.access.newInstance()
 	instance.Env.Credential = a.access.credential
-	if err := instance.Brief(ctx, instance.Type.Check); err != nil {
-		return nil, trace.Wrap(err)
-	}
-	a.send(report{outcome: checkPassed})
-	return instance, nil
+	instance.Env.Link.Precedent = a.precedent
+	return instance, trace.Wrap(instance.Brief(ctx, instance.Type.Check))
 }
 
 // equip gives an instance what only a running plugin has.
-func (a *attempt) equip(instance *pluginhost.Instance) {
+func (a *attempt) equip(instance *pluginhost.Instance, synced *inventory) {
 	env := *instance.Env // The check may have kept the other.
 	env.Running = true
 	env.Healthy = func() { a.send(report{outcome: workDone}) }
-	env.FollowEvents = newFollower(a.access, instance).follow
-	env.ReplaceInventory = a.replaceInventory
+	env.FollowEvents = func(ctx context.Context, wanted func(types.Event) bool, deliver plugins.DeliverFunc) error {
+		return a.followEvents(ctx, instance, wanted, deliver)
+	}
+	env.ReplaceInventory = synced.replaceItems
+	env.Link.Inventory = synced
 	instance.Env = &env
-}
-
-func (a *attempt) replaceInventory(ctx context.Context, items []types.InventoryItem) error {
-	if a.access.isClosed() {
-		return trace.Wrap(errStopped)
-	}
-	f := a.access.fleet
-	counts, err := f.store.State.ReplaceInventory(ctx, a.access.view.plugin, items, f.onInventoryChange)
-	if errors.Is(err, services.ErrStale) {
-		return trace.Wrap(errStopped)
-	}
-	if err != nil {
-		return trace.Wrap(err)
-	}
-	a.send(report{outcome: workDone, inventory: counts})
-	return nil
 }
 
 func (a *attempt) send(r report) {
@@ -115,6 +114,14 @@ func (a *attempt) finish(ctx context.Context, err error) {
 		a.send(report{outcome: attemptFailed, failure: asFailure(err)})
 	}
 	close(a.done)
+}
+
+// asRefusal is nil for any other error.
+func asRefusal(err error) *types.VendorError {
+	if failure, ok := errors.AsType[*types.VendorError](err); ok && failure.Reason == types.VendorRefused {
+		return failure
+	}
+	return nil
 }
 
 func asFailure(err error) *types.VendorError {

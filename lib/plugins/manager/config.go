@@ -39,9 +39,6 @@ func (c *Config) CheckAndSetDefaults() error {
 	if c.Types == nil {
 		return trace.BadParameter("manager.Config needs Types")
 	}
-	if c.OnInventoryChange == nil {
-		c.OnInventoryChange = func(types.InventoryChange) {}
-	}
 	if c.Clock == nil {
 		c.Clock = clockwork.NewRealClock()
 	}

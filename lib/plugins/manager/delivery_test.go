@@ -16,54 +16,35 @@ import (
 	"github.com/plugsafe/plugsafe/lib/events"
 )
 
-// notifier delivers what announce emits.
 func notifier(w *testkit.World, vendor *standin.Vendor) types.PluginRequest {
-	req := w.Request(vendor.Type, vendor, "secret")
-	req.Plugin.Spec.Settings["events"] = "news"
-	return req
-}
-
-func announce(t *testing.T, w *testkit.World, messages ...string) {
-	for _, message := range messages {
-		require.NoError(t, w.Server.EmitEvent(t.Context(), types.Event{Type: "news", Message: message}))
-	}
-}
-
-// awaitReceived waits for as many messages as are wanted, and checks that each holds its word.
-func awaitReceived(t *testing.T, w *testkit.World, vendor *standin.Vendor, want ...string) {
-	t.Helper()
-	w.Eventually(500*time.Millisecond, func() bool { return len(vendor.Received()) >= len(want) })
-	require.Len(t, vendor.Received(), len(want))
-	for i, word := range want {
-		require.Contains(t, vendor.Received()[i], word)
-	}
+	return w.Notifier(vendor.Type, vendor, "secret")
 }
 
 func TestEveryNotifierResumesFromItsCursorAfterAnOutageAndARestart(t *testing.T) {
 	w := testkit.New(t)
 	vendors := []*standin.Vendor{w.Slack.Vendor, w.Webhook, w.PagerDuty, w.Jira}
-	announce(t, w, "from before the plugin")
+	w.Announce("from before the plugin")
 	for _, vendor := range vendors {
 		w.Run(notifier(w, vendor))
 	}
-	announce(t, w, "first")
+	w.Announce("first")
 	for _, vendor := range vendors {
-		awaitReceived(t, w, vendor, "first")
+		w.AwaitReceived(vendor, "first")
 		vendor.SetDown(true)
 	}
-	announce(t, w, "second")
+	w.Announce("second")
 	for _, vendor := range vendors {
 		w.WaitForStatus(time.Second, vendor.Type, types.StatusUnreachable, "")
 	}
 	w.Stop()
-	announce(t, w, "third")
+	w.Announce("third")
 	for _, vendor := range vendors {
 		vendor.SetDown(false)
 		vendor.LimitFor(30 * time.Second)
 	}
 	w.Start()
 	for _, vendor := range vendors {
-		awaitReceived(t, w, vendor, "first", "second", "third")
+		w.AwaitReceived(vendor, "first", "second", "third")
 	}
 }
 
@@ -75,7 +56,7 @@ func TestHundredsOfNotifiersFollowTheLogAtOnce(t *testing.T) {
 		req.Plugin.Metadata.Name, req.Options = fmt.Sprint("jira", i), noCheck
 		w.Create(req)
 	}
-	announce(t, w, "to all")
+	w.Announce("to all")
 	// Those created before the manager's first list wait their turn, so the clock must move.
 	w.Eventually(100*time.Millisecond, func() bool { return len(w.Jira.Received()) == notifiers })
 }
@@ -85,11 +66,14 @@ func TestAnEventThatIsNeverAcceptedBlocksNoOther(t *testing.T) {
 	for _, vendor := range []*standin.Vendor{w.Webhook, w.PagerDuty, w.Jira} {
 		w.Run(notifier(w, vendor))
 	}
-	announce(t, w, standin.Unacceptable, "long\n"+strings.Repeat("é", 3000))
+	w.Announce(standin.Unacceptable, "long\n"+strings.Repeat("é", 3000))
 	for _, vendor := range []*standin.Vendor{w.Webhook, w.PagerDuty, w.Jira} {
-		awaitReceived(t, w, vendor, "long")
+		w.AwaitReceived(vendor, "long")
+		status := w.AwaitStatus(0, vendor.Type, func(s types.PluginStatus) bool {
+			return s.GivenUp == 1 && s.Code == types.StatusRunning
+		})
+		require.Zero(t, status.Backlog)
 		require.Len(t, w.Events(types.EventQuery{Plugin: vendor.Type, Type: events.DeliveryDropped}), 1)
-		require.Equal(t, []string{"running"}, statuses(w, vendor.Type))
 	}
 }
 
@@ -103,24 +87,24 @@ func TestAWrongSettingLosesNoEvent(t *testing.T) {
 		req := notifier(w, vendor)
 		req.Plugin.Spec.Settings[setting] = "WRONG"
 		w.Run(req)
-		announce(t, w, "for "+vendor.Type)
+		w.Announce("for " + vendor.Type)
 		w.WaitForStatus(0, vendor.Type, types.StatusError, "")
 		_, err := w.Proxy.ApplyPlugin(t.Context(), notifier(w, vendor))
 		require.NoError(t, err)
-		awaitReceived(t, w, vendor, "for "+vendor.Type)
+		w.AwaitReceived(vendor, "for "+vendor.Type)
 	}
 }
 
 func TestARepeatedDeliveryOpensOneIncident(t *testing.T) {
 	w := testkit.New(t)
 	w.Run(notifier(w, w.PagerDuty))
-	announce(t, w, "first")
-	awaitReceived(t, w, w.PagerDuty, "first")
+	w.Announce("first")
+	w.AwaitReceived(w.PagerDuty, "first")
 	w.Stop()
 	w.PutRaw("plugin_cursors/pagerduty", "0")
 	w.Start()
-	announce(t, w, "second")
-	awaitReceived(t, w, w.PagerDuty, "first", "second")
+	w.Announce("second")
+	w.AwaitReceived(w.PagerDuty, "first", "second")
 	require.Empty(t, w.Events(types.EventQuery{Type: events.DeliveryDropped}))
 }
 
@@ -133,13 +117,13 @@ func TestSlackPostsChosenEventsEscapedAndPacedAndNotItsOwnFailures(t *testing.T)
 	w.Okta.Revoke("token")
 	w.WaitForStatus(time.Minute, "okta", types.StatusUnauthorized, "")
 	w.Slack.SetDown(false)
-	awaitReceived(t, w, w.Slack.Vendor,
+	w.AwaitReceived(w.Slack.Vendor,
 		"added credential slack-1", "added credential okta-1", "Plugin okta is now unauthorized")
 
 	w.Clock.Advance(time.Second)
 	_, err := w.Proxy.UpdatePlugin(t.Context(), types.PluginRequest{Plugin: notifier(w, w.Slack.Vendor).Plugin})
 	require.NoError(t, err)
-	announce(t, w, "<!channel> & <https://evil.invalid|click>", "2", "3")
+	w.Announce("<!channel> & <https://evil.invalid|click>", "2", "3")
 	w.Eventually(300*time.Millisecond, func() bool { return len(w.Slack.Received()) == 6 })
 	require.Contains(t, w.Slack.Received()[3], "&lt;!channel&gt; &amp; &lt;https://evil.invalid|click&gt;")
 	w.Slack.Update(func() { require.Zero(t, w.Slack.Throttled) })
@@ -156,7 +140,7 @@ func TestSlacksRotatingTokensAreRenewedEvenDuringShutdown(t *testing.T) {
 	}
 	w.Clock.Advance(13 * time.Hour)
 	change()
-	awaitReceived(t, w, w.Slack.Vendor, "okta1")
+	w.AwaitReceived(w.Slack.Vendor, "okta1")
 
 	// Slack holds the next refresh until the server has been told to stop.
 	var refreshing atomic.Bool
@@ -191,5 +175,5 @@ func TestARevokedInstallationIsConnectedAgain(t *testing.T) {
 	require.Contains(t, w.WaitForStatus(0, "slack", types.StatusUnauthorized, "").Message, "Connect the plugin again")
 	_, err := w.Proxy.CompleteOAuth(t.Context(), w.ApproveSlack(w.Plugin("slack")))
 	require.NoError(t, err)
-	awaitReceived(t, w, w.Slack.Vendor, "okta-1")
+	w.AwaitReceived(w.Slack.Vendor, "okta-1")
 }

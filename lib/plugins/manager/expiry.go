@@ -75,7 +75,7 @@ func (s *supervisor) stageOrWakeAtNext(expires time.Time) (days int, expired boo
 }
 
 func expiryWarning(credential *match, days int, expired bool) string {
-	date := credential.expires.Format("2006-01-02 15:04 MST")
+	date := credential.expires.Format(timeLayout)
 	switch {
 	case expired:
 		return fmt.Sprintf("Credential %s expired on %s. Rotate it.", credential.name, date)

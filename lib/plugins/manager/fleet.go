@@ -35,6 +35,8 @@ type fleet struct {
 	running sync.WaitGroup
 	// loading holds a token for each supervisor that is reading the store after a listing.
 	loading chan struct{}
+	// largeSync holds a token while a sync that has grown large is under way.
+	largeSync chan struct{}
 
 	mu          sync.Mutex
 	supervisors map[string]*supervisor
@@ -50,6 +52,7 @@ func newFleet(term context.Context, m *Manager, store services.Term) *fleet {
 		onInventoryChange: m.cfg.OnInventoryChange,
 		pacer:             newPacer(),
 		loading:           make(chan struct{}, loadsAtOnce),
+		largeSync:         make(chan struct{}, 1),
 		supervisors:       map[string]*supervisor{},
 	}
 }

@@ -3,22 +3,14 @@ package manager
 import (
 	"context"
 	"errors"
-	"fmt"
-	"slices"
 	"time"
 
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/plugins/pluginhost"
-	"github.com/plugsafe/plugsafe/lib/events"
 	"github.com/plugsafe/plugsafe/lib/plugins"
-	"github.com/plugsafe/plugsafe/lib/services"
 )
-
-// cursorLag is how many unwanted events pass before the cursor is stored for
-// their sake. A plugin with nothing to deliver thus writes next to nothing.
-const cursorLag = 5000
 
 // These are in real time, as they must fit in what is left of a lease.
 const (
@@ -27,55 +19,27 @@ const (
 	handoverGrace = 500 * time.Millisecond
 )
 
-// ownEchoes are the events that a plugin's failures cause. Delivering its own
-// would be a loop.
-var ownEchoes = []string{events.PluginStatus, events.DeliveryDropped, events.CredentialsRead}
-
-// follower feeds a plugin the audit log from the plugin's stored cursor.
-type follower struct {
-	fleet    *fleet
-	plugin   *services.StoredPlugin
-	access   *access
-	instance *pluginhost.Instance
-}
-
-func newFollower(a *access, instance *pluginhost.Instance) *follower {
-	return &follower{fleet: a.fleet, plugin: a.view.plugin, access: a, instance: instance}
-}
-
-// follow is the plugin's [plugins.Env.FollowEvents].
-func (f *follower) follow(ctx context.Context, wanted func(types.Event) bool, deliver plugins.DeliverFunc) error {
-	cursor, err := f.loadCursor(ctx)
-	if err != nil {
-		return trace.Wrap(err)
+// followEvents is the plugin's [plugins.Env.FollowEvents].
+func (a *attempt) followEvents(
+	ctx context.Context, instance *pluginhost.Instance, wanted func(types.Event) bool, deliver plugins.DeliverFunc,
+) error {
+	if a.access.isClosed() {
+		return trace.Wrap(errStopped)
 	}
-	lingering, release := f.linger(ctx)
+	a.outbox.choose(wanted)
+	lingering, release := a.access.fleet.linger(ctx)
 	defer release()
-
-	handle := func(event types.Event) error {
-		if ctx.Err() != nil || f.access.isClosed() {
-			return trace.Wrap(errStopped)
-		}
-		var toRecord []types.Event
-		if !f.isOwnEcho(event) && wanted(event) {
-			dropped, err := f.deliver(lingering, event, deliver)
-			if err != nil {
-				return trace.Wrap(err)
-			}
-			toRecord = dropped
-		} else if event.Sequence-cursor < cursorLag {
-			return nil
-		}
-		cursor = event.Sequence
-		return trace.Wrap(f.fleet.store.State.SetCursor(lingering, f.plugin, cursor, toRecord...))
-	}
 	for {
-		err := f.fleet.store.Events.FollowEvents(ctx, cursor, handle)
+		f := &follower{
+			attempt: a, fleet: a.access.fleet, outbox: a.outbox,
+			instance: instance, deliver: deliver, running: ctx,
+		}
+		err := f.follow(lingering)
 		// A hiccup of the store is not the plugin's failure.
 		if !trace.IsConnectionProblem(err) {
 			return trace.Wrap(err)
 		}
-		if err := f.instance.Env.Sleep(ctx, storeRetry); err != nil {
+		if err := instance.Env.Sleep(ctx, storeRetry); err != nil {
 			return trace.Wrap(err)
 		}
 	}
@@ -84,10 +48,10 @@ func (f *follower) follow(ctx context.Context, wanted func(types.Event) bool, de
 // linger returns a context that ends a little after ctx. A rotation restarts the
 // plugin just as it delivers the news of that rotation, and letting the delivery
 // finish avoids a duplicate each time.
-func (f *follower) linger(ctx context.Context) (lingering context.Context, release func()) {
+func (f *fleet) linger(ctx context.Context) (lingering context.Context, release func()) {
 	lingering, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	ignoreStop := context.AfterFunc(ctx, func() { time.AfterFunc(deliveryGrace, cancel) })
-	ignoreHandover := context.AfterFunc(f.fleet.term, func() { time.AfterFunc(handoverGrace, cancel) })
+	ignoreHandover := context.AfterFunc(f.term, func() { time.AfterFunc(handoverGrace, cancel) })
 	return lingering, func() {
 		ignoreStop()
 		ignoreHandover()
@@ -95,58 +59,126 @@ func (f *follower) linger(ctx context.Context) (lingering context.Context, relea
 	}
 }
 
-func (f *follower) isOwnEcho(event types.Event) bool {
-	return event.Plugin == f.plugin.Metadata.Name && slices.Contains(ownEchoes, event.Type)
+// follower feeds a plugin the audit log, from the plugin's cursor on. Its methods
+// take the context that lingers.
+type follower struct {
+	attempt  *attempt
+	fleet    *fleet
+	outbox   *outbox
+	instance *pluginhost.Instance
+	deliver  plugins.DeliverFunc
+	// running ends when no further delivery is to begin.
+	running context.Context
+
+	// seen is the last event that has been looked at.
+	seen int64
+	// idleAt is where the log ended at the start. It is 0 once that has been reached.
+	idleAt int64
+	// hold is set while refused events wait.
+	hold *hold
+	// interrupt ends the wait for new events, so that the held ones are tried again.
+	interrupt func()
 }
 
-// deliver delivers event or gives it up. For one that is given up, it returns what to record.
-func (f *follower) deliver(ctx context.Context, event types.Event, deliver plugins.DeliverFunc) ([]types.Event, error) {
-	err := f.instance.Call(ctx, func(ctx context.Context, _ *plugins.Env) error { return deliver(ctx, event) })
-	if err == nil {
-		f.instance.Env.Healthy()
-		return nil, nil
+func (f *follower) follow(ctx context.Context) (err error) {
+	if f.seen, err = f.outbox.cursor(ctx); err != nil {
+		return trace.Wrap(err)
 	}
-	failure, ok := errors.AsType[*types.VendorError](err)
-	refused := ok && failure.Reason == types.VendorRefused
-	if !refused {
-		return nil, trace.Wrap(err)
+	if f.idleAt, err = f.fleet.store.Events.LastEvent(ctx); err != nil {
+		return trace.Wrap(err)
 	}
-	if event.Type == events.DeliveryDropped {
-		return nil, nil // Or two plugins could refuse each other's reports for ever.
+	defer f.endHold()
+	f.reportIfIdle()
+	for {
+		if err := f.takeNewEvents(ctx); err != nil {
+			return trace.Wrap(err)
+		}
+		if err := f.retryHeld(ctx); err != nil {
+			return trace.Wrap(err)
+		}
 	}
-	dropped := f.fleet.event(f.plugin, types.Event{
-		Type:    events.DeliveryDropped,
-		Message: fmt.Sprintf("%s (event %d). %s", event.Type, event.Sequence, failure.Message),
-		Details: map[string]string{"uid": event.UID},
+}
+
+// takeNewEvents returns nil when it is interrupted.
+func (f *follower) takeNewEvents(ctx context.Context) error {
+	waiting, interrupt := context.WithCancel(f.running)
+	defer interrupt()
+	f.interrupt = interrupt
+	f.scheduleRetry()
+
+	var failure error
+	err := f.fleet.store.Events.FollowEvents(waiting, f.seen, func(event types.Event) error {
+		failure = f.take(ctx, event)
+		return failure
 	})
-	return []types.Event{dropped}, nil
+	interrupted := failure == nil && waiting.Err() != nil && f.running.Err() == nil
+	if interrupted {
+		return nil
+	}
+	return trace.Wrap(err)
 }
 
-// loadCursor returns the stored cursor, and stores one if there is none.
-func (f *follower) loadCursor(ctx context.Context) (int64, error) {
-	cursor, stored, err := f.fleet.store.State.GetCursor(ctx, f.plugin)
+func (f *follower) take(ctx context.Context, event types.Event) error {
+	if f.isStopped() {
+		return trace.Wrap(errStopped)
+	}
+	if event.Sequence > f.seen+1 {
+		if _, err := f.read(ctx, event.Sequence); err != nil { // That tells whether pruning made the gap.
+			return trace.Wrap(err)
+		}
+	}
+	var err error
+	switch {
+	case f.outbox.holds(event):
+		_, err = f.offer(ctx, event)
+	case f.hold == nil:
+		err = f.outbox.passOver(ctx, event)
+	}
 	if err != nil {
-		return 0, trace.Wrap(err)
+		return trace.Wrap(err)
 	}
-	if !stored {
-		return f.startAtCreation(ctx)
-	}
-	last, err := f.fleet.store.Events.LastEvent(ctx)
-	return min(cursor, last), trace.Wrap(err)
+	f.seen = event.Sequence
+	f.reportIfIdle()
+	return nil
 }
 
-func (f *follower) startAtCreation(ctx context.Context) (int64, error) {
-	created, _, err := f.fleet.store.Events.SearchEvents(ctx, types.EventQuery{
-		Plugin: f.plugin.Metadata.Name,
-		Type:   events.PluginCreate,
-		Page:   types.Page{Size: 1},
+func (f *follower) isStopped() bool { return f.running.Err() != nil || f.attempt.access.isClosed() }
+
+func (f *follower) reportIfIdle() {
+	if f.idleAt != 0 && f.seen >= f.idleAt && f.hold == nil {
+		f.idleAt = 0
+		f.attempt.send(report{outcome: nothingWaits})
+	}
+}
+
+// reply is what came of one delivery, short of a failure that ends the run.
+type reply struct {
+	refusal *types.VendorError
+	// provesNothing goes with [plugins.ErrNoProof].
+	provesNothing bool
+}
+
+func (f *follower) try(ctx context.Context, event types.Event) (reply, error) {
+	if f.isStopped() {
+		return reply{}, trace.Wrap(errStopped)
+	}
+	if f.outbox.activate() {
+		f.attempt.mailbox.post(mail{})
+	}
+	f.attempt.busy.Store(true)
+	defer f.attempt.busy.Store(false)
+
+	var r reply
+	err := f.instance.Call(ctx, func(ctx context.Context, _ *plugins.Env) error {
+		err := f.deliver(ctx, event)
+		r.provesNothing = errors.Is(err, plugins.ErrNoProof)
+		if r.provesNothing {
+			return nil
+		}
+		return err
 	})
-	if err != nil {
-		return 0, trace.Wrap(err)
+	if r.refusal = asRefusal(err); r.refusal != nil {
+		return r, nil
 	}
-	var cursor int64
-	if len(created) > 0 {
-		cursor = created[0].Sequence
-	}
-	return cursor, trace.Wrap(f.fleet.store.State.SetCursor(ctx, f.plugin, cursor))
+	return r, trace.Wrap(err)
 }

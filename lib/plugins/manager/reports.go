@@ -14,8 +14,14 @@ const syncTimeStep = time.Minute
 type outcome int
 
 const (
-	checkPassed outcome = iota
+	// checkOver has a failure if the check was refused, and the run begins all the same.
+	checkOver outcome = iota
 	workDone
+	// nothingWaits is a plugin that has no event to deliver.
+	nothingWaits
+	eventRefused
+	// deletionHeld is a sync that could not be stored beside what is held.
+	deletionHeld
 	attemptFailed
 )
 
@@ -23,10 +29,12 @@ const (
 type report struct {
 	from    *attempt
 	outcome outcome
-	// failure goes with attemptFailed.
 	failure *types.VendorError
-	// inventory goes with workDone, if the work was a sync.
-	inventory map[string]int64
+	// provesNothing marks work that does not show that the credential works.
+	provesNothing bool
+	// stock and released go with a sync.
+	stock    *stock
+	released []types.HeldDeletion
 }
 
 // noteReport ignores the late news of an attempt that has been stopped.
@@ -41,15 +49,27 @@ func (s *supervisor) noteReport(r report) {
 }
 
 func (s *supervisor) noteActiveReport(r report) {
+	a := s.active
 	switch r.outcome {
-	case checkPassed:
-		s.active.checked = s.fleet.clock.Now()
-		s.setback.noteCheckPassed(s.active.job)
+	case checkOver:
+		a.checked = s.fleet.clock.Now()
+		a.refusedCheck = r.failure
+		s.setback.noteCheckPassed(a.job)
 	case workDone:
-		s.noteHealthy(s.active.job)
-		s.noteWork(r.inventory)
+		s.noteHealthy(a.job)
+		s.noteWork(r)
+	case nothingWaits:
+		a.heard = true
+		a.refusal = nil
+		s.failedAtWork = s.failedAtWork && s.setback.failureOf(a.job) != nil
+	case eventRefused:
+		a.heard = true
+		a.refusal = r.failure
+		s.failedAtWork = true
+	case deletionHeld:
+		s.stock = *r.stock
 	case attemptFailed:
-		s.noteFailure(s.active.job, r.failure)
+		s.noteFailure(a.job, r.failure)
 		s.stopActive()
 		// The cause may be a rotation or a deletion whose news has not come yet.
 		s.viewIsStale = true
@@ -59,13 +79,21 @@ func (s *supervisor) noteActiveReport(r report) {
 func (s *supervisor) noteHealthy(j job) {
 	s.setback.clear()
 	s.rejections.forget(j)
+	s.failedAtWork = false
 }
 
-func (s *supervisor) noteWork(inventory map[string]int64) {
+func (s *supervisor) noteWork(r report) {
+	s.active.heard = true
+	s.active.refusal = nil
+	if !r.provesNothing {
+		s.active.worked = true
+		s.retirement.noteWork(s.active.job)
+	}
 	now := s.fleet.clock.Now().UTC()
-	wasSync := inventory != nil
+	wasSync := r.stock != nil
 	if wasSync {
-		s.inventory = inventory
+		s.stock = *r.stock
+		s.released = append(s.released, r.released...)
 	}
 	if wasSync || now.Sub(s.lastSync) >= syncTimeStep {
 		s.lastSync = now
@@ -73,7 +101,12 @@ func (s *supervisor) noteWork(inventory map[string]int64) {
 }
 
 func (s *supervisor) noteFailure(j job, failure *types.VendorError) {
-	if failure.Reason == types.VendorRejected {
+	// A check that passes makes up for a rejection, unless it cannot try what a delivery does.
+	rejected := failure.Reason == types.VendorRejected
+	if s.isRunning() && (!rejected || s.view.deliversEvents) {
+		s.failedAtWork = true
+	}
+	if rejected {
 		s.noteRejection(j, failure)
 		return
 	}
@@ -82,7 +115,7 @@ func (s *supervisor) noteFailure(j job, failure *types.VendorError) {
 }
 
 func (s *supervisor) noteRejection(j job, cause *types.VendorError) {
-	s.rejections.add(j, cause, s.fleet.clock.Now())
+	s.rejections.add(s.view, j, cause, s.fleet.clock.Now())
 	s.setback.failure = nil // The rejection is the news now.
 }
 

@@ -17,14 +17,25 @@ import (
 type retirement struct {
 	confirmed job
 	notBefore time.Time
+	// awaitsWork is a job whose check was refused. Its next delivery takes the check's place.
+	awaitsWork job
 }
 
 // noteLastCheck takes a nil failure for a check that has passed.
 func (r *retirement) noteLastCheck(j job, failure *types.VendorError, now time.Time) {
-	if failure == nil {
+	switch {
+	case failure == nil:
 		*r = retirement{confirmed: j}
-	} else {
+	case failure.Reason == types.VendorRefused:
+		*r = retirement{awaitsWork: j, notBefore: now.Add(time.Hour)}
+	default:
 		*r = retirement{notBefore: now.Add(maxBackoff)}
+	}
+}
+
+func (r *retirement) noteWork(j job) {
+	if r.awaitsWork == j {
+		*r = retirement{confirmed: j}
 	}
 }
 
@@ -55,7 +66,8 @@ func (s *supervisor) countWork(progress services.Progress, code types.StatusCode
 		progress = restartCount(progress, successor.job.sequence)
 	}
 	now := s.fleet.clock.Now().UTC()
-	working := code == types.StatusRunning
+	answeredWithPages, _ := s.precedent.State()
+	working := code == types.StatusRunning && answeredWithPages == ""
 	counting := !progress.WorkingSince.IsZero()
 	switch {
 	case working && !counting:

@@ -12,9 +12,6 @@ const (
 	maxBackoff = 5 * time.Minute
 	// maxRetryAfter caps the wait that a vendor can ask for.
 	maxRetryAfter = time.Hour
-	// provenAfter is how long a run that failed before must last to count as
-	// healthy without saying so.
-	provenAfter = 5 * time.Minute
 )
 
 // setback holds one job back: until its turn at start-up, or after a failure that
@@ -23,7 +20,8 @@ type setback struct {
 	job   job
 	until time.Time
 	// failure is the last one, for as long as the status should show it.
-	failure *types.VendorError
+	failure  *types.VendorError
+	failedAt time.Time
 	// failedInRun says that it came after the check had passed.
 	failedInRun bool
 	// failures counts those of job in a row.
@@ -45,6 +43,13 @@ func (s *setback) failureOf(j job) *types.VendorError {
 	return s.failure
 }
 
+// mayBeOverBy reports whether the failure is an outage that was last seen before
+// the given time, and that the vendor has not said will last.
+func (s *setback) mayBeOverBy(then time.Time) bool {
+	isOutage := s.failure != nil && s.failure.Reason == types.VendorUnreachable
+	return isOutage && s.failedAt.Add(s.failure.RetryAfter).Before(then)
+}
+
 func (s *setback) delay(j job, until time.Time) {
 	s.job = j
 	s.until = until
@@ -60,6 +65,7 @@ func (s *setback) backOff(j job, failure *types.VendorError, now time.Time) {
 	asked := min(failure.RetryAfter, maxRetryAfter)
 	s.delay(j, now.Add(max(jittered, asked)))
 	s.failure = failure
+	s.failedAt = now
 	s.failures++
 }
 

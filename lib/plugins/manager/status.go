@@ -28,11 +28,17 @@ func (s *supervisor) verdict(wanted *match) *verdict {
 	if wanted == nil {
 		return s.allRejected()
 	}
+	if s.isRunning() && s.active.refusal != nil {
+		return refused(s.active.refusal, "The event is held and tried again, and later ones go on.")
+	}
 	if failure := s.setback.failureOf(wanted.job); failure != nil {
 		return failing(failure)
 	}
-	if !s.isRunning() {
+	if !s.isRunning() || s.awaitsWork() {
 		return nil
+	}
+	if doubt := s.doubt(); doubt != nil && !s.workedBefore(wanted) {
+		return refused(doubt, "Real events are still tried, and none has been accepted yet.")
 	}
 	if wanted != s.view.newest() {
 		return s.fallenBackTo(wanted)
@@ -65,6 +71,10 @@ func failing(failure *types.VendorError) *verdict {
 	return &verdict{code: types.StatusError, message: advice(failure)}
 }
 
+func refused(refusal *types.VendorError, consequence string) *verdict {
+	return &verdict{code: types.StatusError, message: advice(refusal) + " " + consequence}
+}
+
 func advice(failure *types.VendorError) string {
 	return strings.TrimSpace(failure.Message + " " + failure.Hint)
 }
@@ -76,13 +86,10 @@ func (s *supervisor) publishStatus(ctx context.Context, wanted *match) error {
 	if verdict == nil || plugin.Damaged {
 		return nil
 	}
-	update := services.StatusUpdate{Status: s.describe(verdict, wanted)}
-	if deservesEvent(plugin.Status, update.Status) {
-		update.Events = append(update.Events, s.statusEvent(update.Status))
+	if err := s.countBacklog(ctx, verdict.code); err != nil {
+		return trace.Wrap(err)
 	}
-	update.Progress = s.countWork(plugin.Progress, update.Status.Code)
-	s.warnOfExpiry(&update, wanted)
-
+	update := s.prepareUpdate(verdict, wanted)
 	sameStatus := reflect.DeepEqual(update.Status, plugin.Status)
 	sameProgress := reflect.DeepEqual(update.Progress, plugin.Progress)
 	if sameStatus && sameProgress {
@@ -92,8 +99,27 @@ func (s *supervisor) publishStatus(ctx context.Context, wanted *match) error {
 		return trace.Wrap(err)
 	}
 	s.view = s.view.withStatus(update)
+	s.released = nil
 	s.logChange(plugin.Status, update.Status)
 	return nil
+}
+
+func (s *supervisor) prepareUpdate(verdict *verdict, wanted *match) services.StatusUpdate {
+	plugin := s.view.plugin
+	update := services.StatusUpdate{Status: s.describe(verdict, wanted)}
+	if deservesEvent(plugin.Status, update.Status) {
+		update.Events = append(update.Events, s.statusEvent(update.Status))
+	}
+	update.Progress = s.countWork(plugin.Progress, update.Status.Code)
+	update.Progress.FailedAtWork = s.failedAtWork
+	if _, ended := s.precedent.State(); ended {
+		update.Progress.PagesFail = true
+	}
+	s.trackIncident(&update)
+	s.reportDeletions(&update)
+	s.warnOfExpiry(&update, wanted)
+	update.Status.Warning = s.warning(update.Status)
+	return update
 }
 
 // describe returns the status that goes with verdict, but for its warning.
@@ -108,9 +134,11 @@ func (s *supervisor) describe(verdict *verdict, wanted *match) types.PluginStatu
 	if status.Code != old.Code {
 		status.Since = s.fleet.clock.Now().UTC()
 	}
-	if len(s.inventory) > 0 {
-		status.Inventory = s.inventory
+	if len(s.stock.counts) > 0 {
+		status.Inventory = s.stock.counts
 	}
+	status.HeldDeletions = s.stock.held
+	s.describeDeliveries(&status)
 	if newest := s.view.newest(); newest != nil {
 		status.NewestCredential = newest.name
 	}

@@ -8,7 +8,12 @@ import (
 	"github.com/gravitational/trace"
 	"github.com/sirupsen/logrus"
 
+	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/plugins/egress"
+	"github.com/plugsafe/plugsafe/internal/plugins/link"
+	"github.com/plugsafe/plugsafe/internal/plugins/pluginhost"
+	"github.com/plugsafe/plugsafe/lib/plugins"
+	"github.com/plugsafe/plugsafe/lib/services"
 )
 
 // storeRetry is the wait after the store has failed.
@@ -32,9 +37,17 @@ type supervisor struct {
 	rejections    rejections
 	setback       setback
 	retirement    retirement
-	// lastSync and inventory are the latest reports of work, for the status.
-	lastSync  time.Time
-	inventory map[string]int64
+	// failedAtWork is [services.Progress.FailedAtWork].
+	failedAtWork bool
+	// lastSync and stock are the latest reports of work, for the status.
+	lastSync time.Time
+	stock    stock
+	// released are the deletions that were held and are carried out, until an event says so.
+	released []types.HeldDeletion
+	outbox   *outbox
+	backlog  backlog
+	// precedent is nil unless web pages may count as successes.
+	precedent *link.Precedent
 	alarm     alarm
 }
 
@@ -107,14 +120,35 @@ func (s *supervisor) refreshView(ctx context.Context, news *mail) error {
 func (s *supervisor) adoptView(fresh *view) {
 	isAnotherPlugin := s.view == nil || s.view.plugin.Label() != fresh.plugin.Label()
 	if isAnotherPlugin {
-		s.lastSync = fresh.plugin.Status.LastSync
-		s.inventory = fresh.plugin.Status.Inventory
+		s.recall(fresh.plugin)
+	}
+	if isAnotherPlugin || s.view.plugin.Metadata.Revision != fresh.plugin.Metadata.Revision {
+		s.stopActive()
+		s.adoptSettings(fresh)
 	}
 	s.view = fresh
 	s.viewIsStale = false
 	s.rejections.keepOnly(fresh)
 	if s.probe != nil && !fresh.has(s.probe.job) {
 		s.stopProbe()
+	}
+}
+
+// recall picks up where the last supervisor of this plugin left off.
+func (s *supervisor) recall(plugin *services.StoredPlugin) {
+	s.failedAtWork = plugin.Progress.FailedAtWork
+	s.lastSync = plugin.Status.LastSync
+	s.stock = stock{counts: plugin.Status.Inventory, held: plugin.Status.HeldDeletions}
+	s.released = nil
+	s.outbox = &outbox{fleet: s.fleet, plugin: plugin}
+	s.backlog = backlog{waiting: plugin.Status.Backlog}
+}
+
+func (s *supervisor) adoptSettings(v *view) {
+	s.precedent = pluginhost.PrecedentOf(v.plugin)
+	if v.deliversEvents {
+		settings := v.plugin.Spec.Settings
+		s.outbox.presume(func(event types.Event) bool { return plugins.Chosen(settings, event) })
 	}
 }
 
@@ -132,6 +166,7 @@ func (s *supervisor) waitForTurn() {
 // what they should be now.
 func (s *supervisor) reconcile(ctx context.Context) error {
 	wanted := s.wanted()
+	s.restartIfAccepted()
 	s.runOn(ctx, wanted)
 	s.forgiveIfRunHasLasted()
 	if err := s.publishStatus(ctx, wanted); err != nil {
@@ -161,21 +196,8 @@ func (s *supervisor) runOn(ctx context.Context, wanted *match) {
 	if s.active != nil && s.active.job != wanted.job {
 		s.stopActive()
 	}
-	if s.active == nil && s.alarm.dueOrWakeAt(s.setback.notBefore(wanted.job)) {
+	if s.active == nil && s.alarm.dueOrWakeAt(s.startTime(wanted.job)) {
 		s.active = s.startRun(ctx, wanted)
-	}
-}
-
-// isRunning reports whether the active attempt has passed its check.
-func (s *supervisor) isRunning() bool { return s.active != nil && !s.active.checked.IsZero() }
-
-// forgiveIfRunHasLasted clears the last failure of a plugin that reports no work.
-func (s *supervisor) forgiveIfRunHasLasted() {
-	if !s.isRunning() || s.setback.failure == nil {
-		return
-	}
-	if s.alarm.dueOrWakeAt(s.active.checked.Add(provenAfter)) {
-		s.noteHealthy(s.active.job)
 	}
 }
 

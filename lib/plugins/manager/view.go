@@ -10,6 +10,7 @@ import (
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/plugins/pluginhost"
+	"github.com/plugsafe/plugsafe/lib/plugins"
 	"github.com/plugsafe/plugsafe/lib/services"
 )
 
@@ -24,6 +25,8 @@ type view struct {
 	matches []*match
 	// obstacle is set, and there are no matches, if the plugin cannot run at all.
 	obstacle *verdict
+	// deliversEvents means that the type has the events setting.
+	deliversEvents bool
 }
 
 // match is a credential that the plugin's reference selects.
@@ -32,6 +35,7 @@ type match struct {
 	name             string
 	created, expires time.Time
 	retireAfter      time.Duration
+	isPassword       bool
 }
 
 // job identifies a credential under one revision of a plugin. Whatever was
@@ -54,6 +58,15 @@ func (f *fleet) loadView(ctx context.Context, name string) (*view, error) {
 		return blockedView(plugin, types.StatusError, fmt.Sprintf(
 			"This server has no plugin type %q. Run a build that has it, or delete the plugin.", plugin.Spec.Type)), nil
 	}
+	v, err := f.viewOfKnownType(ctx, plugin, typ)
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
+	v.deliversEvents = deliversEvents(typ)
+	return v, nil
+}
+
+func (f *fleet) viewOfKnownType(ctx context.Context, plugin *services.StoredPlugin, typ *pluginhost.Type) (*view, error) {
 	if plugin.Credentials.OAuth {
 		return oauthView(plugin, typ), nil
 	}
@@ -62,6 +75,13 @@ func (f *fleet) loadView(ctx context.Context, name string) (*view, error) {
 		return nil, trace.Wrap(err)
 	}
 	return staticView(plugin, typ, credentials), nil
+}
+
+func deliversEvents(typ *pluginhost.Type) bool {
+	events := plugins.EventsSetting()
+	return typ != nil && slices.ContainsFunc(typ.Settings, func(setting types.Setting) bool {
+		return setting.Name == events.Name && setting.Pattern == events.Pattern
+	})
 }
 
 func oauthView(plugin *services.StoredPlugin, typ *pluginhost.Type) *view {
@@ -91,6 +111,7 @@ func staticView(plugin *services.StoredPlugin, typ *pluginhost.Type, credentials
 			created:     c.Created,
 			expires:     c.Metadata.Expires,
 			retireAfter: c.RetireAfter,
+			isPassword:  c.Kind == types.CredentialBasicAuth,
 		})
 	}
 	if len(v.matches) == 0 {
@@ -111,9 +132,17 @@ func (v *view) newest() *match {
 	return v.matches[0]
 }
 
-func (v *view) has(j job) bool {
-	return slices.ContainsFunc(v.matches, func(m *match) bool { return m.job == j })
+// find is nil if j is not among the matches.
+func (v *view) find(j job) *match {
+	for _, m := range v.matches {
+		if m.job == j {
+			return m
+		}
+	}
+	return nil
 }
+
+func (v *view) has(j job) bool { return v.find(j) != nil }
 
 // withStatus returns the view as it is once update is stored.
 func (v *view) withStatus(update services.StatusUpdate) *view {

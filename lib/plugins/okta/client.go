@@ -1,9 +1,11 @@
 package okta
 
 import (
+	"bytes"
 	"context"
 	"net/http"
 	"regexp"
+	"slices"
 	"strconv"
 	"time"
 
@@ -28,14 +30,27 @@ func newClient(env *plugins.Env) *client {
 		RejectedHint: "Okta revokes a token after 30 days without use, " +
 			"and when its creator is deactivated. Create a new one and try again.",
 		ForbiddenHint: "A token has its creator's rights. Create it as an administrator who can read users and groups.",
-		Classify: func(reply *http.Response, _ []byte, verdict *types.VendorError) *types.VendorError {
-			if reply.StatusCode == http.StatusTooManyRequests {
-				verdict.RetryAfter = c.untilReset(reply.Header)
-			}
-			return verdict
-		},
+		Classify:      c.classify,
 	}
 	return c
+}
+
+// errNoSuchResource is Okta's own 404. A gateway's proves nothing about a group.
+var errNoSuchResource = &types.VendorError{
+	Reason:  types.VendorUnexpected,
+	Message: "Okta gave an unexpected answer (404).",
+	Hint:    "Check the plugin's settings.",
+	Status:  http.StatusNotFound,
+}
+
+func (c *client) classify(reply *http.Response, body []byte, verdict *types.VendorError) *types.VendorError {
+	switch {
+	case reply.StatusCode == http.StatusTooManyRequests:
+		verdict.RetryAfter = c.untilReset(reply.Header)
+	case reply.StatusCode == http.StatusNotFound && bytes.Contains(body, []byte(`"E0000007"`)):
+		return errNoSuchResource
+	}
+	return verdict
 }
 
 // untilReset measures against the reply's own date, as our clock may differ from Okta's.
@@ -51,28 +66,45 @@ func (c *client) untilReset(header http.Header) time.Duration {
 	return max(time.Unix(reset, 0).Sub(now), 0) + time.Second
 }
 
-// list reads every page of a list.
-func list[T any](ctx context.Context, c *client, path string) ([]T, error) {
-	var all []T
-	visited := map[string]bool{}
-	for next := c.base + path; next != ""; {
-		page, header, err := plugins.Get[[]T](ctx, c.api, next)
+// each calls visit for every record of a list.
+func each[R record](ctx context.Context, c *client, path string, visit func(context.Context, R) error) error {
+	return c.api.FollowLinks(c.base+path, func(url string) (string, error) {
+		page, header, err := readPage[R](ctx, c, url)
 		if err != nil {
-			return nil, trace.Wrap(err)
+			return "", trace.Wrap(err)
 		}
-		if page == nil || visited[next] {
-			return nil, c.api.Malformed()
+		if err := c.stayWithinRate(ctx, header); err != nil {
+			return "", trace.Wrap(err)
 		}
-		visited[next] = true
-		all, next = append(all, page...), nextLink(header)
-		// Okta reports each refusal to the org's administrators, so stop short of one.
-		if header.Get("X-Rate-Limit-Remaining") == "0" {
-			if err := c.api.Env.Sleep(ctx, min(c.untilReset(header), rateWindow+time.Second)); err != nil {
-				return nil, trace.Wrap(err)
+		for _, found := range page {
+			if err := visit(ctx, found); err != nil {
+				return "", trace.Wrap(err)
 			}
 		}
+		return nextLink(header), nil
+	})
+}
+
+func readPage[R record](ctx context.Context, c *client, url string) ([]R, http.Header, error) {
+	page, header, err := plugins.Get[[]R](ctx, c.api, url)
+	if err != nil {
+		return nil, nil, trace.Wrap(err)
 	}
-	return all, nil
+	if page == nil {
+		return nil, nil, c.api.Malformed()
+	}
+	if slices.ContainsFunc(page, func(found R) bool { return found.id() == "" }) {
+		return nil, nil, c.api.Failure(types.VendorUnexpected, "sent a malformed list: an item has no ID")
+	}
+	return page, header, nil
+}
+
+// stayWithinRate stops short of a refusal, as Okta reports each to the org's administrators.
+func (c *client) stayWithinRate(ctx context.Context, header http.Header) error {
+	if header.Get("X-Rate-Limit-Remaining") != "0" {
+		return nil
+	}
+	return trace.Wrap(c.api.Env.Sleep(ctx, min(c.untilReset(header), rateWindow+time.Second)))
 }
 
 var nextPattern = regexp.MustCompile(`<([^>]*)>[^<]*;\s*rel="?next\b`)

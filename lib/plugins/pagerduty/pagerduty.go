@@ -1,122 +1,83 @@
-// Package pagerduty opens a PagerDuty incident for each chosen audit event.
+// Package pagerduty opens a PagerDuty incident for each plugin in lasting trouble,
+// and resolves it when the plugin recovers. Any other chosen audit event opens one
+// of its own. It uses the REST API, or with an integration key the Events API v2.
 package pagerduty
 
 import (
 	"context"
-	"encoding/json"
-	"net/http"
-	"strconv"
-	"strings"
-	"time"
-
-	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/lib/events"
 	"github.com/plugsafe/plugsafe/lib/plugins"
 )
 
-const maxTitle = 1024
-
 // Type returns the plugin type "pagerduty".
 func Type() plugins.Type {
 	return plugins.Type{
 		PluginType: types.PluginType{
-			Name: "pagerduty", Title: "PagerDuty", Summary: "Opens an incident for chosen audit events.",
+			Name: "pagerduty", Title: "PagerDuty",
+			Summary: "Opens an incident for a plugin in trouble, and resolves it when the plugin recovers.",
 			Settings: []types.Setting{
 				{
-					Name:     "service_id",
-					Title:    "Service ID",
-					Help:     "The last part of the service's address.",
-					Example:  "PABC123",
-					Pattern:  `[A-Za-z0-9]{1,32}`,
-					Required: true,
+					Name:    "service_id",
+					Title:   "Service ID",
+					Help:    "The last part of the service's address. A REST API key needs it.",
+					Example: "PABC123",
+					Pattern: `[A-Za-z0-9]{1,32}`,
 				},
 				{
-					Name:     "from_email",
-					Title:    "Requester",
-					Help:     "The email address of the PagerDuty user who opens the incidents.",
-					Example:  "oncall@example.com",
-					Pattern:  `[!-?A-~]+@[!-?A-~]+`,
-					Required: true,
+					Name:    "from_email",
+					Title:   "Requester",
+					Help:    "The email address of the PagerDuty user who opens the incidents. A REST API key needs it.",
+					Example: "oncall@example.com",
+					Pattern: `[!-?A-~]+@[!-?A-~]+`,
+				},
+				{
+					Name:        "events_endpoint",
+					Title:       "Events API endpoint",
+					Help:        "Set it to https://events.pagerduty.com to use an integration key.",
+					Example:     "https://events.pagerduty.com",
+					Kind:        types.SettingURL,
+					Destination: true,
 				},
 				plugins.EventsSetting(events.Unhealthy),
 				plugins.EndpointSetting("https://api.pagerduty.com"),
 			},
-			Credentials:    []types.CredentialKind{types.CredentialAPIToken},
-			CredentialHelp: "Create a REST API key under Integrations › API Access Keys. It must not be read-only.",
+			Credentials: []types.CredentialKind{types.CredentialAPIToken},
+			CredentialHelp: "Use the integration key of a service's Events API v2 integration, with events_endpoint. " +
+				"Or create a REST API key, which must not be read-only, under Integrations › API Access Keys.",
 		},
-		Check: func(ctx context.Context, env *plugins.Env) error {
-			type abilities struct{ Abilities []string }
-			_, _, err := plugins.Get[abilities](ctx, newAPI(env), env.Settings["api_endpoint"]+"/abilities")
-			return trace.Wrap(err)
+		Validate: validate,
+		Check:    func(ctx context.Context, env *plugins.Env) error { return newService(env).check(ctx) },
+		Run: func(ctx context.Context, env *plugins.Env) error {
+			p := newPager(env)
+			return env.FollowEvents(ctx, p.wants, p.deliver)
 		},
-		Run: run,
 	}
 }
 
-type reference struct {
-	ID   string `json:"id"`
-	Type string `json:"type"`
-}
+func usesEventsAPI(settings map[string]string) bool { return settings["events_endpoint"] != "" }
 
-type incident struct {
-	Type    string    `json:"type"`
-	Title   string    `json:"title"`
-	Service reference `json:"service"`
-	// Key makes PagerDuty refuse a repeat while the incident is open.
-	Key string `json:"incident_key"`
-}
-
-func run(ctx context.Context, env *plugins.Env) error {
-	api := newAPI(env)
-	return plugins.Notify(ctx, env, 0, func(ctx context.Context, event types.Event) error {
-		opened := incident{
-			Type:    "incident",
-			Title:   events.Summary(event, maxTitle),
-			Key:     event.UID,
-			Service: reference{ID: env.Settings["service_id"], Type: "service_reference"},
+func validate(settings map[string]string) error {
+	for _, name := range []string{"service_id", "from_email"} {
+		if settings[name] == "" && !usesEventsAPI(settings) {
+			return types.BadField("spec.settings."+name, "is required, unless events_endpoint is set")
 		}
-		url := env.Settings["api_endpoint"] + "/incidents"
-		_, err := plugins.Post[struct{}](ctx, api, url, map[string]incident{"incident": opened})
-		return trace.Wrap(err)
-	})
-}
-
-func newAPI(env *plugins.Env) *plugins.API {
-	api := &plugins.API{
-		Env:    env,
-		Vendor: "PagerDuty",
-		Auth:   &plugins.Auth{TokenPrefix: "Token token="},
-		Header: http.Header{
-			"Accept": {"application/vnd.pagerduty+json;version=2"},
-			"From":   {env.Settings["from_email"]},
-		},
-		ForbiddenHint: "Use a key that is not read-only.",
 	}
-	api.Classify = func(reply *http.Response, body []byte, verdict *types.VendorError) *types.VendorError {
-		wait, err := strconv.Atoi(reply.Header.Get("Ratelimit-Reset"))
-		if err == nil && reply.StatusCode == http.StatusTooManyRequests {
-			verdict.RetryAfter = time.Duration(wait) * time.Second
-		}
-		var failure struct {
-			Error struct {
-				Message string
-				Errors  []string
-			}
-		}
-		if verdict == nil || verdict.Reason != types.VendorRefused || json.Unmarshal(body, &failure) != nil {
-			return verdict
-		}
-		cause := strings.ToLower(failure.Error.Message + strings.Join(failure.Error.Errors, " "))
-		switch says := func(word string) bool { return strings.Contains(cause, word) }; {
-		case says("dedup"), says("incident_key"), says("already exists"):
-			return nil
-		case says("service"), says("requester"):
-			// Every event would fail alike, so none is given up.
-			return api.Failure(types.VendorUnexpected, "does not know the service or the requester")
-		}
-		return verdict
+	return nil
+}
+
+// service is a PagerDuty service, through one of the two APIs. An incident is
+// known by a key of ours, so all of these are safe to repeat.
+type service interface {
+	check(ctx context.Context) error
+	open(ctx context.Context, key, title string) error
+	resolve(ctx context.Context, key string) error
+}
+
+func newService(env *plugins.Env) service {
+	if usesEventsAPI(env.Settings) {
+		return newEventsAPI(env)
 	}
-	return api
+	return newRESTAPI(env)
 }

@@ -3,129 +3,137 @@ package webhook
 
 import (
 	"context"
-	"errors"
 	"net/http"
-	"strings"
-
-	"github.com/gravitational/trace"
+	"slices"
 
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/lib/events"
 	"github.com/plugsafe/plugsafe/lib/plugins"
 )
 
-// pingEvent is what a check posts. Only a POST shows whether an endpoint that
-// takes nothing else accepts the credential.
-const pingEvent = "plugsafe.ping"
+const defaultScheme = "Bearer"
 
 // Type returns the plugin type "webhook".
 func Type() plugins.Type {
 	return plugins.Type{
 		PluginType: types.PluginType{
-			Name:    "webhook",
-			Title:   "Webhook",
-			Summary: "Posts audit events as JSON to any HTTPS endpoint, such as a SIEM.",
-			Settings: []types.Setting{
-				{
-					Name:        "api_endpoint",
-					Title:       "URL",
-					Help:        "Where to post. It is not kept secret, so put no token in it.",
-					Example:     "https://siem.example.com/events",
-					Kind:        types.SettingExactURL,
-					Required:    true,
-					Destination: true,
-				},
-				plugins.EventsSetting("*"),
-				{
-					Name:    "token_scheme",
-					Title:   "Token scheme",
-					Help:    "The word before an API token in the Authorization header.",
-					Default: "Bearer",
-					Example: "Splunk",
-					Pattern: `[A-Za-z][\w-]{0,31}`,
-				},
-				{
-					Name:        "token_url",
-					Title:       "Token URL",
-					Help:        "Where an OAuth client gets its access token.",
-					Kind:        types.SettingExactURL,
-					Destination: true,
-				},
-				{
-					Name:    "token_auth",
-					Title:   "Client authentication",
-					Help:    "How an OAuth client's secret goes to the token URL: basic or form.",
-					Default: "basic",
-					Example: "basic or form",
-					Pattern: "basic|form",
-				},
-				{
-					Name:  "scopes",
-					Title: "Scopes",
-					Help:  "The scopes that an OAuth client asks for.",
-					Kind:  types.SettingList,
-				},
-			},
+			Name:     "webhook",
+			Title:    "Webhook",
+			Summary:  "Posts audit events as JSON to any HTTPS endpoint, such as a SIEM.",
+			Settings: slices.Concat(receiverSettings(), tokenSettings(), oauthSettings()),
 			Credentials: []types.CredentialKind{
 				types.CredentialAPIToken,
 				types.CredentialBasicAuth,
 				types.CredentialOAuthClientSecret,
 			},
 			CredentialHelp: "Use whatever lets a client post to the endpoint. " +
-				"Each check posts a " + pingEvent + " event, which the receiver can ignore.",
+				"Each check posts a " + pingEvent + " event, which the receiver must accept and can ignore.",
 		},
-		Check: check,
+		Validate: validate,
+		Check:    func(ctx context.Context, env *plugins.Env) error { return newSender(env).check(ctx) },
 		Run: func(ctx context.Context, env *plugins.Env) error {
-			return plugins.Notify(ctx, env, 0, poster(env))
+			return plugins.Notify(ctx, env, 0, newSender(env).deliver)
 		},
 	}
 }
 
-func check(ctx context.Context, env *plugins.Env) error {
-	ping := events.Stamp(types.Event{
-		Type:       pingEvent,
-		Name:       env.Name,
-		Plugin:     env.Name,
-		PluginType: "webhook",
-		Success:    true,
-	}, env.Clock.Now())
-	err := poster(env)(ctx, ping)
-	if failure, ok := errors.AsType[*types.VendorError](err); ok && failure.Reason == types.VendorRefused {
-		return nil // The receiver let us in, and dislikes the ping.
-	}
-	return trace.Wrap(err)
-}
-
-func poster(env *plugins.Env) plugins.DeliverFunc {
-	api := &plugins.API{
-		Env: env, Vendor: "The endpoint",
-		Auth: &plugins.Auth{
-			TokenPrefix: env.Settings["token_scheme"] + " ",
-			Login: map[types.CredentialKind]plugins.LoginFunc{
-				types.CredentialOAuthClientSecret: login(env.Settings),
-			},
+func receiverSettings() []types.Setting {
+	return []types.Setting{
+		{
+			Name:        "api_endpoint",
+			Title:       "URL",
+			Help:        "Where to post. It is not kept secret: for an address with a secret in it, see token_in.",
+			Example:     "https://siem.example.com/events",
+			Kind:        types.SettingExactURL,
+			Required:    true,
+			Destination: true,
 		},
-		Classify: func(reply *http.Response, _ []byte, verdict *types.VendorError) *types.VendorError {
-			if reply.StatusCode == http.StatusConflict {
-				return nil // It has this event already.
-			}
-			return verdict
+		plugins.EventsSetting("*"),
+		{
+			Name:    "format",
+			Title:   "Format",
+			Help:    "The body's shape: event (the event as it is, and the default), array, splunk or elastic.",
+			Example: "event, array, splunk or elastic",
+			Pattern: "event|array|splunk|elastic",
 		},
-	}
-	return func(ctx context.Context, event types.Event) error {
-		api.Header = http.Header{"Idempotency-Key": {event.UID}}
-		_, err := plugins.Post[struct{}](ctx, api, env.Settings["api_endpoint"], event)
-		return trace.Wrap(err)
+		{
+			Name:    "allow_html",
+			Title:   "Allow HTML replies",
+			Help:    "With true, a web page counts as a success. A gateway's sign-in page then does too.",
+			Example: "true or false",
+			Pattern: "true|false",
+		},
 	}
 }
 
-func login(settings map[string]string) plugins.LoginFunc {
-	if settings["token_url"] == "" {
-		return func(_ context.Context, api *plugins.API, _ types.Credential) (plugins.Session, error) {
-			return plugins.Session{}, api.Failure(types.VendorUnexpected,
-				"cannot be used with an OAuth client unless token_url is set")
-		}
+func tokenSettings() []types.Setting {
+	return []types.Setting{
+		{
+			Name:    "token_scheme",
+			Title:   "Token scheme",
+			Help:    "The word before an API token in the Authorization header.",
+			Default: defaultScheme,
+			Example: "ApiKey",
+			Pattern: `[A-Za-z][\w-]{0,31}`,
+		},
+		{
+			Name:    "token_header",
+			Title:   "Token header",
+			Help:    "A header that takes the API token as it is, with no scheme, in place of Authorization.",
+			Example: "DD-API-KEY",
+			Pattern: `[A-Za-z][\w-]{0,63}`,
+		},
+		{
+			Name:  "token_in",
+			Title: "Where the token goes",
+			Help: "With url, the API token is the receiver's secret address, " +
+				"which must start with api_endpoint. The default is header.",
+			Example:     "header or url",
+			Pattern:     "header|url",
+			Destination: true,
+		},
 	}
-	scopes := strings.Fields(strings.ReplaceAll(settings["scopes"], ",", " "))
-	return plugins.ClientCredentials(settings["token_url"], settings["token_auth"] == "basic", scopes...)
+}
+
+func oauthSettings() []types.Setting {
+	return []types.Setting{
+		{
+			Name:        "token_url",
+			Title:       "Token URL",
+			Help:        "Where an OAuth client gets its access token.",
+			Kind:        types.SettingExactURL,
+			Destination: true,
+		},
+		{
+			Name:    "token_auth",
+			Title:   "Client authentication",
+			Help:    "How an OAuth client's secret goes to the token URL: basic or form.",
+			Default: "basic",
+			Example: "basic or form",
+			Pattern: "basic|form",
+		},
+		{
+			Name:  "scopes",
+			Title: "Scopes",
+			Help:  "The scopes that an OAuth client asks for.",
+			Kind:  types.SettingList,
+		},
+	}
+}
+
+// busyHeaders have another use, or end up in the logs of servers on the way.
+var busyHeaders = []string{
+	"Accept", "Accept-Encoding", "Connection", "Content-Encoding", "Content-Length", "Content-Type", "Host",
+	"Idempotency-Key", "Referer", "Transfer-Encoding", "Upgrade", "User-Agent", "X-Forwarded-For", "X-Request-Id",
+}
+
+func validate(settings map[string]string) error {
+	const field = "spec.settings.token_header"
+	header := http.CanonicalHeaderKey(settings["token_header"])
+	switch {
+	case slices.Contains(busyHeaders, header):
+		return types.BadField(field, "is a header that has another use, and must not carry a secret")
+	case header != "" && settings["token_in"] == "url":
+		return types.BadField(field, "cannot be combined with token_in: url")
+	}
+	return nil
 }

@@ -59,7 +59,8 @@ func TestALeaderRecordsNothingThatDidNotHappen(t *testing.T) {
 		{Type: events.PluginDelete, Plugin: "a"},
 		{Type: events.PluginStatus, Plugin: "b"},
 	} {
-		require.ErrorContains(t, term.State.SetCursor(ctx, a, 1, event), "does not report on the state")
+		err := term.State.SetDeliveries(ctx, a, services.Deliveries{Cursor: 1}, event)
+		require.ErrorContains(t, err, "does not report on the state")
 		update := services.StatusUpdate{Events: []types.Event{event}}
 		require.ErrorContains(t, term.State.SetStatus(ctx, a, update), "does not report on the state")
 	}

@@ -17,23 +17,26 @@ func (s *PluginsService) DeletePlugin(ctx context.Context, by services.Actor, na
 		return trace.Wrap(err)
 	}
 	return backend.Retry(ctx, func() error {
-		plugin, err := s.backend.readPlugin(ctx, name)
+		plugin, status, err := s.backend.readPluginAndStatus(ctx, name)
 		if err != nil {
 			return trace.Wrap(err)
 		}
 		if plugin.damaged {
-			if err := s.traceOwnership(ctx, &plugin); err != nil {
+			if err := s.traceOwnership(ctx, &plugin, status); err != nil {
 				return trace.Wrap(err)
 			}
 		}
-		return s.delete(ctx, by, plugin)
+		return s.delete(ctx, by, plugin, status)
 	})
 }
 
-func (s *PluginsService) delete(ctx context.Context, by services.Actor, plugin pluginEntry) error {
+func (s *PluginsService) delete(
+	ctx context.Context, by services.Actor, plugin pluginEntry, rawStatus backend.Record,
+) error {
 	b := s.backend
 	t := b.etcd.Begin()
 	t.IfUnchanged(plugin.key(), plugin.raw.Modified)
+	t.IfUnchanged(layout.Statuses+plugin.name, rawStatus.Modified) // Or an incident could stay open.
 	for _, dir := range layout.ByPluginName {
 		t.Delete(dir + plugin.name)
 	}
@@ -45,20 +48,18 @@ func (s *PluginsService) delete(ctx context.Context, by services.Actor, plugin p
 		t.Delete(layout.CredentialNames + name)
 		trail.Events = append(trail.Events, b.event(by, events.CredentialsDelete, plugin, name, "with its plugin"))
 	}
+	if status, _ := backend.Decode[statusRecord](rawStatus); status.Progress.IncidentOpen {
+		trail.Events = append(trail.Events, b.event(by, events.IncidentClose, plugin, plugin.name, "it is deleted"))
+	}
 	trail.Events = append(trail.Events, b.event(by, events.PluginDelete, plugin, plugin.name, ""))
 	return trace.Wrap(t.Commit(ctx, trail))
 }
 
 // traceOwnership fills in the label and the credentials of a damaged plugin from other records.
-func (s *PluginsService) traceOwnership(ctx context.Context, plugin *pluginEntry) error {
-	etcd := s.backend.etcd
-	rawStatus, err := etcd.Get(ctx, layout.Statuses+plugin.name)
-	if err != nil {
-		return trace.Wrap(err)
-	}
+func (s *PluginsService) traceOwnership(ctx context.Context, plugin *pluginEntry, rawStatus backend.Record) error {
 	status, _ := backend.Decode[statusRecord](rawStatus)
 	plugin.Label = status.Label
-	return etcd.Scan(ctx, backend.Within(layout.CredentialNames), func(record backend.Record) error {
+	return s.backend.etcd.Scan(ctx, backend.Within(layout.CredentialNames), func(record backend.Record) error {
 		if indexed := decodeIndex(record); indexed.plugin == plugin.name {
 			plugin.Label = indexed.label
 			plugin.Credentials = append(plugin.Credentials, indexed.name)

@@ -27,6 +27,9 @@ type pluginRecord struct {
 	Credentials []string `json:"credentials,omitempty"`
 	// Sequence is that of the last credential that the plugin was ever given.
 	Sequence int64 `json:"sequence,omitempty"`
+	// Format is that of the store when the plugin got its destination. Format 1 has none.
+	Format            string   `json:"format,omitempty"`
+	AcceptedDeletions []string `json:"accepted_deletions,omitempty"`
 }
 
 // describe sets the fields that a caller chooses.
@@ -71,6 +74,19 @@ func (b *Backend) readPlugin(ctx context.Context, name string, opts ...backend.R
 		return pluginEntry{}, pluginNotFound(name)
 	}
 	return decodePlugin(raw), nil
+}
+
+// readPluginAndStatus also returns the record of the status, which may be missing.
+func (b *Backend) readPluginAndStatus(ctx context.Context, name string) (pluginEntry, backend.Record, error) {
+	found, err := b.etcd.GetMany(ctx, layout.Plugins+name, layout.Statuses+name)
+	if err != nil {
+		return pluginEntry{}, backend.Record{}, trace.Wrap(err)
+	}
+	plugin, status := found[0], found[1]
+	if !plugin.Exists() {
+		return pluginEntry{}, backend.Record{}, pluginNotFound(name)
+	}
+	return decodePlugin(plugin), status, nil
 }
 
 // putPlugin writes the plugin's key, guarded on the read that it came from.
@@ -136,6 +152,8 @@ func (e pluginEntry) stored() *services.StoredPlugin {
 		plugin.Credentials.Ref = &types.PluginStaticCredentialsRef{Labels: withLabel(e.Selector, e.Label)}
 	}
 	plugin.CredentialNames = e.Credentials
+	plugin.AcceptedDeletions = e.AcceptedDeletions
+	plugin.FromFormat1 = e.Format == ""
 	plugin.Status.Code = types.StatusStarting
 	return plugin
 }

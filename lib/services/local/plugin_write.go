@@ -159,6 +159,9 @@ func (w *pluginWrite) commit(ctx context.Context, result types.WriteResult) erro
 	after.Revision = result.Revision
 	after.Credentials = append(without(w.before.Credentials, result.Removed), result.Added...)
 	after.Sequence += int64(len(result.Added))
+	if w.draft.IsNew || w.draft.MovesDestination() {
+		after.Format = layout.Version
+	}
 
 	t := w.backend.etcd.Begin()
 	putPlugin(t, after)

@@ -70,15 +70,11 @@ func (s *PluginsService) UpdatePlugin(
 
 // GetPlugin returns a plugin with its status.
 func (s *PluginsService) GetPlugin(ctx context.Context, name string) (*services.StoredPlugin, error) {
-	found, err := s.backend.etcd.GetMany(ctx, layout.Plugins+name, layout.Statuses+name)
+	plugin, status, err := s.backend.readPluginAndStatus(ctx, name)
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}
-	plugin, status := found[0], found[1]
-	if !plugin.Exists() {
-		return nil, pluginNotFound(name)
-	}
-	return decodePlugin(plugin).storedWithStatus(status), nil
+	return plugin.storedWithStatus(status), nil
 }
 
 // GetPluginSpec is [PluginsService.GetPlugin] without the status.

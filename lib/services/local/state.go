@@ -3,7 +3,6 @@ package local
 import (
 	"context"
 	"slices"
-	"strconv"
 	"time"
 
 	"github.com/gravitational/trace"
@@ -34,6 +33,11 @@ type statusFields struct {
 	Warning           string           `json:"warning,omitempty"`
 	LastSync          time.Time        `json:"last_sync,omitzero"`
 	Inventory         map[string]int64 `json:"inventory,omitempty"`
+
+	HeldDeletions []types.HeldDeletion `json:"held_deletions,omitempty"`
+	Backlog       int64                `json:"backlog,omitempty"`
+	GivenUp       int64                `json:"given_up,omitempty"`
+	EventsLost    time.Time            `json:"events_lost,omitzero"`
 }
 
 type progressFields struct {
@@ -41,6 +45,10 @@ type progressFields struct {
 	Worked       time.Duration `json:"worked,omitempty"`
 	WorkingSince time.Time     `json:"working_since,omitzero"`
 	Warned       map[int64]int `json:"warned,omitempty"`
+	FailedAtWork bool          `json:"failed_at_work,omitempty"`
+	TroubleSince time.Time     `json:"trouble_since,omitzero"`
+	IncidentOpen bool          `json:"incident_open,omitempty"`
+	PagesFail    bool          `json:"pages_fail,omitempty"`
 }
 
 // pluginState is the [services.PluginState] of one term.
@@ -59,7 +67,12 @@ func (s pluginState) beginFor(plugin *origin) *backend.Txn {
 
 // stateEvents are the events that a leader writes itself. Those that say that a
 // record was changed or read come from storage alone.
-var stateEvents = []string{events.PluginStatus, events.CredentialsExpiring, events.DeliveryDropped}
+var stateEvents = []string{
+	events.PluginStatus, events.CredentialsExpiring,
+	events.IncidentOpen, events.IncidentClose,
+	events.DeliveryDropped, events.DeliveryLost,
+	events.InventoryHold, events.InventoryDelete,
+}
 
 func commitState(ctx context.Context, t *backend.Txn, plugin *origin, reports []types.Event) error {
 	for _, event := range reports {
@@ -84,28 +97,6 @@ func (s pluginState) SetStatus(ctx context.Context, plugin *services.StoredPlugi
 		Progress: progressFields(update.Progress),
 	}))
 	return trace.Wrap(commitState(ctx, t, from, update.Events))
-}
-
-func (s pluginState) GetCursor(ctx context.Context, plugin *services.StoredPlugin) (int64, bool, error) {
-	from, err := originOf(plugin)
-	if err != nil {
-		return 0, false, trace.Wrap(err)
-	}
-	raw, err := s.etcd.Get(ctx, layout.Cursors+from.name)
-	cursor, stored := backend.Decode[int64](raw)
-	return cursor, stored, trace.Wrap(err)
-}
-
-func (s pluginState) SetCursor(
-	ctx context.Context, plugin *services.StoredPlugin, cursor int64, reports ...types.Event,
-) error {
-	from, err := originOf(plugin)
-	if err != nil {
-		return trace.Wrap(err)
-	}
-	t := s.beginFor(from)
-	t.Put(layout.Cursors+from.name, strconv.FormatInt(cursor, 10))
-	return trace.Wrap(commitState(ctx, t, from, reports))
 }
 
 // EachStatus calls visit once for each plugin, without decoding the plugins.

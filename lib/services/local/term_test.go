@@ -16,6 +16,18 @@ import (
 	"github.com/plugsafe/plugsafe/lib/services"
 )
 
+func compare(
+	t *testing.T, state services.PluginState, plugin *services.StoredPlugin, items ...types.InventoryItem,
+) services.InventoryDiff {
+	var found services.Listing
+	for _, item := range items {
+		require.NoError(t, found.Add(item))
+	}
+	diff, err := state.CompareInventory(t.Context(), plugin, &found)
+	require.NoError(t, err)
+	return diff
+}
+
 func TestWritesOfADeletedPluginAreRefused(t *testing.T) {
 	f, ctx := storetest.New(t), t.Context()
 	state := f.Lead().State
@@ -24,11 +36,11 @@ func TestWritesOfADeletedPluginAreRefused(t *testing.T) {
 	f.Create("a")
 	before := f.Raw("")
 
-	_, err := state.ReplaceInventory(ctx, old, []types.InventoryItem{{Kind: "user", ID: "1"}}, nil)
-	require.ErrorIs(t, err, services.ErrStale)
+	diff := compare(t, state, old, types.InventoryItem{Kind: "user", ID: "1"})
+	require.ErrorIs(t, diff.Apply(ctx, nil, nil), services.ErrStale)
 	update := services.StatusUpdate{Events: []types.Event{{Type: events.PluginStatus, Plugin: "a"}}}
 	require.ErrorIs(t, state.SetStatus(ctx, old, update), services.ErrStale)
-	require.ErrorIs(t, state.SetCursor(ctx, old, 1), services.ErrStale)
+	require.ErrorIs(t, state.SetDeliveries(ctx, old, services.Deliveries{Cursor: 1}), services.ErrStale)
 	require.Equal(t, before, f.Raw(""))
 }
 
@@ -39,14 +51,14 @@ func TestDeposedLeaderStopsAndCannotWrite(t *testing.T) {
 	defer cancel()
 	var deposed *services.Term
 	f.Local.Lead(ctx, func(ctx context.Context, term services.Term) {
-		require.NoError(t, term.State.SetCursor(ctx, plugin, 1))
+		require.NoError(t, term.State.SetDeliveries(ctx, plugin, services.Deliveries{Cursor: 1}))
 		if deposed == nil {
 			deposed = &term
 			f.Tamper(layout.Leader, "")
 			<-ctx.Done()
 			return
 		}
-		require.ErrorIs(t, deposed.State.SetCursor(ctx, plugin, 2), services.ErrStale)
+		require.ErrorIs(t, deposed.State.SetDeliveries(ctx, plugin, services.Deliveries{Cursor: 2}), services.ErrStale)
 		_, err := deposed.Credentials.OpenCredential(ctx, storetest.Tester, plugin, "a-1", "too late")
 		require.ErrorIs(t, err, services.ErrStale)
 		err = deposed.Credentials.RetireCredentials(ctx, storetest.Tester, plugin, []string{"a-1"}, "too late")
@@ -105,9 +117,9 @@ func TestInventoryOfLargeItemsFitsTransactions(t *testing.T) {
 	}
 	changed := 0
 	count := func(c types.InventoryChange) { changed += len(c.Changed) }
-	counts, err := f.Lead().State.ReplaceInventory(t.Context(), plugin, items, count)
-	require.NoError(t, err)
-	require.Equal(t, map[string]int64{"a/b": 100}, counts)
+	diff := compare(t, f.Lead().State, plugin, items...)
+	require.NoError(t, diff.Apply(t.Context(), nil, count))
+	require.EqualValues(t, 100, diff.Kinds()["a/b"].Listed)
 	require.Equal(t, 100, changed)
 	query := types.InventoryQuery{Plugin: "a", Kind: "a/b", Page: types.Page{Size: 1}}
 	got, _, err := f.Plugins.ListInventory(t.Context(), query)
