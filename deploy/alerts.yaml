@@ -31,6 +31,27 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $value }} plugins are {{ $labels.status }}. Run: plugsafe get plugins"
+      - alert: PlugsafeDeliveryBacklog
+        expr: max(plugsafe_delivery_backlog) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value }} audit events wait for delivery. Run: plugsafe get plugins"
+      - alert: PlugsafeDeliveriesGivenUp
+        expr: max(plugsafe_deliveries_given_up - min_over_time(plugsafe_deliveries_given_up[1h])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value }} audit events were given up. Run: plugsafe audit --event plugin.delivery.dropped"
+      - alert: PlugsafeEventsLost
+        expr: max(plugsafe_plugins_with_lost_events) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "Audit events were pruned before their delivery. Run: plugsafe audit --event plugin.delivery.lost"
+      - alert: PlugsafeDeletionHeld
+        expr: max(plugsafe_inventory_deletions_held) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "A vendor no longer lists {{ $value }} inventory items. Run: plugsafe get plugins"
       - alert: PlugsafeCredentialExpiring
         expr: max(plugsafe_credentials_expiring{within="7d"}) > 0
         labels: {severity: warning}

@@ -54,8 +54,9 @@ func (c *Config) CheckAndSetDefaults() error {
 // Client calls the auth servers. It is safe for concurrent use.
 type Client struct {
 	closed.Marker
-	pool *pool
-	rpc  pb.AuthServiceClient
+	pool    *pool
+	rpc     pb.AuthServiceClient
+	control pb.ControlServiceClient
 }
 
 // New returns a client that connects on its first call.
@@ -64,7 +65,7 @@ func New(cfg Config) (*Client, error) {
 		return nil, trace.Wrap(err)
 	}
 	pool := &pool{cfg: cfg, conns: make([]*grpc.ClientConn, len(cfg.Addrs))}
-	return &Client{pool: pool, rpc: pb.NewAuthServiceClient(pool)}, nil
+	return &Client{pool: pool, rpc: pb.NewAuthServiceClient(pool), control: pb.NewControlServiceClient(pool)}, nil
 }
 
 // Close ends the connections, and the calls on them.

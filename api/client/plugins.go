@@ -98,6 +98,13 @@ func (c *Client) ListInventory(ctx context.Context, query types.InventoryQuery) 
 	return wire.Map(reply.GetItems(), wire.InventoryItemFromProto), reply.GetNextPageToken(), trace.Wrap(err)
 }
 
+// AcceptDeletions consents to some of a plugin's [types.PluginStatus.HeldDeletions].
+// The plugin syncs at once, and deletes the items if they are still missing.
+func (c *Client) AcceptDeletions(ctx context.Context, plugin string, ids []string) error {
+	_, err := c.control.AcceptDeletions(ctx, &pb.AcceptDeletionsRequest{Plugin: plugin, Ids: ids})
+	return trace.Wrap(err)
+}
+
 // BeginOAuth returns the vendor's page on which a person grants access.
 func (c *Client) BeginOAuth(ctx context.Context, req types.OAuthRequest) (string, error) {
 	reply, err := c.rpc.BeginOAuth(ctx, &pb.BeginOAuthRequest{

@@ -16,24 +16,26 @@ import (
 type permission string
 
 const (
-	writePlugins  permission = "write plugins and credentials"
-	deletePlugins permission = "delete plugins and credentials"
-	readSecrets   permission = "read this credential"
-	readAssist    permission = "read Assist's credentials"
-	readState     permission = "read plugins, inventory and the audit log"
-	signPeopleIn  permission = "sign people in"
-	administer    permission = "administer users, identities, keys and the store"
+	writePlugins    permission = "write plugins and credentials"
+	deletePlugins   permission = "delete plugins and credentials"
+	deleteInventory permission = "accept deletions from an inventory"
+	readSecrets     permission = "read this credential"
+	readAssist      permission = "read Assist's credentials"
+	readState       permission = "read plugins, inventory and the audit log"
+	signPeopleIn    permission = "sign people in"
+	administer      permission = "administer users, identities, keys and the store"
 )
 
 // access is the whole of the rules. What it does not grant is denied.
 var access = map[permission]map[types.Role]bool{
-	writePlugins:  {types.RoleProxy: true},
-	deletePlugins: {types.RoleAdmin: true, types.RoleProxy: true},
-	readSecrets:   {types.RoleAdmin: true},
-	readAssist:    {types.RoleAdmin: true, types.RoleProxy: true},
-	readState:     {types.RoleAdmin: true, types.RoleProxy: true},
-	signPeopleIn:  {types.RoleAdmin: true, types.RoleProxy: true},
-	administer:    {types.RoleAdmin: true},
+	writePlugins:    {types.RoleProxy: true},
+	deletePlugins:   {types.RoleAdmin: true, types.RoleProxy: true},
+	deleteInventory: {types.RoleAdmin: true, types.RoleProxy: true},
+	readSecrets:     {types.RoleAdmin: true},
+	readAssist:      {types.RoleAdmin: true, types.RoleProxy: true},
+	readState:       {types.RoleAdmin: true, types.RoleProxy: true},
+	signPeopleIn:    {types.RoleAdmin: true, types.RoleProxy: true},
+	administer:      {types.RoleAdmin: true},
 }
 
 // ServerWithRoles is the API for one caller. Its methods are those of the gRPC

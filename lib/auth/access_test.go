@@ -15,6 +15,7 @@ import (
 	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/reflect/protoreflect"
+	"google.golang.org/protobuf/reflect/protoregistry"
 	"google.golang.org/protobuf/types/dynamicpb"
 
 	"github.com/plugsafe/plugsafe/api/client"
@@ -44,6 +45,7 @@ var accessTable = map[protoreflect.Name]allowed{
 
 	"DeletePlugin":                  both,
 	"DeletePluginStaticCredentials": both,
+	"AcceptDeletions":               both,
 
 	"GetPluginStaticCredentials":         adminOnly,
 	"GetPluginStaticCredentialsByLabels": adminOnly,
@@ -80,18 +82,30 @@ var accessTable = map[protoreflect.Name]allowed{
 	"RecoverStore":   adminOnly,
 }
 
-// callEach sends an empty request to every RPC that the service has, and returns the first answer of each.
+func allMethods() (methods []protoreflect.MethodDescriptor) {
+	ours := pb.File_plugsafe_v1_service_proto.Package()
+	protoregistry.GlobalFiles.RangeFilesByPackage(ours, func(file protoreflect.FileDescriptor) bool {
+		for i := range file.Services().Len() {
+			service := file.Services().Get(i)
+			for j := range service.Methods().Len() {
+				methods = append(methods, service.Methods().Get(j))
+			}
+		}
+		return true
+	})
+	return methods
+}
+
+// callEach sends an empty request to every RPC of every service, and returns the first answer of each.
 func callEach(t *testing.T, addr string, creds credentials.TransportCredentials) map[protoreflect.Name]*status.Status {
 	conn, err := grpc.NewClient("passthrough:///"+addr, grpc.WithTransportCredentials(creds))
 	require.NoError(t, err)
 	defer conn.Close()
-	service := pb.File_plugsafe_v1_service_proto.Services().Get(0)
 	answers := map[protoreflect.Name]*status.Status{}
-	for i := range service.Methods().Len() {
-		method := service.Methods().Get(i)
+	for _, method := range allMethods() {
 		ctx, cancel := context.WithCancel(t.Context())
 		desc := &grpc.StreamDesc{ServerStreams: method.IsStreamingServer()}
-		fullName := "/" + string(service.FullName()) + "/" + string(method.Name())
+		fullName := "/" + string(method.Parent().FullName()) + "/" + string(method.Name())
 		stream, err := conn.NewStream(ctx, desc, fullName)
 		if err == nil {
 			err = stream.SendMsg(dynamicpb.NewMessage(method.Input()))

@@ -20,11 +20,15 @@ import (
 	"github.com/plugsafe/plugsafe/lib/events"
 )
 
-// RegisterGRPC adds the service to a gRPC server. It needs no interceptors: each
+// RegisterGRPC adds the services to a gRPC server. They need no interceptors: each
 // method authenticates its caller and converts its errors, inside whatever
 // interceptors the host has.
 func (s *Server) RegisterGRPC(registrar grpc.ServiceRegistrar) {
-	desc := pb.AuthService_ServiceDesc
+	s.register(registrar, pb.AuthService_ServiceDesc)
+	s.register(registrar, pb.ControlService_ServiceDesc)
+}
+
+func (s *Server) register(registrar grpc.ServiceRegistrar, desc grpc.ServiceDesc) {
 	desc.Methods, desc.Streams = slices.Clone(desc.Methods), slices.Clone(desc.Streams)
 	for i, method := range desc.Methods {
 		desc.Methods[i].Handler = s.wrapUnary(method)
@@ -38,6 +42,7 @@ func (s *Server) RegisterGRPC(registrar grpc.ServiceRegistrar) {
 // service converts messages. The API that it calls comes with each call's context.
 type service struct {
 	pb.UnimplementedAuthServiceServer
+	pb.UnimplementedControlServiceServer
 }
 
 type apiKey struct{}

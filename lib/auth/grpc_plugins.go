@@ -51,6 +51,12 @@ func (service) ListInventory(ctx context.Context, req *pb.ListInventoryRequest) 
 	return &pb.ListInventoryResponse{Items: wire.Map(items, wire.InventoryItemToProto), NextPageToken: next}, err
 }
 
+func (service) AcceptDeletions(
+	ctx context.Context, req *pb.AcceptDeletionsRequest,
+) (*pb.AcceptDeletionsResponse, error) {
+	return &pb.AcceptDeletionsResponse{}, api(ctx).AcceptDeletions(ctx, req.GetPlugin(), req.GetIds())
+}
+
 func (service) BeginOAuth(ctx context.Context, req *pb.BeginOAuthRequest) (*pb.BeginOAuthResponse, error) {
 	url, err := api(ctx).BeginOAuth(ctx, types.OAuthRequest{
 		Plugin:      wire.PluginFromProto(req.GetPlugin()),

@@ -23,6 +23,7 @@ type metrics struct {
 	descs                                          []*prometheus.Desc
 	leader, up, plugins, age, expiry, expiring     *prometheus.Desc
 	identities, size, inUse, quota, full, auditLog *prometheus.Desc
+	backlog, givenUp, losing, heldItems            *prometheus.Desc
 }
 
 func newMetrics(s *Server) *metrics {
@@ -53,6 +54,10 @@ func newMetrics(s *Server) *metrics {
 		"The time until the first credential in use expires, by plugin type.", "type")
 	m.expiring = gauge("credentials_expiring",
 		"Credentials in use that expire within the window, or have expired.", "within")
+	m.backlog = gauge("delivery_backlog", "Audit events that wait for delivery, over all plugins.")
+	m.givenUp = gauge("deliveries_given_up", "Audit events that the existing plugins have ever given up.")
+	m.losing = gauge("plugins_with_lost_events", "Plugins whose undelivered events were pruned in the last week.")
+	m.heldItems = gauge("inventory_deletions_held", "Inventory items whose deletion is held.")
 	m.identities = gauge("identities_expiring", "Identities that expire soon and have not been issued again.")
 	m.size = gauge("store_size_bytes", "The size of etcd's largest database file.")
 	m.inUse = gauge("store_in_use_bytes", "The part of that file that is in use.")
@@ -105,7 +110,9 @@ func (m *metrics) collectPlugins(ctx context.Context, set setGauge) error {
 	now := m.server.cfg.Clock.Now()
 	byStatus, expiring := map[types.StatusCode]float64{}, map[string]float64{}
 	ages, expiries := map[string]time.Duration{}, map[string]time.Duration{}
+	var risk atRisk
 	err := m.server.pluginState.EachStatus(ctx, func(typ string, status types.PluginStatus) {
+		risk.add(status)
 		byStatus[status.Code]++
 		if !status.CredentialCreated.IsZero() {
 			ages[typ] = max(ages[typ], now.Sub(status.CredentialCreated))
@@ -124,6 +131,10 @@ func (m *metrics) collectPlugins(ctx context.Context, set setGauge) error {
 	if err != nil {
 		return trace.Wrap(err)
 	}
+	set(m.backlog, risk.backlog)
+	set(m.givenUp, risk.givenUp)
+	set(m.losing, risk.losing)
+	set(m.heldItems, risk.heldItems)
 	for _, code := range types.StatusCodes() {
 		set(m.plugins, byStatus[code], string(code))
 	}
@@ -137,6 +148,18 @@ func (m *metrics) collectPlugins(ctx context.Context, set setGauge) error {
 		set(m.expiry, left.Seconds(), typ)
 	}
 	return nil
+}
+
+// atRisk adds up the data that plugins hold back or have lost.
+type atRisk struct{ backlog, givenUp, losing, heldItems float64 }
+
+func (r *atRisk) add(status types.PluginStatus) {
+	r.backlog += float64(status.Backlog)
+	r.givenUp += float64(status.GivenUp)
+	r.losing += oneIf(!status.EventsLost.IsZero())
+	for _, deletion := range status.HeldDeletions {
+		r.heldItems += float64(deletion.Count)
+	}
 }
 
 func oneIf(condition bool) float64 {

@@ -46,3 +46,9 @@ func (s *Server) deleteCredential(ctx context.Context, by actor, name string) er
 		return s.credentials.DeletePluginStaticCredentials(ctx, by, name)
 	})
 }
+
+func (s *Server) acceptDeletions(ctx context.Context, by actor, plugin string, ids []string) error {
+	return s.remove(ctx, by, "accept deletions of "+plugin, func(by services.Actor) error {
+		return s.plugins.AcceptDeletions(ctx, by, plugin, ids)
+	})
+}

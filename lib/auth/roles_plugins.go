@@ -82,6 +82,14 @@ func (a *ServerWithRoles) ListInventory(
 	return a.server.pluginState.ListInventory(ctx, query)
 }
 
+// AcceptDeletions consents to deletions that a plugin's status shows as held.
+func (a *ServerWithRoles) AcceptDeletions(ctx context.Context, plugin string, ids []string) error {
+	if err := a.authorize(ctx, deleteInventory, plugin); err != nil {
+		return trace.Wrap(err)
+	}
+	return a.server.acceptDeletions(ctx, a.actor(ctx), plugin, ids)
+}
+
 // BeginOAuth returns the vendor's page on which a person grants access.
 func (a *ServerWithRoles) BeginOAuth(ctx context.Context, req types.OAuthRequest) (string, error) {
 	if err := a.authorize(ctx, writePlugins, req.Plugin.Metadata.Name); err != nil {

@@ -20,6 +20,7 @@ type API interface {
 	CountPlugins(ctx context.Context) (map[types.StatusCode]int64, error)
 	ListPluginTypes(ctx context.Context) ([]types.PluginType, error)
 	ListInventory(ctx context.Context, query types.InventoryQuery) ([]types.InventoryItem, string, error)
+	AcceptDeletions(ctx context.Context, plugin string, ids []string) error
 	BeginOAuth(ctx context.Context, req types.OAuthRequest) (string, error)
 	CompleteOAuth(ctx context.Context, callback types.OAuthCallback) (string, error)
 

@@ -65,3 +65,20 @@ func (v *visit) deleteCredential() error {
 	}
 	return v.redirect(page.Path, "credential-deleted")
 }
+
+func (v *visit) acceptDeletionsPage() error {
+	page, err := v.subject("")
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	return render(v, http.StatusOK, "accept_deletions", "Held deletion of "+page.Metadata.Name, page)
+}
+
+// acceptDeletions accepts those that the page showed, and none that have come since.
+func (v *visit) acceptDeletions() error {
+	name := v.r.PathValue("plugin")
+	if err := v.API.AcceptDeletions(v.ctx, name, v.r.PostForm["id"]); err != nil {
+		return trace.Wrap(err)
+	}
+	return v.redirect(pluginPath(name), "deletions-accepted")
+}

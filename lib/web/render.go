@@ -22,7 +22,11 @@ import (
 	"github.com/plugsafe/plugsafe/lib/events"
 )
 
-const pageSize = 50
+const (
+	pageSize = 50
+	// expiryNotice is how far ahead the list of plugins marks an expiry.
+	expiryNotice = 30 * 24 * time.Hour
+)
 
 // notices are what a page can say after a change. A link can choose among them, and cannot add to them.
 var notices = map[string]string{
@@ -32,6 +36,7 @@ var notices = map[string]string{
 	"rotated":            "The credential was added. The status below shows when the plugin runs on it.",
 	"credential-deleted": "The credential was deleted.",
 	"deleted":            "The plugin was deleted, with its credentials and its inventory.",
+	"deletions-accepted": "The deletion was accepted. The plugin syncs now, and deletes what is still missing.",
 	"signed-out":         "You are signed out.",
 }
 
@@ -41,6 +46,7 @@ type pages map[string]*template.Template
 func parsePages(clock clockwork.Clock) (pages, error) {
 	shared, err := template.New("").Funcs(template.FuncMap{
 		"ago":     func(t time.Time) string { return ago(t, clock.Now()) },
+		"soon":    func(t time.Time) bool { return !t.IsZero() && clock.Until(t) <= expiryNotice },
 		"stamp":   func(t time.Time) string { return t.UTC().Format("2006-01-02 15:04:05") + " UTC" },
 		"date":    func(t time.Time) string { return t.UTC().Format("2 Jan 2006") },
 		"number":  humanize.Comma,

@@ -151,6 +151,8 @@ var routes = []struct {
 	{"POST /plugins/{plugin}/settings", editors, (*visit).saveSettings},
 	{"GET /plugins/{plugin}/rotate", editors, (*visit).rotatePage},
 	{"POST /plugins/{plugin}/rotate", editors, (*visit).rotate},
+	{"GET /plugins/{plugin}/accept-deletions", editors, (*visit).acceptDeletionsPage},
+	{"POST /plugins/{plugin}/accept-deletions", editors, (*visit).acceptDeletions},
 	{"GET /plugins/{plugin}/delete", editors, (*visit).deletePluginPage},
 	{"POST /plugins/{plugin}/delete", editors, (*visit).deletePlugin},
 	{"GET /plugins/{plugin}/credentials/{credential}/delete", editors, (*visit).deleteCredentialPage},

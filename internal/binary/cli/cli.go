@@ -34,21 +34,22 @@ type globals struct {
 type commands struct {
 	globals
 
-	Start      startCmd      `cmd:"" help:"Run the server."`
-	Create     createCmd     `cmd:"" help:"Store plugins with their credentials."`
-	Apply      applyCmd      `cmd:"" help:"Create or update plugins to match a file. Safe to repeat."`
-	Rotate     rotateCmd     `cmd:"" help:"Add a credential to a plugin, and wait until it runs on it."`
-	Get        getCmd        `cmd:"" help:"Show plugins, credentials (never their secrets) or inventory."`
-	Rm         rmCmd         `cmd:"" help:"Delete plugin/NAME or credentials/NAME."`
-	Audit      auditCmd      `cmd:"" help:"Read or verify the audit log."`
-	Users      usersCmd      `cmd:"" help:"Manage the people who sign in to the web pages."`
-	Identities identitiesCmd `cmd:"" help:"Manage the certificates of remote proxies and automation."`
-	Keys       keysCmd       `cmd:"" help:"Manage the keys that encrypt the store."`
-	Store      storeCmd      `cmd:"" help:"Show or free the room in etcd."`
-	Backup     backupCmd     `cmd:"" help:"Write an encrypted copy of the running store to a file."`
-	Restore    restoreCmd    `cmd:"" help:"Load a backup into an empty store."`
-	Completion completionCmd `cmd:"" help:"Print the script that sets up shell completion."`
-	Version    versionCmd    `cmd:"" help:"Print the version."`
+	Start           startCmd           `cmd:"" help:"Run the server."`
+	Create          createCmd          `cmd:"" help:"Store plugins with their credentials."`
+	Apply           applyCmd           `cmd:"" help:"Create or update plugins to match a file. Safe to repeat."`
+	Rotate          rotateCmd          `cmd:"" help:"Add a credential to a plugin, and wait until it runs on it."`
+	Get             getCmd             `cmd:"" help:"Show plugins, credentials (never their secrets) or inventory."`
+	Rm              rmCmd              `cmd:"" help:"Delete plugin/NAME or credentials/NAME."`
+	AcceptDeletions acceptDeletionsCmd `cmd:"" help:"Let a plugin delete the inventory that its vendor no longer lists."`
+	Audit           auditCmd           `cmd:"" help:"Read or verify the audit log."`
+	Users           usersCmd           `cmd:"" help:"Manage the people who sign in to the web pages."`
+	Identities      identitiesCmd      `cmd:"" help:"Manage the certificates of remote proxies and automation."`
+	Keys            keysCmd            `cmd:"" help:"Manage the keys that encrypt the store."`
+	Store           storeCmd           `cmd:"" help:"Show or free the room in etcd."`
+	Backup          backupCmd          `cmd:"" help:"Write an encrypted copy of the running store to a file."`
+	Restore         restoreCmd         `cmd:"" help:"Load a backup into an empty store."`
+	Completion      completionCmd      `cmd:"" help:"Print the script that sets up shell completion."`
+	Version         versionCmd         `cmd:"" help:"Print the version."`
 }
 
 // session is what a command runs in.
@@ -107,7 +108,8 @@ func (s *session) report(err error) {
 	message, next := trace.UserMessage(err), hint.Of(err)
 	if failure, ok := errors.AsType[*types.VendorError](err); ok {
 		message += " Nothing was saved."
-		if next = cmp.Or(next, failure.Hint); failure.Reason == types.VendorUnreachable {
+		next = cmp.Or(next, failure.Hint)
+		if failure.Reason == types.VendorUnreachable || failure.Reason == types.VendorRefused {
 			next += " To store the credential untried, add --no-check."
 		}
 	}

@@ -3,6 +3,7 @@ package cli
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"maps"
 	"slices"
 	"strings"
@@ -84,10 +85,21 @@ func (c *getCmd) plugins(s *session, api *client.Client) error {
 			}
 			return []string{
 				p.Metadata.Name, p.Spec.Type, string(p.Status.Code), credential, formatTime(p.Status.LastSync),
-				strings.TrimSpace(p.Status.Message + " " + p.Status.Warning),
+				describeStatus(p.Status),
 			}
 		},
 	})
+}
+
+func describeStatus(status types.PluginStatus) string {
+	parts := []string{status.Message, status.Warning}
+	if status.Backlog > 0 {
+		parts = append(parts, fmt.Sprintf("Events waiting: %d.", status.Backlog))
+	}
+	if status.GivenUp > 0 {
+		parts = append(parts, fmt.Sprintf("Events given up so far: %d.", status.GivenUp))
+	}
+	return strings.Join(slices.DeleteFunc(parts, func(part string) bool { return part == "" }), " ")
 }
 
 type credentialRow struct {

@@ -12,6 +12,14 @@ import (
 	"github.com/plugsafe/plugsafe/lib/services"
 )
 
+// secondChance covers the manager's first two retries of a credential that passed
+// its check and was then rejected. The vendor may not know it everywhere yet.
+const secondChance = 25 * time.Second
+
+func isRejection(code types.StatusCode) bool {
+	return code == types.StatusDegraded || code == types.StatusUnauthorized
+}
+
 type rotateCmd struct {
 	Plugin string `arg:"" help:"The plugin's name."`
 	File   string `help:"A file with one credential document, or - for standard input. Without it, the bare secret is read from a hidden prompt or standard input." short:"f" placeholder:"FILE" predictor:"file"`
@@ -74,6 +82,7 @@ func (c *rotateCmd) Run(s *session) (err error) {
 func (c *rotateCmd) await(s *session, api *client.Client, name string) error {
 	ctx, cancel := context.WithTimeout(s.ctx, time.Duration(c.Timeout))
 	defer cancel()
+	secondChanceUntil := time.Now().Add(min(secondChance, time.Duration(c.Timeout)/2))
 	for pause := 10 * time.Millisecond; ; pause = min(2*pause, 500*time.Millisecond) {
 		plugin, err := api.GetPlugin(ctx, c.Plugin)
 		switch status := plugin.Status; {
@@ -87,6 +96,7 @@ func (c *rotateCmd) await(s *session, api *client.Client, name string) error {
 		case status.NewestCredential == name && status.Code == types.StatusRunning:
 			s.say("plugin/%s is running on %s", c.Plugin, name)
 			return nil
+		case !c.NoCheck && isRejection(status.Code) && time.Now().Before(secondChanceUntil):
 		case status.NewestCredential == name:
 			return hint.Add(trace.Errorf("%s is stored, but %s is %s. %s", name, c.Plugin, status.Code, status.Message),
 				"To undo the rotation, run: plugsafe rm credentials/%s", name)

@@ -66,6 +66,10 @@ func statusToProto(v types.PluginStatus) *pb.PluginStatus {
 		Warning:           v.Warning,
 		LastSync:          timeToProto(v.LastSync),
 		Inventory:         v.Inventory,
+		HeldDeletions:     Map(v.HeldDeletions, heldDeletionToProto),
+		Backlog:           v.Backlog,
+		GivenUp:           v.GivenUp,
+		EventsLost:        timeToProto(v.EventsLost),
 	}
 }
 
@@ -81,6 +85,24 @@ func statusFromProto(v *pb.PluginStatus) types.PluginStatus {
 		Warning:           v.GetWarning(),
 		LastSync:          timeFromProto(v.GetLastSync()),
 		Inventory:         v.GetInventory(),
+		HeldDeletions:     Map(v.GetHeldDeletions(), heldDeletionFromProto),
+		Backlog:           v.GetBacklog(),
+		GivenUp:           v.GetGivenUp(),
+		EventsLost:        timeFromProto(v.GetEventsLost()),
+	}
+}
+
+func heldDeletionToProto(v types.HeldDeletion) *pb.HeldDeletion {
+	return &pb.HeldDeletion{Id: v.ID, Kind: v.Kind, Count: v.Count, Of: v.Of, Until: timeToProto(v.Until)}
+}
+
+func heldDeletionFromProto(v *pb.HeldDeletion) types.HeldDeletion {
+	return types.HeldDeletion{
+		ID:    v.GetId(),
+		Kind:  v.GetKind(),
+		Count: v.GetCount(),
+		Of:    v.GetOf(),
+		Until: timeFromProto(v.GetUntil()),
 	}
 }
 

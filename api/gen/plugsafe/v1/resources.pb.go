@@ -239,6 +239,10 @@ type PluginStatus struct {
 	LastSync          *timestamppb.Timestamp `protobuf:"bytes,8,opt,name=last_sync,json=lastSync,proto3" json:"last_sync,omitempty"`
 	Inventory         map[string]int64       `protobuf:"bytes,9,rep,name=inventory,proto3" json:"inventory,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
 	NewestCredential  string                 `protobuf:"bytes,10,opt,name=newest_credential,json=newestCredential,proto3" json:"newest_credential,omitempty"`
+	HeldDeletions     []*HeldDeletion        `protobuf:"bytes,11,rep,name=held_deletions,json=heldDeletions,proto3" json:"held_deletions,omitempty"`
+	Backlog           int64                  `protobuf:"varint,12,opt,name=backlog,proto3" json:"backlog,omitempty"`
+	GivenUp           int64                  `protobuf:"varint,13,opt,name=given_up,json=givenUp,proto3" json:"given_up,omitempty"`
+	EventsLost        *timestamppb.Timestamp `protobuf:"bytes,14,opt,name=events_lost,json=eventsLost,proto3" json:"events_lost,omitempty"`
 	unknownFields     protoimpl.UnknownFields
 	sizeCache         protoimpl.SizeCache
 }
@@ -343,6 +347,110 @@ func (x *PluginStatus) GetNewestCredential() string {
 	return ""
 }
 
+func (x *PluginStatus) GetHeldDeletions() []*HeldDeletion {
+	if x != nil {
+		return x.HeldDeletions
+	}
+	return nil
+}
+
+func (x *PluginStatus) GetBacklog() int64 {
+	if x != nil {
+		return x.Backlog
+	}
+	return 0
+}
+
+func (x *PluginStatus) GetGivenUp() int64 {
+	if x != nil {
+		return x.GivenUp
+	}
+	return 0
+}
+
+func (x *PluginStatus) GetEventsLost() *timestamppb.Timestamp {
+	if x != nil {
+		return x.EventsLost
+	}
+	return nil
+}
+
+type HeldDeletion struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Id            string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	Kind          string                 `protobuf:"bytes,2,opt,name=kind,proto3" json:"kind,omitempty"`
+	Count         int64                  `protobuf:"varint,3,opt,name=count,proto3" json:"count,omitempty"`
+	Of            int64                  `protobuf:"varint,4,opt,name=of,proto3" json:"of,omitempty"`
+	Until         *timestamppb.Timestamp `protobuf:"bytes,5,opt,name=until,proto3" json:"until,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *HeldDeletion) Reset() {
+	*x = HeldDeletion{}
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *HeldDeletion) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*HeldDeletion) ProtoMessage() {}
+
+func (x *HeldDeletion) ProtoReflect() protoreflect.Message {
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use HeldDeletion.ProtoReflect.Descriptor instead.
+func (*HeldDeletion) Descriptor() ([]byte, []int) {
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *HeldDeletion) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+func (x *HeldDeletion) GetKind() string {
+	if x != nil {
+		return x.Kind
+	}
+	return ""
+}
+
+func (x *HeldDeletion) GetCount() int64 {
+	if x != nil {
+		return x.Count
+	}
+	return 0
+}
+
+func (x *HeldDeletion) GetOf() int64 {
+	if x != nil {
+		return x.Of
+	}
+	return 0
+}
+
+func (x *HeldDeletion) GetUntil() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Until
+	}
+	return nil
+}
+
 // Exactly one of api_token, basic_auth and oauth_client_secret is set. They are not a oneof,
 // which would silently drop one of two.
 type PluginStaticCredentials struct {
@@ -357,7 +465,7 @@ type PluginStaticCredentials struct {
 
 func (x *PluginStaticCredentials) Reset() {
 	*x = PluginStaticCredentials{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[4]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -369,7 +477,7 @@ func (x *PluginStaticCredentials) String() string {
 func (*PluginStaticCredentials) ProtoMessage() {}
 
 func (x *PluginStaticCredentials) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[4]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -382,7 +490,7 @@ func (x *PluginStaticCredentials) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PluginStaticCredentials.ProtoReflect.Descriptor instead.
 func (*PluginStaticCredentials) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{4}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *PluginStaticCredentials) GetMetadata() *Metadata {
@@ -423,7 +531,7 @@ type BasicAuth struct {
 
 func (x *BasicAuth) Reset() {
 	*x = BasicAuth{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[5]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -435,7 +543,7 @@ func (x *BasicAuth) String() string {
 func (*BasicAuth) ProtoMessage() {}
 
 func (x *BasicAuth) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[5]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -448,7 +556,7 @@ func (x *BasicAuth) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BasicAuth.ProtoReflect.Descriptor instead.
 func (*BasicAuth) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{5}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *BasicAuth) GetUsername() string {
@@ -475,7 +583,7 @@ type OAuthClientSecret struct {
 
 func (x *OAuthClientSecret) Reset() {
 	*x = OAuthClientSecret{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[6]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -487,7 +595,7 @@ func (x *OAuthClientSecret) String() string {
 func (*OAuthClientSecret) ProtoMessage() {}
 
 func (x *OAuthClientSecret) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[6]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -500,7 +608,7 @@ func (x *OAuthClientSecret) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OAuthClientSecret.ProtoReflect.Descriptor instead.
 func (*OAuthClientSecret) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{6}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *OAuthClientSecret) GetClientId() string {
@@ -533,7 +641,7 @@ type CredentialInfo struct {
 
 func (x *CredentialInfo) Reset() {
 	*x = CredentialInfo{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[7]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -545,7 +653,7 @@ func (x *CredentialInfo) String() string {
 func (*CredentialInfo) ProtoMessage() {}
 
 func (x *CredentialInfo) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[7]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -558,7 +666,7 @@ func (x *CredentialInfo) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CredentialInfo.ProtoReflect.Descriptor instead.
 func (*CredentialInfo) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{7}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *CredentialInfo) GetMetadata() *Metadata {
@@ -633,7 +741,7 @@ type PluginType struct {
 
 func (x *PluginType) Reset() {
 	*x = PluginType{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[8]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -645,7 +753,7 @@ func (x *PluginType) String() string {
 func (*PluginType) ProtoMessage() {}
 
 func (x *PluginType) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[8]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -658,7 +766,7 @@ func (x *PluginType) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PluginType.ProtoReflect.Descriptor instead.
 func (*PluginType) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{8}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *PluginType) GetName() string {
@@ -734,7 +842,7 @@ type Setting struct {
 
 func (x *Setting) Reset() {
 	*x = Setting{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[9]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -746,7 +854,7 @@ func (x *Setting) String() string {
 func (*Setting) ProtoMessage() {}
 
 func (x *Setting) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[9]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -759,7 +867,7 @@ func (x *Setting) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Setting.ProtoReflect.Descriptor instead.
 func (*Setting) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{9}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Setting) GetName() string {
@@ -837,7 +945,7 @@ type InventoryItem struct {
 
 func (x *InventoryItem) Reset() {
 	*x = InventoryItem{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[10]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -849,7 +957,7 @@ func (x *InventoryItem) String() string {
 func (*InventoryItem) ProtoMessage() {}
 
 func (x *InventoryItem) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[10]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -862,7 +970,7 @@ func (x *InventoryItem) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use InventoryItem.ProtoReflect.Descriptor instead.
 func (*InventoryItem) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{10}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *InventoryItem) GetKind() string {
@@ -915,7 +1023,7 @@ type Event struct {
 
 func (x *Event) Reset() {
 	*x = Event{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[11]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -927,7 +1035,7 @@ func (x *Event) String() string {
 func (*Event) ProtoMessage() {}
 
 func (x *Event) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[11]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -940,7 +1048,7 @@ func (x *Event) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Event.ProtoReflect.Descriptor instead.
 func (*Event) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{11}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Event) GetSequence() int64 {
@@ -1052,7 +1160,7 @@ type WriteOptions struct {
 
 func (x *WriteOptions) Reset() {
 	*x = WriteOptions{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[12]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1064,7 +1172,7 @@ func (x *WriteOptions) String() string {
 func (*WriteOptions) ProtoMessage() {}
 
 func (x *WriteOptions) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[12]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1077,7 +1185,7 @@ func (x *WriteOptions) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WriteOptions.ProtoReflect.Descriptor instead.
 func (*WriteOptions) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{12}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *WriteOptions) GetNoCheck() bool {
@@ -1115,7 +1223,7 @@ type WriteResult struct {
 
 func (x *WriteResult) Reset() {
 	*x = WriteResult{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[13]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1127,7 +1235,7 @@ func (x *WriteResult) String() string {
 func (*WriteResult) ProtoMessage() {}
 
 func (x *WriteResult) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[13]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1140,7 +1248,7 @@ func (x *WriteResult) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WriteResult.ProtoReflect.Descriptor instead.
 func (*WriteResult) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{13}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *WriteResult) GetCreated() bool {
@@ -1195,7 +1303,7 @@ type Page struct {
 
 func (x *Page) Reset() {
 	*x = Page{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[14]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1207,7 +1315,7 @@ func (x *Page) String() string {
 func (*Page) ProtoMessage() {}
 
 func (x *Page) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[14]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1220,7 +1328,7 @@ func (x *Page) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Page.ProtoReflect.Descriptor instead.
 func (*Page) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{14}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Page) GetSize() int32 {
@@ -1249,7 +1357,7 @@ type User struct {
 
 func (x *User) Reset() {
 	*x = User{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[15]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1261,7 +1369,7 @@ func (x *User) String() string {
 func (*User) ProtoMessage() {}
 
 func (x *User) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[15]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1274,7 +1382,7 @@ func (x *User) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use User.ProtoReflect.Descriptor instead.
 func (*User) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{15}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *User) GetName() string {
@@ -1316,7 +1424,7 @@ type Grant struct {
 
 func (x *Grant) Reset() {
 	*x = Grant{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[16]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1328,7 +1436,7 @@ func (x *Grant) String() string {
 func (*Grant) ProtoMessage() {}
 
 func (x *Grant) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[16]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1341,7 +1449,7 @@ func (x *Grant) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Grant.ProtoReflect.Descriptor instead.
 func (*Grant) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{16}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Grant) GetToken() string {
@@ -1379,7 +1487,7 @@ type Identity struct {
 
 func (x *Identity) Reset() {
 	*x = Identity{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[17]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1391,7 +1499,7 @@ func (x *Identity) String() string {
 func (*Identity) ProtoMessage() {}
 
 func (x *Identity) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[17]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1404,7 +1512,7 @@ func (x *Identity) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Identity.ProtoReflect.Descriptor instead.
 func (*Identity) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{17}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Identity) GetName() string {
@@ -1461,7 +1569,7 @@ type DataKey struct {
 
 func (x *DataKey) Reset() {
 	*x = DataKey{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[18]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1473,7 +1581,7 @@ func (x *DataKey) String() string {
 func (*DataKey) ProtoMessage() {}
 
 func (x *DataKey) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[18]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1486,7 +1594,7 @@ func (x *DataKey) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DataKey.ProtoReflect.Descriptor instead.
 func (*DataKey) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{18}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *DataKey) GetId() uint32 {
@@ -1530,7 +1638,7 @@ type StoreStatus struct {
 
 func (x *StoreStatus) Reset() {
 	*x = StoreStatus{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[19]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1542,7 +1650,7 @@ func (x *StoreStatus) String() string {
 func (*StoreStatus) ProtoMessage() {}
 
 func (x *StoreStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[19]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1555,7 +1663,7 @@ func (x *StoreStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StoreStatus.ProtoReflect.Descriptor instead.
 func (*StoreStatus) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{19}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *StoreStatus) GetSizeBytes() int64 {
@@ -1604,7 +1712,7 @@ type FieldError struct {
 
 func (x *FieldError) Reset() {
 	*x = FieldError{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[20]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1616,7 +1724,7 @@ func (x *FieldError) String() string {
 func (*FieldError) ProtoMessage() {}
 
 func (x *FieldError) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[20]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1629,7 +1737,7 @@ func (x *FieldError) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FieldError.ProtoReflect.Descriptor instead.
 func (*FieldError) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{20}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *FieldError) GetField() string {
@@ -1660,7 +1768,7 @@ type VendorError struct {
 
 func (x *VendorError) Reset() {
 	*x = VendorError{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[21]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1672,7 +1780,7 @@ func (x *VendorError) String() string {
 func (*VendorError) ProtoMessage() {}
 
 func (x *VendorError) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[21]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1685,7 +1793,7 @@ func (x *VendorError) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VendorError.ProtoReflect.Descriptor instead.
 func (*VendorError) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{21}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *VendorError) GetReason() string {
@@ -1733,7 +1841,7 @@ type RequestBarred struct {
 
 func (x *RequestBarred) Reset() {
 	*x = RequestBarred{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[22]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1745,7 +1853,7 @@ func (x *RequestBarred) String() string {
 func (*RequestBarred) ProtoMessage() {}
 
 func (x *RequestBarred) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[22]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1758,7 +1866,7 @@ func (x *RequestBarred) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RequestBarred.ProtoReflect.Descriptor instead.
 func (*RequestBarred) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{22}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{23}
 }
 
 var File_plugsafe_v1_resources_proto protoreflect.FileDescriptor
@@ -1789,7 +1897,7 @@ const file_plugsafe_v1_resources_proto_rawDesc = "" +
 	"\x06labels\x18\x01 \x03(\v23.plugsafe.v1.PluginStaticCredentialsRef.LabelsEntryR\x06labels\x1a9\n" +
 	"\vLabelsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xaa\x04\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xde\x05\n" +
 	"\fPluginStatus\x12\x12\n" +
 	"\x04code\x18\x01 \x01(\tR\x04code\x12\x18\n" +
 	"\amessage\x18\x02 \x01(\tR\amessage\x120\n" +
@@ -1803,10 +1911,21 @@ const file_plugsafe_v1_resources_proto_rawDesc = "" +
 	"\tlast_sync\x18\b \x01(\v2\x1a.google.protobuf.TimestampR\blastSync\x12F\n" +
 	"\tinventory\x18\t \x03(\v2(.plugsafe.v1.PluginStatus.InventoryEntryR\tinventory\x12+\n" +
 	"\x11newest_credential\x18\n" +
-	" \x01(\tR\x10newestCredential\x1a<\n" +
+	" \x01(\tR\x10newestCredential\x12@\n" +
+	"\x0eheld_deletions\x18\v \x03(\v2\x19.plugsafe.v1.HeldDeletionR\rheldDeletions\x12\x18\n" +
+	"\abacklog\x18\f \x01(\x03R\abacklog\x12\x19\n" +
+	"\bgiven_up\x18\r \x01(\x03R\agivenUp\x12;\n" +
+	"\vevents_lost\x18\x0e \x01(\v2\x1a.google.protobuf.TimestampR\n" +
+	"eventsLost\x1a<\n" +
 	"\x0eInventoryEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\x03R\x05value:\x028\x01\"\xf5\x01\n" +
+	"\x05value\x18\x02 \x01(\x03R\x05value:\x028\x01\"\x8a\x01\n" +
+	"\fHeldDeletion\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
+	"\x04kind\x18\x02 \x01(\tR\x04kind\x12\x14\n" +
+	"\x05count\x18\x03 \x01(\x03R\x05count\x12\x0e\n" +
+	"\x02of\x18\x04 \x01(\x03R\x02of\x120\n" +
+	"\x05until\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\x05until\"\xf5\x01\n" +
 	"\x17PluginStaticCredentials\x121\n" +
 	"\bmetadata\x18\x01 \x01(\v2\x15.plugsafe.v1.MetadataR\bmetadata\x12 \n" +
 	"\tapi_token\x18\x02 \x01(\tB\x03\x80\x01\x01R\bapiToken\x125\n" +
@@ -1950,76 +2069,80 @@ func file_plugsafe_v1_resources_proto_rawDescGZIP() []byte {
 	return file_plugsafe_v1_resources_proto_rawDescData
 }
 
-var file_plugsafe_v1_resources_proto_msgTypes = make([]protoimpl.MessageInfo, 29)
+var file_plugsafe_v1_resources_proto_msgTypes = make([]protoimpl.MessageInfo, 30)
 var file_plugsafe_v1_resources_proto_goTypes = []any{
 	(*Metadata)(nil),                   // 0: plugsafe.v1.Metadata
 	(*Plugin)(nil),                     // 1: plugsafe.v1.Plugin
 	(*PluginStaticCredentialsRef)(nil), // 2: plugsafe.v1.PluginStaticCredentialsRef
 	(*PluginStatus)(nil),               // 3: plugsafe.v1.PluginStatus
-	(*PluginStaticCredentials)(nil),    // 4: plugsafe.v1.PluginStaticCredentials
-	(*BasicAuth)(nil),                  // 5: plugsafe.v1.BasicAuth
-	(*OAuthClientSecret)(nil),          // 6: plugsafe.v1.OAuthClientSecret
-	(*CredentialInfo)(nil),             // 7: plugsafe.v1.CredentialInfo
-	(*PluginType)(nil),                 // 8: plugsafe.v1.PluginType
-	(*Setting)(nil),                    // 9: plugsafe.v1.Setting
-	(*InventoryItem)(nil),              // 10: plugsafe.v1.InventoryItem
-	(*Event)(nil),                      // 11: plugsafe.v1.Event
-	(*WriteOptions)(nil),               // 12: plugsafe.v1.WriteOptions
-	(*WriteResult)(nil),                // 13: plugsafe.v1.WriteResult
-	(*Page)(nil),                       // 14: plugsafe.v1.Page
-	(*User)(nil),                       // 15: plugsafe.v1.User
-	(*Grant)(nil),                      // 16: plugsafe.v1.Grant
-	(*Identity)(nil),                   // 17: plugsafe.v1.Identity
-	(*DataKey)(nil),                    // 18: plugsafe.v1.DataKey
-	(*StoreStatus)(nil),                // 19: plugsafe.v1.StoreStatus
-	(*FieldError)(nil),                 // 20: plugsafe.v1.FieldError
-	(*VendorError)(nil),                // 21: plugsafe.v1.VendorError
-	(*RequestBarred)(nil),              // 22: plugsafe.v1.RequestBarred
-	nil,                                // 23: plugsafe.v1.Metadata.LabelsEntry
-	nil,                                // 24: plugsafe.v1.Plugin.SettingsEntry
-	nil,                                // 25: plugsafe.v1.PluginStaticCredentialsRef.LabelsEntry
-	nil,                                // 26: plugsafe.v1.PluginStatus.InventoryEntry
-	nil,                                // 27: plugsafe.v1.InventoryItem.AttributesEntry
-	nil,                                // 28: plugsafe.v1.Event.DetailsEntry
-	(*timestamppb.Timestamp)(nil),      // 29: google.protobuf.Timestamp
-	(*durationpb.Duration)(nil),        // 30: google.protobuf.Duration
+	(*HeldDeletion)(nil),               // 4: plugsafe.v1.HeldDeletion
+	(*PluginStaticCredentials)(nil),    // 5: plugsafe.v1.PluginStaticCredentials
+	(*BasicAuth)(nil),                  // 6: plugsafe.v1.BasicAuth
+	(*OAuthClientSecret)(nil),          // 7: plugsafe.v1.OAuthClientSecret
+	(*CredentialInfo)(nil),             // 8: plugsafe.v1.CredentialInfo
+	(*PluginType)(nil),                 // 9: plugsafe.v1.PluginType
+	(*Setting)(nil),                    // 10: plugsafe.v1.Setting
+	(*InventoryItem)(nil),              // 11: plugsafe.v1.InventoryItem
+	(*Event)(nil),                      // 12: plugsafe.v1.Event
+	(*WriteOptions)(nil),               // 13: plugsafe.v1.WriteOptions
+	(*WriteResult)(nil),                // 14: plugsafe.v1.WriteResult
+	(*Page)(nil),                       // 15: plugsafe.v1.Page
+	(*User)(nil),                       // 16: plugsafe.v1.User
+	(*Grant)(nil),                      // 17: plugsafe.v1.Grant
+	(*Identity)(nil),                   // 18: plugsafe.v1.Identity
+	(*DataKey)(nil),                    // 19: plugsafe.v1.DataKey
+	(*StoreStatus)(nil),                // 20: plugsafe.v1.StoreStatus
+	(*FieldError)(nil),                 // 21: plugsafe.v1.FieldError
+	(*VendorError)(nil),                // 22: plugsafe.v1.VendorError
+	(*RequestBarred)(nil),              // 23: plugsafe.v1.RequestBarred
+	nil,                                // 24: plugsafe.v1.Metadata.LabelsEntry
+	nil,                                // 25: plugsafe.v1.Plugin.SettingsEntry
+	nil,                                // 26: plugsafe.v1.PluginStaticCredentialsRef.LabelsEntry
+	nil,                                // 27: plugsafe.v1.PluginStatus.InventoryEntry
+	nil,                                // 28: plugsafe.v1.InventoryItem.AttributesEntry
+	nil,                                // 29: plugsafe.v1.Event.DetailsEntry
+	(*timestamppb.Timestamp)(nil),      // 30: google.protobuf.Timestamp
+	(*durationpb.Duration)(nil),        // 31: google.protobuf.Duration
 }
 var file_plugsafe_v1_resources_proto_depIdxs = []int32{
-	23, // 0: plugsafe.v1.Metadata.labels:type_name -> plugsafe.v1.Metadata.LabelsEntry
-	29, // 1: plugsafe.v1.Metadata.expires:type_name -> google.protobuf.Timestamp
+	24, // 0: plugsafe.v1.Metadata.labels:type_name -> plugsafe.v1.Metadata.LabelsEntry
+	30, // 1: plugsafe.v1.Metadata.expires:type_name -> google.protobuf.Timestamp
 	0,  // 2: plugsafe.v1.Plugin.metadata:type_name -> plugsafe.v1.Metadata
-	24, // 3: plugsafe.v1.Plugin.settings:type_name -> plugsafe.v1.Plugin.SettingsEntry
+	25, // 3: plugsafe.v1.Plugin.settings:type_name -> plugsafe.v1.Plugin.SettingsEntry
 	2,  // 4: plugsafe.v1.Plugin.credentials_ref:type_name -> plugsafe.v1.PluginStaticCredentialsRef
 	3,  // 5: plugsafe.v1.Plugin.status:type_name -> plugsafe.v1.PluginStatus
-	25, // 6: plugsafe.v1.PluginStaticCredentialsRef.labels:type_name -> plugsafe.v1.PluginStaticCredentialsRef.LabelsEntry
-	29, // 7: plugsafe.v1.PluginStatus.since:type_name -> google.protobuf.Timestamp
-	29, // 8: plugsafe.v1.PluginStatus.credential_created:type_name -> google.protobuf.Timestamp
-	29, // 9: plugsafe.v1.PluginStatus.credential_expires:type_name -> google.protobuf.Timestamp
-	29, // 10: plugsafe.v1.PluginStatus.last_sync:type_name -> google.protobuf.Timestamp
-	26, // 11: plugsafe.v1.PluginStatus.inventory:type_name -> plugsafe.v1.PluginStatus.InventoryEntry
-	0,  // 12: plugsafe.v1.PluginStaticCredentials.metadata:type_name -> plugsafe.v1.Metadata
-	5,  // 13: plugsafe.v1.PluginStaticCredentials.basic_auth:type_name -> plugsafe.v1.BasicAuth
-	6,  // 14: plugsafe.v1.PluginStaticCredentials.oauth_client_secret:type_name -> plugsafe.v1.OAuthClientSecret
-	0,  // 15: plugsafe.v1.CredentialInfo.metadata:type_name -> plugsafe.v1.Metadata
-	29, // 16: plugsafe.v1.CredentialInfo.created:type_name -> google.protobuf.Timestamp
-	30, // 17: plugsafe.v1.CredentialInfo.retire_after:type_name -> google.protobuf.Duration
-	9,  // 18: plugsafe.v1.PluginType.settings:type_name -> plugsafe.v1.Setting
-	27, // 19: plugsafe.v1.InventoryItem.attributes:type_name -> plugsafe.v1.InventoryItem.AttributesEntry
-	29, // 20: plugsafe.v1.Event.time:type_name -> google.protobuf.Timestamp
-	28, // 21: plugsafe.v1.Event.details:type_name -> plugsafe.v1.Event.DetailsEntry
-	30, // 22: plugsafe.v1.WriteOptions.retire_after:type_name -> google.protobuf.Duration
-	29, // 23: plugsafe.v1.User.created:type_name -> google.protobuf.Timestamp
-	29, // 24: plugsafe.v1.Grant.expires:type_name -> google.protobuf.Timestamp
-	15, // 25: plugsafe.v1.Grant.user:type_name -> plugsafe.v1.User
-	29, // 26: plugsafe.v1.Identity.issued:type_name -> google.protobuf.Timestamp
-	29, // 27: plugsafe.v1.Identity.expires:type_name -> google.protobuf.Timestamp
-	29, // 28: plugsafe.v1.DataKey.created:type_name -> google.protobuf.Timestamp
-	30, // 29: plugsafe.v1.VendorError.retry_after:type_name -> google.protobuf.Duration
-	30, // [30:30] is the sub-list for method output_type
-	30, // [30:30] is the sub-list for method input_type
-	30, // [30:30] is the sub-list for extension type_name
-	30, // [30:30] is the sub-list for extension extendee
-	0,  // [0:30] is the sub-list for field type_name
+	26, // 6: plugsafe.v1.PluginStaticCredentialsRef.labels:type_name -> plugsafe.v1.PluginStaticCredentialsRef.LabelsEntry
+	30, // 7: plugsafe.v1.PluginStatus.since:type_name -> google.protobuf.Timestamp
+	30, // 8: plugsafe.v1.PluginStatus.credential_created:type_name -> google.protobuf.Timestamp
+	30, // 9: plugsafe.v1.PluginStatus.credential_expires:type_name -> google.protobuf.Timestamp
+	30, // 10: plugsafe.v1.PluginStatus.last_sync:type_name -> google.protobuf.Timestamp
+	27, // 11: plugsafe.v1.PluginStatus.inventory:type_name -> plugsafe.v1.PluginStatus.InventoryEntry
+	4,  // 12: plugsafe.v1.PluginStatus.held_deletions:type_name -> plugsafe.v1.HeldDeletion
+	30, // 13: plugsafe.v1.PluginStatus.events_lost:type_name -> google.protobuf.Timestamp
+	30, // 14: plugsafe.v1.HeldDeletion.until:type_name -> google.protobuf.Timestamp
+	0,  // 15: plugsafe.v1.PluginStaticCredentials.metadata:type_name -> plugsafe.v1.Metadata
+	6,  // 16: plugsafe.v1.PluginStaticCredentials.basic_auth:type_name -> plugsafe.v1.BasicAuth
+	7,  // 17: plugsafe.v1.PluginStaticCredentials.oauth_client_secret:type_name -> plugsafe.v1.OAuthClientSecret
+	0,  // 18: plugsafe.v1.CredentialInfo.metadata:type_name -> plugsafe.v1.Metadata
+	30, // 19: plugsafe.v1.CredentialInfo.created:type_name -> google.protobuf.Timestamp
+	31, // 20: plugsafe.v1.CredentialInfo.retire_after:type_name -> google.protobuf.Duration
+	10, // 21: plugsafe.v1.PluginType.settings:type_name -> plugsafe.v1.Setting
+	28, // 22: plugsafe.v1.InventoryItem.attributes:type_name -> plugsafe.v1.InventoryItem.AttributesEntry
+	30, // 23: plugsafe.v1.Event.time:type_name -> google.protobuf.Timestamp
+	29, // 24: plugsafe.v1.Event.details:type_name -> plugsafe.v1.Event.DetailsEntry
+	31, // 25: plugsafe.v1.WriteOptions.retire_after:type_name -> google.protobuf.Duration
+	30, // 26: plugsafe.v1.User.created:type_name -> google.protobuf.Timestamp
+	30, // 27: plugsafe.v1.Grant.expires:type_name -> google.protobuf.Timestamp
+	16, // 28: plugsafe.v1.Grant.user:type_name -> plugsafe.v1.User
+	30, // 29: plugsafe.v1.Identity.issued:type_name -> google.protobuf.Timestamp
+	30, // 30: plugsafe.v1.Identity.expires:type_name -> google.protobuf.Timestamp
+	30, // 31: plugsafe.v1.DataKey.created:type_name -> google.protobuf.Timestamp
+	31, // 32: plugsafe.v1.VendorError.retry_after:type_name -> google.protobuf.Duration
+	33, // [33:33] is the sub-list for method output_type
+	33, // [33:33] is the sub-list for method input_type
+	33, // [33:33] is the sub-list for extension type_name
+	33, // [33:33] is the sub-list for extension extendee
+	0,  // [0:33] is the sub-list for field type_name
 }
 
 func init() { file_plugsafe_v1_resources_proto_init() }
@@ -2033,7 +2156,7 @@ func file_plugsafe_v1_resources_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_plugsafe_v1_resources_proto_rawDesc), len(file_plugsafe_v1_resources_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   29,
+			NumMessages:   30,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

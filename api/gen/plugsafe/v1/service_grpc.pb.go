@@ -61,7 +61,7 @@ const (
 //
 // For semantics around ctx use and closing/ending streaming RPCs, please refer to https://pkg.go.dev/google.golang.org/grpc/?tab=doc#ClientConn.NewStream.
 //
-// AuthService is the whole API. A call may carry this metadata:
+// AuthService is the API, but for the calls in control.proto. A call may carry this metadata:
 //
 //	plugsafe-request-id   a random ID; a write that is repeated with it is applied once
 //	plugsafe-retry        set on a repeat, so that a refusal also bars the other attempts (see RequestBarred)
@@ -541,7 +541,7 @@ func (c *authServiceClient) RecoverStore(ctx context.Context, in *RecoverStoreRe
 // All implementations must embed UnimplementedAuthServiceServer
 // for forward compatibility.
 //
-// AuthService is the whole API. A call may carry this metadata:
+// AuthService is the API, but for the calls in control.proto. A call may carry this metadata:
 //
 //	plugsafe-request-id   a random ID; a write that is repeated with it is applied once
 //	plugsafe-retry        set on a repeat, so that a refusal also bars the other attempts (see RequestBarred)
