@@ -27,8 +27,8 @@ func Type() plugins.Type {
 			CredentialHelp: "Use the token of a bot that may send messages in the channel.",
 		},
 		Check: func(ctx context.Context, env *plugins.Env) error {
-			_, _, err := plugins.Get[struct{}](ctx, api(env), env.Settings["api_endpoint"]+"/users/@me")
-			return err
+			bot, _, err := plugins.Get[object](ctx, api(env), env.Settings["api_endpoint"]+"/users/@me")
+			return requireID(env, bot, err)
 		},
 		Run: run,
 	}
@@ -44,9 +44,20 @@ func run(ctx context.Context, env *plugins.Env) error {
 	return plugins.Notify(ctx, env, time.Second, func(ctx context.Context, event types.Event) error {
 		// As code and with no mentions allowed, users' text stays text.
 		text := "`" + strings.ReplaceAll(events.Summary(event, 1990), "`", "'") + "`"
-		_, err := plugins.Post[struct{}](ctx, api(env), url, message{text, map[string][]string{"parse": {}}})
-		return err
+		posted, err := plugins.Post[object](ctx, api(env), url, message{text, map[string][]string{"parse": {}}})
+		return requireID(env, posted, err)
 	})
+}
+
+// object is a user or a message.
+type object struct{ ID string }
+
+// requireID takes only the reply that Discord documents for a success.
+func requireID(env *plugins.Env, reply object, err error) error {
+	if err == nil && reply.ID == "" {
+		return api(env).Malformed()
+	}
+	return err
 }
 
 func api(env *plugins.Env) *plugins.API {

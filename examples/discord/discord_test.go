@@ -21,6 +21,7 @@ func TestConformance(t *testing.T) {
 		Vendor:     newVendor("good"), // An http.Handler that accepts this token alone.
 		Settings:   settings,
 		Credential: types.Credential{APIToken: types.NewSecret("good")},
+		Strict:     true,
 	})
 }
 

@@ -2,6 +2,7 @@ package discord_test
 
 import (
 	"encoding/json"
+	"io"
 	"net/http"
 	"strings"
 	"sync"
@@ -30,12 +31,14 @@ func (v *vendor) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	case !strings.HasPrefix(r.UserAgent(), "DiscordBot ("):
 		w.WriteHeader(http.StatusForbidden)
 	case r.URL.Path == "/users/@me":
+		_, _ = io.WriteString(w, `{"id": "1"}`)
 	case r.URL.Path != "/channels/42/messages":
 		w.WriteHeader(http.StatusNotFound)
 	case json.NewDecoder(r.Body).Decode(&message) != nil || len(message.Content) > 2000:
 		w.WriteHeader(http.StatusBadRequest)
 	default:
 		v.posts.Store(message.Content, true)
+		_, _ = io.WriteString(w, `{"id": "2"}`)
 	}
 }
 

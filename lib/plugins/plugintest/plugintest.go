@@ -6,6 +6,7 @@ import (
 	"crypto/rand"
 	"net/http"
 	"net/http/httptest"
+	"slices"
 	"testing"
 
 	"github.com/plugsafe/plugsafe/api/types"
@@ -22,12 +23,24 @@ type Config struct {
 	Settings func(url string) map[string]string
 	// Credential is one that Vendor accepts.
 	Credential types.Credential
+
+	// Strict adds the rules for vendors and gateways that misbehave: a web page or
+	// "{}" in place of a reply, a 400 for everything, dropped connections, and lists
+	// that are empty, have no IDs or never end. Set it for every new type.
+	Strict bool
+	// StatusIsSuccess exempts from the rule on "{}" a vendor that documents no
+	// more for a success than its status.
+	StatusIsSuccess bool
 }
 
 // Run runs the suite as subtests of t. It dials nothing but its own loopback server.
 func Run(t *testing.T, cfg Config) {
 	t.Helper()
-	for _, rule := range rules {
+	chosen := rules
+	if cfg.Strict {
+		chosen = slices.Concat(rules, strictRules)
+	}
+	for _, rule := range chosen {
 		t.Run(rule.name, func(t *testing.T) {
 			if err := rule.check(cfg); err != nil {
 				t.Error(err)
@@ -36,10 +49,12 @@ func Run(t *testing.T, cfg Config) {
 	}
 }
 
-var rules = []struct {
+type rule struct {
 	name  string
 	check func(Config) error
-}{
+}
+
+var rules = []rule{
 	{"SettingsRoundTrip", settingsRoundTrip},
 	{"WorksWithAGoodCredential", worksWithAGoodCredential},
 	{"RejectionIsReported", rejectionIsReported},

@@ -13,6 +13,8 @@ import (
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/plugins/egress"
+	"github.com/plugsafe/plugsafe/internal/plugins/link"
+	"github.com/plugsafe/plugsafe/internal/store/listing"
 	"github.com/plugsafe/plugsafe/lib/events"
 	"github.com/plugsafe/plugsafe/lib/plugins"
 )
@@ -29,12 +31,16 @@ var errNotStopped = errors.New("it did not return within three seconds of its co
 // trial calls a type as the server does, but without scrubbing what comes back.
 type trial struct {
 	typ       plugins.Type
+	strict    bool
 	env       plugins.Env
 	clock     *clockwork.FakeClock
 	transport *egress.Transport
 
 	mu  sync.Mutex
 	log bytes.Buffer
+	// synced means that Run has stored an inventory of so many items.
+	synced bool
+	items  int
 }
 
 func newTrial(cfg Config, url string, credential types.Credential) (*trial, error) {
@@ -44,6 +50,7 @@ func newTrial(cfg Config, url string, credential types.Credential) (*trial, erro
 	}
 	t := &trial{
 		typ:       cfg.Type,
+		strict:    cfg.Strict,
 		clock:     clockwork.NewFakeClockAt(time.Now()),
 		transport: egress.New(plugins.NetworkLoopbackOnly),
 	}
@@ -54,6 +61,9 @@ func newTrial(cfg Config, url string, credential types.Credential) (*trial, erro
 		Name: "conformance", Settings: settings, Clock: t.clock, Log: log,
 		HTTP:       t.transport.Client(egress.Origins(&cfg.Type.PluginType, settings)),
 		Credential: func(context.Context) (types.Credential, error) { return credential, nil },
+	}
+	if !cfg.Strict {
+		t.env.Link.Precedent = new(link.Precedent) // Its stand-in may answer with web pages.
 	}
 	return t, nil
 }
@@ -71,6 +81,27 @@ func (t *trial) logged() string {
 	return t.log.String()
 }
 
+// store refuses what the server would, if the suite is strict.
+func (t *trial) store(items []types.InventoryItem) error {
+	var found listing.Listing
+	for _, item := range items {
+		if err := found.Add(item); err != nil && t.strict {
+			return err
+		}
+	}
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.synced = true
+	t.items = len(items)
+	return nil
+}
+
+func (t *trial) inventory() (synced bool, items int) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.synced, t.items
+}
+
 func (t *trial) check(ctx context.Context) error {
 	env := t.env
 	return t.call(ctx, func(ctx context.Context) error { return t.typ.Check(ctx, &env) })
@@ -82,7 +113,10 @@ func (t *trial) run(ctx context.Context) error {
 	defer enough()
 	env := t.env
 	env.Running, env.Healthy = true, enough
-	env.ReplaceInventory = func(context.Context, []types.InventoryItem) error {
+	env.ReplaceInventory = func(_ context.Context, items []types.InventoryItem) error {
+		if err := t.store(items); err != nil {
+			return err
+		}
 		enough()
 		return nil
 	}
@@ -94,7 +128,8 @@ func (t *trial) run(ctx context.Context) error {
 			Plugin:  "example",
 			Success: true,
 		}
-		if err := deliver(ctx, events.Stamp(event, t.clock.Now())); err != nil {
+		err := deliver(ctx, events.Stamp(event, t.clock.Now()))
+		if err != nil && !errors.Is(err, plugins.ErrNoProof) {
 			return err
 		}
 		enough()
