@@ -10,7 +10,7 @@ VERSION   ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo de
 BUILD     := CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X github.com/plugsafe/plugsafe/internal/binary/cli.version=$(VERSION)'
 PLATFORMS := linux-amd64 linux-arm64 darwin-amd64 darwin-arm64
 
-.PHONY: build run demo test test-etcd faults soak fuzz bench lint generate dist compat
+.PHONY: build run demo test test-etcd faults memory soak fuzz bench lint generate dist compat
 
 build:
 	$(BUILD) -o bin/plugsafe ./cmd/plugsafe
@@ -37,6 +37,9 @@ SEED ?= 1
 faults:
 	go test -tags faults -count=1 -v -timeout 15m ./integration/faults -seed $(SEED)
 
+memory:
+	go test -tags memory -count=1 -v -timeout 15m ./integration/memory
+
 soak:
 	go test -tags faults -count=1 -v -timeout 3h ./integration/faults -run TestFaults -faults 200 -seed $(SEED)
 
@@ -49,7 +52,7 @@ bench:
 	go run ./internal/testonly/cmd/bench $(FLAGS)
 
 lint: $(GOLANGCI_LINT) $(BUF)
-	go vet -tags faults ./...
+	go vet -tags faults,memory ./...
 	$(GOLANGCI_LINT) run ./...
 	cd examples && go vet ./... && $(GOLANGCI_LINT) run ./...
 	$(BUF) lint

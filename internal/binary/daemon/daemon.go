@@ -93,6 +93,7 @@ func (p *process) start(ctx context.Context) error {
 		}
 	}
 	if p.Auth {
+		go limitGarbage(ctx)
 		if err := p.startAuth(ctx); err != nil {
 			return trace.Wrap(err)
 		}
