@@ -12,6 +12,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"strconv"
 	"strings"
 	"syscall"
 	"time"
@@ -19,6 +20,7 @@ import (
 	"github.com/rogpeppe/go-internal/testscript"
 
 	"github.com/plugsafe/plugsafe/internal/testonly/etcdtest"
+	"github.com/plugsafe/plugsafe/internal/testonly/standin"
 	"github.com/plugsafe/plugsafe/internal/testonly/testkit"
 )
 
@@ -83,9 +85,21 @@ func until(ts *testscript.TestScript, _ bool, args []string) {
 	await(ts, matches, pattern.String)
 }
 
-// vendor TYPE down|up
+// vendor TYPE down|up | users N
 func vendor(ts *testscript.TestScript, _ bool, args []string) {
-	state(ts).vendors[args[0]].SetDown(args[1] == "down")
+	v := state(ts).vendors[args[0]]
+	if args[1] != "users" {
+		v.SetDown(args[1] == "down")
+		return
+	}
+	n, err := strconv.Atoi(args[2])
+	ts.Check(err)
+	users := make([]string, n)
+	for i := range users {
+		users[i] = fmt.Sprintf(`{"id": "%d"}`, i)
+	}
+	listsUsers := func(r *http.Request) bool { return strings.HasSuffix(r.URL.Path, "/users") }
+	v.Intercept(listsUsers, standin.Answer(http.StatusOK, `{"value": [`+strings.Join(users, ",")+`]}`))
 }
 
 // fetch URL prints the status and the body. It trusts ca.pem if there is one.

@@ -15,6 +15,7 @@ import (
 	"github.com/plugsafe/plugsafe/internal/binary/datadir"
 	"github.com/plugsafe/plugsafe/internal/store/embedded"
 	"github.com/plugsafe/plugsafe/internal/store/keyring"
+	"github.com/plugsafe/plugsafe/internal/store/layout"
 	"github.com/plugsafe/plugsafe/lib/auth"
 	"github.com/plugsafe/plugsafe/lib/authtest"
 	"github.com/plugsafe/plugsafe/lib/services"
@@ -54,6 +55,10 @@ func requireFormat1Contents(t *testing.T, dir datadir.Dir) {
 	t.Cleanup(etcd.Close)
 	// The plugins' stand-ins are long gone, so they must not run.
 	s := authtest.New(t, auth.Config{Etcd: etcd.Client, RootKey: key, Types: builtin.Types(), DisableManager: true})
+
+	format, err := etcd.Client.Get(ctx, layout.DefaultPrefix+layout.Format)
+	require.NoError(t, err)
+	require.Equal(t, layout.Version, string(format.Kvs[0].Value), "an older server must not start on it again")
 
 	for name, want := range map[string]types.Credential{
 		"z-older": {APIToken: types.NewSecret("older token")},
@@ -107,6 +112,7 @@ func requireFormat1Runs(t *testing.T, cfg local.Config) {
 		defer done()
 		okta, err := term.Plugins.GetPlugin(ctx, "okta")
 		require.NoError(t, err)
+		require.True(t, okta.FromFormat1)
 		credential, err := term.Credentials.OpenCredential(ctx, by, okta, "a-newer", "")
 		require.NoError(t, err)
 		secret, err := credential.Read(ctx)

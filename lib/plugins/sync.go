@@ -59,9 +59,6 @@ func repeatSync(ctx context.Context, env *Env, sync func() error) error {
 		return trace.BadParameter("a type that calls Sync needs SyncIntervalSetting among its settings")
 	}
 	for {
-		if inventory := env.Link.Inventory; inventory != nil {
-			inventory.Begin()
-		}
 		if err := sync(); err != nil {
 			return trace.Wrap(err)
 		}

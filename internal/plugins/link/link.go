@@ -20,8 +20,6 @@ type Link struct {
 
 // Inventory is that of a running plugin.
 type Inventory interface {
-	// Begin says that a sync is under way, whose outcome the status is to wait for.
-	Begin()
 	// Stored yields the stored items of one kind. An error is the last thing it yields.
 	Stored(ctx context.Context, kind string) iter.Seq2[types.InventoryItem, error]
 	// Replace stores a complete sync.

@@ -1,12 +1,15 @@
 package testkit
 
 import (
+	"strings"
 	"time"
 
 	"github.com/stretchr/testify/require"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/store/layout"
 	"github.com/plugsafe/plugsafe/internal/testonly/standin"
+	"github.com/plugsafe/plugsafe/lib/events"
 )
 
 // News is the type of the events that [World.Announce] emits.
@@ -38,7 +41,9 @@ func (w *World) AwaitReceived(vendor *standin.Vendor, want ...string) {
 }
 
 // AwaitStatus waits, as Eventually does, for a status that is as wanted, and returns it.
-func (w *World) AwaitStatus(step time.Duration, plugin string, wanted func(types.PluginStatus) bool) types.PluginStatus {
+func (w *World) AwaitStatus(
+	step time.Duration, plugin string, wanted func(types.PluginStatus) bool,
+) types.PluginStatus {
 	w.t.Helper()
 	var status types.PluginStatus
 	defer func() {
@@ -51,4 +56,28 @@ func (w *World) AwaitStatus(step time.Duration, plugin string, wanted func(types
 		return wanted(status)
 	})
 	return status
+}
+
+// AsFormat1 makes a stored plugin look as if the first release had written it.
+func (w *World) AsFormat1(plugin string) {
+	w.t.Helper()
+	key := layout.Plugins + plugin
+	mark := `,"format":"` + layout.Version + `"`
+	record := w.Raw(key)[key]
+	require.Contains(w.t, record, mark)
+	w.PutRaw(key, strings.Replace(record, mark, "", 1))
+}
+
+// Statuses returns the codes that a plugin has had.
+func (w *World) Statuses(plugin string) (codes []string) {
+	for _, event := range w.Events(types.EventQuery{Plugin: plugin, Type: events.PluginStatus}) {
+		codes = append(codes, event.Details["status"])
+	}
+	return codes
+}
+
+// Pass advances the clock by d, in steps that goroutines get to see.
+func (w *World) Pass(d, step time.Duration) {
+	until := w.Clock.Now().Add(d)
+	w.Eventually(step, func() bool { return !w.Clock.Now().Before(until) })
 }

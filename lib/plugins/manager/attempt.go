@@ -3,7 +3,6 @@ package manager
 import (
 	"context"
 	"errors"
-	"sync/atomic"
 	"time"
 
 	"github.com/gravitational/trace"
@@ -27,8 +26,6 @@ type attempt struct {
 	done      chan struct{}
 	outbox    *outbox
 	precedent *link.Precedent
-	// busy is true during a sync or a delivery.
-	busy atomic.Bool
 	evidence
 }
 

@@ -60,7 +60,9 @@ func planDeletions(kinds map[string]services.KindDiff, before stock, accepted []
 
 // largeDeletion returns the hold that goes on if this sync misses the same items
 // as the last one, and otherwise a new one.
-func largeDeletion(kind string, diff services.KindDiff, before stock, now time.Time) (_ types.HeldDeletion, isLarge bool) {
+func largeDeletion(
+	kind string, diff services.KindDiff, before stock, now time.Time,
+) (_ types.HeldDeletion, isLarge bool) {
 	// What was added by a sync that was held, or cut short, makes no deletion smaller.
 	of := diff.Stored
 	earlier, wasHeld := heldOfKind(before.held, kind)

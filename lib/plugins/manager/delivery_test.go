@@ -164,7 +164,7 @@ func TestSlacksRotatingTokensAreRenewedEvenDuringShutdown(t *testing.T) {
 	w.Start()
 	w.Eventually(time.Second, func() bool { return strings.Contains(fmt.Sprint(w.Slack.Received()), "okta2") })
 	w.Slack.Update(func() { require.Equal(t, 2, w.Slack.Refreshes) })
-	require.Equal(t, []string{"running"}, statuses(w, "slack"))
+	require.Equal(t, []string{"running"}, w.Statuses("slack"))
 }
 
 func TestARevokedInstallationIsConnectedAgain(t *testing.T) {

@@ -36,6 +36,9 @@
 //	running   The check has passed                running, or       The run fails, or another
 //	                                              degraded on an    credential is wanted
 //	                                              older match
+//	          The same, but the latest delivery   error             The vendor accepts an event
+//	          was refused, or the check was and
+//	          nothing has worked yet
 //	rejected  The vendor has rejected every       unauthorized      A probe ends in anything
 //	          match                                                 but a rejection
 //
@@ -44,14 +47,23 @@
 // leads back to waiting. An edit or a rotation leads to checking at once, and a
 // deletion or the end of the term ends the supervisor.
 //
-// A run that failed keeps its bad status through the next check, until it has done
-// some work or has lasted five minutes. Otherwise the status would flap.
+// A check that passes does not show that the work gets done. So a run that failed
+// keeps its bad status through the next check, a restart included, until it has done
+// some work. A type that reports none is believed after five minutes.
 //
 // Probes have two uses. Rejected credentials that are newer than the wanted one are
 // probed at growing intervals, and get another chance if they pass. And a credential
 // that is to retire older ones is probed once more before it does.
 //
 // What attempts have reported is lost in a restart, so a plugin then starts on its
-// newest match again. The time that a credential has worked, and the expiry warnings
-// that were sent, are stored.
+// newest match again. [services.Progress] is what is stored.
+//
+// # Nothing is destroyed on weak evidence
+//
+// These rules are here, and not in the types, so that every type has them:
+//
+//	hold.go       when an event that the vendor refuses is given up
+//	backlog.go    how many events wait, and whether pruning has taken any
+//	deletions.go  when a sync may delete most of an inventory
+//	incident.go   when trouble has lasted long enough to page someone
 package manager

@@ -165,8 +165,6 @@ func (f *follower) try(ctx context.Context, event types.Event) (reply, error) {
 	if f.outbox.activate() {
 		f.attempt.mailbox.post(mail{})
 	}
-	f.attempt.busy.Store(true)
-	defer f.attempt.busy.Store(false)
 
 	var r reply
 	err := f.instance.Call(ctx, func(ctx context.Context, _ *plugins.Env) error {
@@ -177,8 +175,9 @@ func (f *follower) try(ctx context.Context, event types.Event) (reply, error) {
 		}
 		return err
 	})
-	if r.refusal = asRefusal(err); r.refusal != nil {
-		return r, nil
+	r.refusal = asRefusal(err)
+	if r.refusal == nil {
+		return r, trace.Wrap(err)
 	}
-	return r, trace.Wrap(err)
+	return r, nil
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/lib/events"
+	"github.com/plugsafe/plugsafe/lib/plugins"
 )
 
 // retriesAtOnce is how many refusals end a round of retries. The next round goes on from there.
@@ -61,7 +62,7 @@ func (f *fleet) isAboutDeliveries(event types.Event) bool {
 		return event.Type == events.DeliveryDropped
 	}
 	typ, _ := f.registry.Get(event.PluginType)
-	return deliversEvents(typ)
+	return hasSetting(typ, plugins.EventsSetting())
 }
 
 func (f *follower) holdBack(ctx context.Context, event types.Event, refusal *types.VendorError) error {

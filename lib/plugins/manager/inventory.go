@@ -31,8 +31,6 @@ type inventory struct {
 	last stock
 }
 
-func (i *inventory) Begin() { i.attempt.busy.Store(true) }
-
 func (i *inventory) Stored(ctx context.Context, kind string) iter.Seq2[types.InventoryItem, error] {
 	access := i.attempt.access
 	return access.fleet.store.State.StoredItems(ctx, access.view.plugin, kind)
@@ -70,7 +68,6 @@ func (i *inventory) Replace(ctx context.Context, found *listing.Listing) error {
 	}
 	i.mu.Lock()
 	defer i.mu.Unlock()
-	defer i.attempt.busy.Store(false)
 	err := i.replace(ctx, found)
 	if errors.Is(err, services.ErrStale) {
 		return trace.Wrap(errStopped)

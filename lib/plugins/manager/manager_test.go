@@ -46,21 +46,8 @@ func customRequest(name, secret string) types.PluginRequest {
 	}
 }
 
-func statuses(w *testkit.World, plugin string) (codes []string) {
-	for _, event := range w.Events(types.EventQuery{Plugin: plugin, Type: events.PluginStatus}) {
-		codes = append(codes, event.Details["status"])
-	}
-	return codes
-}
-
 func starts(w *testkit.World, plugin string) []types.Event {
 	return w.Events(types.EventQuery{Plugin: plugin, Type: events.CredentialsRead})
-}
-
-// pass advances the clock by d, in steps that goroutines get to see.
-func pass(w *testkit.World, d, step time.Duration) {
-	until := w.Clock.Now().Add(d)
-	w.Eventually(step, func() bool { return !w.Clock.Now().Before(until) })
 }
 
 func TestStartUpRunsEveryPluginOnItsNewestMatch(t *testing.T) {
@@ -84,7 +71,7 @@ func TestStartUpRunsEveryPluginOnItsNewestMatch(t *testing.T) {
 	w.Start()
 	w.Eventually(0, func() bool { return len(starts(w, "okta")) == 2 })
 	w.Inventory(time.Second, "okta", w.Clock.Now())
-	require.Equal(t, []string{"running"}, statuses(w, "okta"), "a restart changes no status")
+	require.Equal(t, []string{"running"}, w.Statuses("okta"), "a restart changes no status")
 }
 
 func TestTheLaterCommitWinsWhateverTheClockAndTheNames(t *testing.T) {
@@ -171,7 +158,7 @@ func TestFailuresBackOffWithJitterAndDoNotFlap(t *testing.T) {
 
 	broken.Store(false)
 	w.WaitForStatus(10*time.Second, "p0", types.StatusRunning, "")
-	require.Len(t, slices.DeleteFunc(statuses(w, "p0"), func(code string) bool { return code != "error" }), 1)
+	require.Len(t, slices.DeleteFunc(w.Statuses("p0"), func(code string) bool { return code != "error" }), 1)
 }
 
 func TestAPanicIsContainedAndSecretsAreScrubbed(t *testing.T) {

@@ -37,7 +37,8 @@ func (m *model) status() (types.StatusCode, string) {
 	return types.StatusUnauthorized, ""
 }
 
-func TestTheSystemFollowsItsModel(t *testing.T) {
+// seedRapid makes the property tests quick and repeatable, unless the command line says otherwise.
+func seedRapid(t *testing.T) {
 	given := map[string]bool{}
 	flag.Visit(func(f *flag.Flag) { given[f.Name] = true })
 	for name, value := range map[string]string{
@@ -50,6 +51,10 @@ func TestTheSystemFollowsItsModel(t *testing.T) {
 			require.NoError(t, flag.Set(name, value))
 		}
 	}
+}
+
+func TestTheSystemFollowsItsModel(t *testing.T) {
+	seedRapid(t)
 	w, ctx, serial := testkit.New(t), t.Context(), 0
 	const plugin = "okta"
 

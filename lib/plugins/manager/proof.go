@@ -31,10 +31,13 @@ func isWorking(code types.StatusCode) bool {
 // isRunning reports whether the active attempt is past its check.
 func (s *supervisor) isRunning() bool { return s.active != nil && !s.active.checked.IsZero() }
 
-// runHasLasted stands in for a report of work. It never holds during a sync or a
-// delivery, whose outcome is still to come.
+// runHasLasted stands in for a report of work, unless the first one is still to come.
 func (s *supervisor) runHasLasted() bool {
-	return s.alarm.dueOrWakeAt(s.active.checked.Add(provenAfter)) && !s.active.busy.Load()
+	reportsWork := s.view.syncs || s.view.deliversEvents
+	if reportsWork && !s.active.heard {
+		return false
+	}
+	return s.alarm.dueOrWakeAt(s.active.checked.Add(provenAfter))
 }
 
 // forgiveIfRunHasLasted clears the last failure of a plugin that reports no work.

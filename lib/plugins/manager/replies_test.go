@@ -62,9 +62,9 @@ func TestAnEventIsHeldUntilTheDocumentedReplyComes(t *testing.T) {
 				w.WaitForStatus(0, vendor.Type, types.StatusError, "")
 			}
 			w.Start()
-			pass(w, time.Hour, time.Minute)
+			w.Pass(time.Hour, time.Minute)
 			for _, vendor := range vendors {
-				require.Equal(t, []string{"running", "error"}, statuses(w, vendor.Type), vendor.Type)
+				require.Equal(t, []string{"running", "error"}, w.Statuses(vendor.Type), vendor.Type)
 				vendor.Intercept(nil, nil)
 			}
 			for _, vendor := range vendors {

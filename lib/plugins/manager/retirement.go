@@ -66,8 +66,7 @@ func (s *supervisor) countWork(progress services.Progress, code types.StatusCode
 		progress = restartCount(progress, successor.job.sequence)
 	}
 	now := s.fleet.clock.Now().UTC()
-	answeredWithPages, _ := s.precedent.State()
-	working := code == types.StatusRunning && answeredWithPages == ""
+	working := code == types.StatusRunning && !s.workIsInDoubt()
 	counting := !progress.WorkingSince.IsZero()
 	switch {
 	case working && !counting:
@@ -77,6 +76,13 @@ func (s *supervisor) countWork(progress services.Progress, code types.StatusCode
 		progress.WorkingSince = time.Time{}
 	}
 	return progress
+}
+
+// workIsInDoubt holds while the plugin runs as a wrong credential would too: its
+// vendor answers with web pages, or lists far fewer items than before.
+func (s *supervisor) workIsInDoubt() bool {
+	pages, _ := s.precedent.State()
+	return pages != "" || len(s.stock.held) > 0
 }
 
 func restartCount(progress services.Progress, sequence int64) services.Progress {

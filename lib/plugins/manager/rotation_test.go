@@ -57,8 +57,8 @@ func TestAHundredRotationsUnderLoadLeaveNoGap(t *testing.T) {
 	for i, name := range delivered {
 		require.Equal(t, fmt.Sprint(i), name)
 	}
-	require.Equal(t, []string{"running"}, statuses(w, "okta"))
-	require.Equal(t, []string{"running"}, statuses(w, "hook"))
+	require.Equal(t, []string{"running"}, w.Statuses("okta"))
+	require.Equal(t, []string{"running"}, w.Statuses("hook"))
 }
 
 func TestRejectionFallsBackOnceEachNewestFirstAndComesBack(t *testing.T) {
@@ -89,7 +89,7 @@ func TestRejectionFallsBackOnceEachNewestFirstAndComesBack(t *testing.T) {
 	require.Greater(t, tries[11].Time.Sub(rejected), day)
 	w.Okta.Accept("three")
 	w.WaitForStatus(10*time.Minute, "okta", types.StatusRunning, "okta-3")
-	require.Equal(t, []string{"running", "degraded", "running"}, statuses(w, "okta"))
+	require.Equal(t, []string{"running", "degraded", "running"}, w.Statuses("okta"))
 }
 
 func TestALaterRevocationFallsBackThenIsUnauthorizedUntilARotation(t *testing.T) {
@@ -120,13 +120,13 @@ func TestOnlyARejectionCausesAFallBack(t *testing.T) {
 			w.Run(w.Request("okta", w.Okta.Vendor, "old", "new"))
 			c.trouble(w.Okta)
 			w.WaitForStatus(time.Minute, "okta", c.want, "okta-2")
-			pass(w, 3*time.Hour, 5*time.Minute)
+			w.Pass(3*time.Hour, 5*time.Minute)
 			w.Okta.SetDown(false)
 			w.Okta.LimitFor(0)
 			w.Okta.Accept("new")
 			w.WaitForStatus(time.Minute, "okta", types.StatusRunning, "okta-2")
 			require.Zero(t, w.Okta.Tries("old"))
-			require.Equal(t, []string{"running", string(c.want), "running"}, statuses(w, "okta"))
+			require.Equal(t, []string{"running", string(c.want), "running"}, w.Statuses("okta"))
 		})
 	}
 }
@@ -149,7 +149,7 @@ func TestDeletingCredentialsRollsBackThenStops(t *testing.T) {
 	}
 	require.LessOrEqual(t, w.Okta.Requests(), requests+1, "one may have been on its way")
 	w.WaitForStatus(0, "okta", types.StatusRunning, w.Rotate("okta", w.Okta.Accept("four"), checked))
-	require.Equal(t, []string{"running", "no_credentials", "running"}, statuses(w, "okta"))
+	require.Equal(t, []string{"running", "no_credentials", "running"}, w.Statuses("okta"))
 }
 
 func retirements(w *testkit.World) []types.Event {
@@ -162,7 +162,7 @@ func TestRetirementComesAfterItsTimeAcrossARestart(t *testing.T) {
 	rotated := w.Clock.Now()
 	newest := w.Rotate("okta", w.Okta.Accept("three"), types.WriteOptions{RetireAfter: day})
 	w.WaitForStatus(0, "okta", types.StatusRunning, newest)
-	pass(w, 20*time.Hour, time.Hour)
+	w.Pass(20*time.Hour, time.Hour)
 	w.Start()
 	require.Len(t, w.Credentials("okta"), 3)
 
@@ -186,7 +186,7 @@ func TestNothingRetiresWhileTheNewCredentialDoesNotWork(t *testing.T) {
 	w.WaitForStatus(0, "jira", types.StatusRunning, newest)
 	w.Jira.Revoke("new")
 	w.WaitForStatus(time.Hour, "jira", types.StatusDegraded, "jira-1")
-	pass(w, 3*day, time.Hour)
+	w.Pass(3*day, time.Hour)
 	// The clock may have run ahead of the manager. It tries a rejected credential again
 	// in the pass that would retire, so three more tries show that it has had its chance.
 	tries := w.Jira.Tries("new")
@@ -208,7 +208,7 @@ func TestAnOutageDoesNotCountTowardsRetirement(t *testing.T) {
 	w.WaitForStatus(0, "okta", types.StatusRunning, newest)
 	w.Okta.SetDown(true)
 	down := w.WaitForStatus(time.Minute, "okta", types.StatusUnreachable, "").Since
-	pass(w, 3*day, 2*time.Hour)
+	w.Pass(3*day, 2*time.Hour)
 	w.Okta.SetDown(false)
 	up := w.WaitForStatus(time.Minute, "okta", types.StatusRunning, "").Since
 	w.Eventually(time.Hour, func() bool { return len(retirements(w)) == 1 })

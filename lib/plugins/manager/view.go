@@ -25,8 +25,8 @@ type view struct {
 	matches []*match
 	// obstacle is set, and there are no matches, if the plugin cannot run at all.
 	obstacle *verdict
-	// deliversEvents means that the type has the events setting.
-	deliversEvents bool
+	// These mean that the type has the setting for that.
+	deliversEvents, syncs bool
 }
 
 // match is a credential that the plugin's reference selects.
@@ -62,11 +62,14 @@ func (f *fleet) loadView(ctx context.Context, name string) (*view, error) {
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}
-	v.deliversEvents = deliversEvents(typ)
+	v.deliversEvents = hasSetting(typ, plugins.EventsSetting())
+	v.syncs = hasSetting(typ, plugins.SyncIntervalSetting())
 	return v, nil
 }
 
-func (f *fleet) viewOfKnownType(ctx context.Context, plugin *services.StoredPlugin, typ *pluginhost.Type) (*view, error) {
+func (f *fleet) viewOfKnownType(
+	ctx context.Context, plugin *services.StoredPlugin, typ *pluginhost.Type,
+) (*view, error) {
 	if plugin.Credentials.OAuth {
 		return oauthView(plugin, typ), nil
 	}
@@ -77,10 +80,10 @@ func (f *fleet) viewOfKnownType(ctx context.Context, plugin *services.StoredPlug
 	return staticView(plugin, typ, credentials), nil
 }
 
-func deliversEvents(typ *pluginhost.Type) bool {
-	events := plugins.EventsSetting()
+// hasSetting is not misled by a type's own setting of the same name.
+func hasSetting(typ *pluginhost.Type, shared types.Setting) bool {
 	return typ != nil && slices.ContainsFunc(typ.Settings, func(setting types.Setting) bool {
-		return setting.Name == events.Name && setting.Pattern == events.Pattern
+		return setting.Name == shared.Name && setting.Kind == shared.Kind && setting.Title == shared.Title
 	})
 }
 

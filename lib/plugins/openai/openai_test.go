@@ -8,6 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/testonly/standin"
 	"github.com/plugsafe/plugsafe/internal/testonly/testkit"
 )
 
@@ -26,4 +27,14 @@ func TestARevokedKeyIsNoticedWithoutAQuestion(t *testing.T) {
 	w.Run(w.Request(types.AssistName, w.OpenAI, "old", "new"))
 	w.OpenAI.Revoke("new")
 	w.WaitForStatus(time.Minute, types.AssistName, types.StatusDegraded, types.AssistName)
+}
+
+func TestTheCheckNoticesAModelThatDoesNotExist(t *testing.T) {
+	w := testkit.New(t, testkit.NoManager)
+	req := w.Request(types.AssistName, w.OpenAI, "key")
+	req.Plugin.Spec.Settings["model"] = "gpt-4.1-mnii"
+	_, err := w.Proxy.CreatePlugin(t.Context(), req)
+	require.ErrorContains(t, err, "has no model gpt-4.1-mnii")
+	req.Plugin.Spec.Settings["model"] = standin.UnlistedModel
+	w.Create(req)
 }

@@ -28,7 +28,7 @@ func Type() plugins.Type {
 				{
 					Name:    "from_email",
 					Title:   "Requester",
-					Help:    "The email address of the PagerDuty user who opens the incidents. A REST API key needs it.",
+					Help:    "The email address of the user who opens the incidents. A REST API key needs it.",
 					Example: "oncall@example.com",
 					Pattern: `[!-?A-~]+@[!-?A-~]+`,
 				},

@@ -2,6 +2,7 @@ package webhook
 
 import (
 	"context"
+	"strings"
 	"time"
 
 	"github.com/gravitational/trace"
@@ -25,6 +26,17 @@ var formats = map[string]format{
 	"array":      postArray,
 	formatSplunk: postToSplunk,
 	"elastic":    postToElastic,
+}
+
+func formatOf(settings map[string]string) format {
+	if chosen, isSet := formats[settings["format"]]; isSet {
+		return chosen
+	}
+	// Azure Monitor can answer any other shape with a success, and store nothing.
+	if strings.Contains(settings["api_endpoint"], "/dataCollectionRules/") {
+		return postArray
+	}
+	return postEvent
 }
 
 func postEvent(ctx context.Context, api *plugins.API, url string, event types.Event) error {

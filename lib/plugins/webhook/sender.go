@@ -124,9 +124,6 @@ func (s *sender) post(ctx context.Context, event types.Event) error {
 		return trace.Wrap(err)
 	}
 	s.api.Header.Set("Idempotency-Key", event.UID)
-	post, known := formats[s.settings["format"]]
-	if !known {
-		post = postEvent
-	}
+	post := formatOf(s.settings)
 	return trace.Wrap(post(ctx, s.api, url, event))
 }

@@ -82,7 +82,8 @@ func (d *inventoryDiff) kindOf(entry listing.Entry) *kindDiff {
 }
 
 func (d *inventoryDiff) find(key string) (index int, isListed bool) {
-	return slices.BinarySearchFunc(d.listed, key, func(e listing.Entry, key string) int { return cmp.Compare(e.Key, key) })
+	byKey := func(entry listing.Entry, key string) int { return cmp.Compare(entry.Key, key) }
+	return slices.BinarySearchFunc(d.listed, key, byKey)
 }
 
 func (d *inventoryDiff) compare(raw backend.Record) error {

@@ -23,7 +23,7 @@ type scenario struct {
 
 var scenarios = []scenario{
 	{"idle", idle}, {"api", embeddedAPI}, {"lookup", lookups}, {"fleet", fleet}, {"pages", pages},
-	{"sync", oktaSync}, {"size", sizes}, {"cluster", clusterAPI},
+	{"sync", oktaSync}, {"groups", oktaGroups}, {"size", sizes}, {"cluster", clusterAPI},
 }
 
 func main() {

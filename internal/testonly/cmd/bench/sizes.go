@@ -57,7 +57,7 @@ func sizes(ctx context.Context, out *report) error {
 			}),
 			r.proxy.DeletePlugin(ctx, pluginName(0)),
 			size(r, "bytes for an Okta user", n, func() error {
-				_, err := r.syncFrom(ctx, n)
+				_, err := r.syncFrom(ctx, newOrg(n, 0))
 				return err
 			}))
 	})

@@ -22,7 +22,7 @@ func oktaSync(ctx context.Context, out *report) error {
 		// A fake clock passes the sync interval at once. Nothing that is timed waits on it.
 		clock := clockwork.NewFakeClockAt(time.Now())
 		err := withRig(ctx, "", auth.Config{Clock: clock}, func(r *rig) error {
-			first, err := r.syncFrom(ctx, users)
+			first, err := r.syncFrom(ctx, newOrg(users, 0))
 			if err != nil {
 				return trace.Wrap(err)
 			}
@@ -41,11 +41,16 @@ func oktaSync(ctx context.Context, out *report) error {
 	return nil
 }
 
-// syncFrom times a new Okta plugin until its first sync is stored.
-func (r *rig) syncFrom(ctx context.Context, users int) (time.Duration, error) {
+func newOrg(users, groups int) *standin.Okta {
 	org := standin.NewOkta(clockwork.NewRealClock())
-	org.Users, org.Groups = standin.OktaUsers(users), nil
+	org.Users = standin.OktaUsers(users)
+	org.Groups = standin.OktaGroups(groups, org.Users)
 	org.Accept(credential().Spec.Credentials.APIToken.Reveal())
+	return org
+}
+
+// syncFrom times a new Okta plugin until its first sync is stored.
+func (r *rig) syncFrom(ctx context.Context, org *standin.Okta) (time.Duration, error) {
 	server := httptest.NewServer(org)
 	r.closers = append(r.closers, server.Close)
 	started := time.Now()
