@@ -59,6 +59,8 @@ type Setting struct {
 	// Changing it takes a new credential, and the plugin can call no hosts but
 	// those in such settings.
 	Destination bool
+	// RequiredUnless names another setting. This one is required if that is empty.
+	RequiredUnless string
 }
 
 // CheckSettings validates settings and returns them in canonical form, with
@@ -85,6 +87,11 @@ func (t *PluginType) CheckSettings(settings map[string]string) (map[string]strin
 		}
 		if value != "" {
 			checked[s.Name] = value
+		}
+	}
+	for _, s := range t.Settings {
+		if s.RequiredUnless != "" && checked[s.Name] == "" && checked[s.RequiredUnless] == "" {
+			return nil, BadField("spec.settings."+s.Name, "is required, unless %s is set", s.RequiredUnless)
 		}
 	}
 	return checked, nil

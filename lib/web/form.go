@@ -107,16 +107,23 @@ func (v *visit) newPluginForm(typ types.PluginType, stored map[string]string) *p
 			Disabled:    v.user.Role != types.UserEditor,
 		})
 		isURL := setting.Kind == types.SettingURL || setting.Kind == types.SettingExactURL
-		if isURL && setting.Destination && f.destination == nil {
+		noneFilledIn := f.destination == nil || f.destination.Value == ""
+		if isURL && setting.Destination && noneFilledIn {
 			f.destination = input
 		}
-		if setting.Required || stored != nil {
+		if mayBeNeeded(typ, setting) || stored != nil {
 			f.Settings = append(f.Settings, input)
 		} else {
 			f.Advanced = append(f.Advanced, input)
 		}
 	}
 	return f
+}
+
+// mayBeNeeded holds for a setting that is required, and for both sides of a choice.
+func mayBeNeeded(typ types.PluginType, setting types.Setting) bool {
+	replacedByIt := func(other types.Setting) bool { return other.RequiredUnless == setting.Name }
+	return setting.Required || setting.RequiredUnless != "" || slices.ContainsFunc(typ.Settings, replacedByIt)
 }
 
 // AdvancedFailed is true if the folded fields hold an error.

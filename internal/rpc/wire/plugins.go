@@ -134,29 +134,31 @@ func PluginTypeFromProto(v *pb.PluginType) types.PluginType {
 
 func settingToProto(v types.Setting) *pb.Setting {
 	return &pb.Setting{
-		Name:        v.Name,
-		Title:       v.Title,
-		Help:        v.Help,
-		Kind:        string(v.Kind),
-		Required:    v.Required,
-		Default:     v.Default,
-		Example:     v.Example,
-		Pattern:     v.Pattern,
-		Destination: v.Destination,
+		Name:           v.Name,
+		Title:          v.Title,
+		Help:           v.Help,
+		Kind:           string(v.Kind),
+		Required:       v.Required,
+		RequiredUnless: v.RequiredUnless,
+		Default:        v.Default,
+		Example:        v.Example,
+		Pattern:        v.Pattern,
+		Destination:    v.Destination,
 	}
 }
 
 func settingFromProto(v *pb.Setting) types.Setting {
 	return types.Setting{
-		Name:        v.GetName(),
-		Title:       v.GetTitle(),
-		Help:        v.GetHelp(),
-		Kind:        types.SettingKind(v.GetKind()),
-		Required:    v.GetRequired(),
-		Default:     v.GetDefault(),
-		Example:     v.GetExample(),
-		Pattern:     v.GetPattern(),
-		Destination: v.GetDestination(),
+		Name:           v.GetName(),
+		Title:          v.GetTitle(),
+		Help:           v.GetHelp(),
+		Kind:           types.SettingKind(v.GetKind()),
+		Required:       v.GetRequired(),
+		RequiredUnless: v.GetRequiredUnless(),
+		Default:        v.GetDefault(),
+		Example:        v.GetExample(),
+		Pattern:        v.GetPattern(),
+		Destination:    v.GetDestination(),
 	}
 }
 

@@ -73,6 +73,8 @@ func describeTypes() string {
 				fallback = "`" + setting.Default + "`"
 			} else if setting.Required {
 				fallback = "required"
+			} else if setting.RequiredUnless != "" {
+				fallback = "required without `" + setting.RequiredUnless + "`"
 			}
 			if setting.Destination {
 				meaning += " A destination."

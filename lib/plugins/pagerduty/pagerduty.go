@@ -11,6 +11,9 @@ import (
 	"github.com/plugsafe/plugsafe/lib/plugins"
 )
 
+// eventsEndpoint is the setting that chooses the Events API.
+const eventsEndpoint = "events_endpoint"
+
 // Type returns the plugin type "pagerduty".
 func Type() plugins.Type {
 	return plugins.Type{
@@ -19,24 +22,25 @@ func Type() plugins.Type {
 			Summary: "Opens an incident for a plugin in trouble, and resolves it when the plugin recovers.",
 			Settings: []types.Setting{
 				{
-					Name:    "service_id",
-					Title:   "Service ID",
-					Help:    "The last part of the service's address. A REST API key needs it.",
-					Example: "PABC123",
-					Pattern: `[A-Za-z0-9]{1,32}`,
+					Name:           "service_id",
+					Title:          "Service ID",
+					Help:           "For a REST API key: the last part of the service's address.",
+					Example:        "PABC123",
+					Pattern:        `[A-Za-z0-9]{1,32}`,
+					RequiredUnless: eventsEndpoint,
 				},
 				{
-					Name:    "from_email",
-					Title:   "Requester",
-					Help:    "The email address of the user who opens the incidents. A REST API key needs it.",
-					Example: "oncall@example.com",
-					Pattern: `[!-?A-~]+@[!-?A-~]+`,
+					Name:           "from_email",
+					Title:          "Requester",
+					Help:           "For a REST API key: the email address of who opens the incidents.",
+					Example:        "oncall@example.com",
+					Pattern:        `[!-?A-~]+@[!-?A-~]+`,
+					RequiredUnless: eventsEndpoint,
 				},
 				{
-					Name:        "events_endpoint",
+					Name:        eventsEndpoint,
 					Title:       "Events API endpoint",
-					Help:        "Set it to https://events.pagerduty.com to use an integration key.",
-					Example:     "https://events.pagerduty.com",
+					Help:        "For an integration key, in place of those two: https://events.pagerduty.com.",
 					Kind:        types.SettingURL,
 					Destination: true,
 				},
@@ -44,27 +48,15 @@ func Type() plugins.Type {
 				plugins.EndpointSetting("https://api.pagerduty.com"),
 			},
 			Credentials: []types.CredentialKind{types.CredentialAPIToken},
-			CredentialHelp: "Use the integration key of a service's Events API v2 integration, with events_endpoint. " +
+			CredentialHelp: "Use the integration key of a service's Events API v2 integration. " +
 				"Or create a REST API key, which must not be read-only, under Integrations › API Access Keys.",
 		},
-		Validate: validate,
-		Check:    func(ctx context.Context, env *plugins.Env) error { return newService(env).check(ctx) },
+		Check: func(ctx context.Context, env *plugins.Env) error { return newService(env).check(ctx) },
 		Run: func(ctx context.Context, env *plugins.Env) error {
 			p := newPager(env)
 			return env.FollowEvents(ctx, p.wants, p.deliver)
 		},
 	}
-}
-
-func usesEventsAPI(settings map[string]string) bool { return settings["events_endpoint"] != "" }
-
-func validate(settings map[string]string) error {
-	for _, name := range []string{"service_id", "from_email"} {
-		if settings[name] == "" && !usesEventsAPI(settings) {
-			return types.BadField("spec.settings."+name, "is required, unless events_endpoint is set")
-		}
-	}
-	return nil
 }
 
 // service is a PagerDuty service, through one of the two APIs. An incident is
@@ -76,7 +68,7 @@ type service interface {
 }
 
 func newService(env *plugins.Env) service {
-	if usesEventsAPI(env.Settings) {
+	if env.Settings[eventsEndpoint] != "" {
 		return newEventsAPI(env)
 	}
 	return newRESTAPI(env)

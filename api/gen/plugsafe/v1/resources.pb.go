@@ -826,18 +826,19 @@ func (x *PluginType) GetOauth() bool {
 }
 
 type Setting struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
-	Title         string                 `protobuf:"bytes,2,opt,name=title,proto3" json:"title,omitempty"`
-	Help          string                 `protobuf:"bytes,3,opt,name=help,proto3" json:"help,omitempty"`
-	Kind          string                 `protobuf:"bytes,4,opt,name=kind,proto3" json:"kind,omitempty"`
-	Required      bool                   `protobuf:"varint,5,opt,name=required,proto3" json:"required,omitempty"`
-	Default       string                 `protobuf:"bytes,6,opt,name=default,proto3" json:"default,omitempty"`
-	Example       string                 `protobuf:"bytes,7,opt,name=example,proto3" json:"example,omitempty"`
-	Pattern       string                 `protobuf:"bytes,8,opt,name=pattern,proto3" json:"pattern,omitempty"`
-	Destination   bool                   `protobuf:"varint,9,opt,name=destination,proto3" json:"destination,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	state          protoimpl.MessageState `protogen:"open.v1"`
+	Name           string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Title          string                 `protobuf:"bytes,2,opt,name=title,proto3" json:"title,omitempty"`
+	Help           string                 `protobuf:"bytes,3,opt,name=help,proto3" json:"help,omitempty"`
+	Kind           string                 `protobuf:"bytes,4,opt,name=kind,proto3" json:"kind,omitempty"`
+	Required       bool                   `protobuf:"varint,5,opt,name=required,proto3" json:"required,omitempty"`
+	Default        string                 `protobuf:"bytes,6,opt,name=default,proto3" json:"default,omitempty"`
+	Example        string                 `protobuf:"bytes,7,opt,name=example,proto3" json:"example,omitempty"`
+	Pattern        string                 `protobuf:"bytes,8,opt,name=pattern,proto3" json:"pattern,omitempty"`
+	Destination    bool                   `protobuf:"varint,9,opt,name=destination,proto3" json:"destination,omitempty"`
+	RequiredUnless string                 `protobuf:"bytes,10,opt,name=required_unless,json=requiredUnless,proto3" json:"required_unless,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *Setting) Reset() {
@@ -931,6 +932,13 @@ func (x *Setting) GetDestination() bool {
 		return x.Destination
 	}
 	return false
+}
+
+func (x *Setting) GetRequiredUnless() string {
+	if x != nil {
+		return x.RequiredUnless
+	}
+	return ""
 }
 
 type InventoryItem struct {
@@ -1957,7 +1965,7 @@ const file_plugsafe_v1_resources_proto_rawDesc = "" +
 	"\bsettings\x18\x05 \x03(\v2\x14.plugsafe.v1.SettingR\bsettings\x12 \n" +
 	"\vcredentials\x18\x06 \x03(\tR\vcredentials\x12'\n" +
 	"\x0fcredential_help\x18\a \x01(\tR\x0ecredentialHelp\x12\x14\n" +
-	"\x05oauth\x18\b \x01(\bR\x05oauth\"\xe7\x01\n" +
+	"\x05oauth\x18\b \x01(\bR\x05oauth\"\x90\x02\n" +
 	"\aSetting\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
 	"\x05title\x18\x02 \x01(\tR\x05title\x12\x12\n" +
@@ -1967,7 +1975,9 @@ const file_plugsafe_v1_resources_proto_rawDesc = "" +
 	"\adefault\x18\x06 \x01(\tR\adefault\x12\x18\n" +
 	"\aexample\x18\a \x01(\tR\aexample\x12\x18\n" +
 	"\apattern\x18\b \x01(\tR\apattern\x12 \n" +
-	"\vdestination\x18\t \x01(\bR\vdestination\"\xd2\x01\n" +
+	"\vdestination\x18\t \x01(\bR\vdestination\x12'\n" +
+	"\x0frequired_unless\x18\n" +
+	" \x01(\tR\x0erequiredUnless\"\xd2\x01\n" +
 	"\rInventoryItem\x12\x12\n" +
 	"\x04kind\x18\x01 \x01(\tR\x04kind\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\tR\x02id\x12\x12\n" +
