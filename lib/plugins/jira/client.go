@@ -31,7 +31,8 @@ func newClient(env *plugins.Env) *client {
 	c := &client{settings: env.Settings}
 	c.api = &plugins.API{
 		Env: env, Vendor: "Jira", Auth: new(plugins.Auth),
-		RejectedHint:  "Atlassian's API tokens last a year at most. Create a new one and try again.",
+		RejectedHint: "Atlassian's API tokens last a year at most. Create a new one and try again. " +
+			"Cloud takes a token only as the password of basic_auth, and api_token is for Data Center.",
 		ForbiddenHint: "Let the account create issues in the project.",
 		Classify:      c.classify,
 	}

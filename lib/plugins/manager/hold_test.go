@@ -102,21 +102,22 @@ func TestAnOutageDuringTheLastTriesRepeatsAndLosesNothing(t *testing.T) {
 	w.AwaitReceived(w.Webhook, "late", "early", "last")
 }
 
-func TestPluginsThatRefuseEachOthersNewsComeToRest(t *testing.T) {
-	for _, word := range []string{`"plugin.status"`, `"running"`, `"plugin.`} {
-		w := testkit.New(t)
-		w.Webhook.Intercept(standin.Holding(word), refusal)
-		for _, name := range []string{"a", "b"} {
-			req := w.Request(name, w.Webhook, "secret")
-			w.Create(req)
-		}
-		w.Announce("good", "better")
-		w.Pass(time.Hour, 30*time.Second)
-		w.Stop()
-		w.Config.DisableManager = true
-		w.Start()
-		require.Less(t, len(w.Events(types.EventQuery{})), 100, word)
-	}
+// Otherwise two plugins could keep each other refusing and accepting for ever.
+func TestTheStatusOfAnotherNotifierIsNoProofAgainstAnEvent(t *testing.T) {
+	w := testkit.New(t)
+	req := notifier(w, w.Webhook)
+	req.Plugin.Spec.Settings["events"] = testkit.News + ", " + events.PluginStatus
+	w.Run(req)
+	w.Announce(standin.Unacceptable)
+	w.Run(w.Request("jira", w.Jira, "secret"))
+	w.AwaitReceived(w.Webhook, `"jira"`)
+	requests := w.Webhook.Requests()
+	w.Eventually(time.Minute, func() bool { return w.Webhook.Requests() > requests+3 || len(dropped(w)) > 0 })
+	require.Empty(t, dropped(w))
+
+	w.Run(w.Request("okta", w.Okta.Vendor, "token"))
+	awaitBacklog(w, "webhook", types.StatusRunning, 0, 1)
+	w.AwaitReceived(w.Webhook, `"jira"`, `"okta"`)
 }
 
 func TestAHostsTypeHoldsEventsToo(t *testing.T) {

@@ -15,9 +15,6 @@ const timeLayout = "2006-01-02 15:04 MST"
 // warning of expiry already.
 func (s *supervisor) warning(status types.PluginStatus) string {
 	warnings := []string{status.Warning}
-	if len(status.HeldDeletions) > 0 {
-		warnings = append(warnings, s.deletionWarning(status.HeldDeletions))
-	}
 	if !status.EventsLost.IsZero() {
 		warnings = append(warnings, fmt.Sprintf(
 			"On %s, pruning removed audit events that the plugin had not delivered. The event %s says which.",
@@ -28,6 +25,9 @@ func (s *supervisor) warning(status types.PluginStatus) string {
 	}
 	if doubt := s.doubt(); doubt != nil && isWorking(status.Code) {
 		warnings = append(warnings, doubt.Message+" So only the next delivery will show whether the credential works.")
+	}
+	if len(status.HeldDeletions) > 0 {
+		warnings = append(warnings, s.deletionWarning(status.HeldDeletions))
 	}
 	return strings.TrimSpace(strings.Join(warnings, " "))
 }

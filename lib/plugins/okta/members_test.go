@@ -43,6 +43,9 @@ func TestALargeOrgOutlastsRareErrorsAndThenTakesFewCalls(t *testing.T) {
 		func(*http.Request) bool { return calls.Add(1)%4000 == 0 },
 		standin.Answer(http.StatusInternalServerError, `{"errorCode": "E0000009"}`))
 	runOrg(w)
+	for made := int64(1000); made <= 5000; made += 1000 { // One wait for them all could run out of patience.
+		w.Eventually(50*time.Millisecond, func() bool { return calls.Load() > made })
+	}
 	first := w.Inventory(50*time.Millisecond, "okta", time.Time{})
 	require.Len(t, first, 25_000)
 	require.Equal(t, []string{"running"}, w.Statuses("okta"))

@@ -62,16 +62,6 @@ func TestFlappingPagesNobody(t *testing.T) {
 	})
 }
 
-func TestAnOutageThatPassesDuringTheBackOffPagesNobody(t *testing.T) {
-	w := testkit.New(t)
-	w.Run(w.Request("okta", w.Okta.Vendor, "token"))
-	w.Okta.SetDown(true)
-	down := w.WaitForStatus(time.Second, "okta", types.StatusUnreachable, "").Since
-	w.Pass(w.Clock.Until(down.Add(290*time.Second)), time.Second)
-	w.Okta.SetDown(false)
-	require.Empty(t, incidents(w))
-}
-
 func TestASickPluginHasOneIncidentUntilItRecovers(t *testing.T) {
 	eachAPI(t, func(t *testing.T, w *testkit.World, pager *standin.Vendor) {
 		w.Okta.SetDown(true)

@@ -84,7 +84,7 @@ func tokenSettings() []types.Setting {
 		},
 		{
 			Name:  "token_in",
-			Title: "Where the token goes",
+			Title: "Token in",
 			Help: "With url, the API token is the receiver's secret address, " +
 				"which must start with api_endpoint. The default is header.",
 			Example:     "header or url",
