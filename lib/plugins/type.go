@@ -19,9 +19,9 @@ import (
 type Type struct {
 	types.PluginType
 	// Check tries the credential and changes nothing at the vendor. It runs
-	// before a credential is stored, and before each Run. If it fails as
-	// [types.VendorRefused], a stored plugin with an [EventsSetting] runs anyway:
-	// the vendor may dislike the check alone.
+	// before a credential is stored, and before each Run. If the vendor refuses it,
+	// a stored plugin with an [EventsSetting] tries its events anyway: the vendor
+	// may dislike the check alone.
 	Check func(ctx context.Context, env *Env) error
 	// Run does the plugin's work until ctx ends, and must then return within
 	// three seconds. After an error it is started again, with back-off. It may

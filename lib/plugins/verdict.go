@@ -35,11 +35,19 @@ func (a *API) Malformed() *types.VendorError {
 // verdict is nil for a success.
 func (a *API) verdict(reply *http.Response, body []byte, want expectation) *types.VendorError {
 	var failure *types.VendorError
-	if reason, what := meaning(reply.StatusCode); reason != "" {
-		failure = a.Failure(reason, fmt.Sprintf("%s (%d)", what, reply.StatusCode))
-		failure.Status, failure.RetryAfter = reply.StatusCode, a.retryAfter(reply.Header)
-	} else {
+	reason, what := meaning(reply.StatusCode)
+	switch {
+	case reason == "":
 		failure = a.judgeSuccess(reply, body, want)
+	case reason == types.VendorForbidden && isWebPage(reply.Header, body):
+		failure = a.blockedByGateway(reply)
+	default:
+		failure = a.Failure(reason, fmt.Sprintf("%s (%d)", what, reply.StatusCode))
+		failure.Status = reply.StatusCode
+		failure.RetryAfter = a.retryAfter(reply.Header)
+	}
+	if reply.StatusCode == http.StatusTooManyRequests {
+		failure.Hint = "Try again later."
 	}
 	if a.Classify != nil {
 		return a.Classify(reply, body, failure)

@@ -3,8 +3,8 @@ package plugins
 import (
 	"bytes"
 	"cmp"
-	"encoding/json"
 	"net/http"
+	"regexp"
 	"strings"
 
 	"github.com/plugsafe/plugsafe/api/types"
@@ -51,20 +51,46 @@ func (a *API) pageFailure() *types.VendorError {
 }
 
 func (a *API) pageWarning() string {
-	return a.Vendor + " answers with a web page. That counts as success, as it always has for this plugin, " +
+	return a.Vendor + " answers with a web page. That counts as success for a plugin from the first release, " +
 		"but a gateway's sign-in page would look the same, so no credential is retired. " +
 		cmp.Or(a.HTMLHint, "Check that its work arrives.")
 }
 
+// blockedByGateway is the failure for a 403 that is a web page, which comes from
+// a firewall and not from the API. Those block events for their content too.
+func (a *API) blockedByGateway(reply *http.Response) *types.VendorError {
+	reason := types.VendorForbidden
+	isDelivery := a.Env.Running && reply.Request != nil && reply.Request.Method != http.MethodGet
+	if isDelivery {
+		reason = types.VendorRefused
+	}
+	failure := a.Failure(reason, "answered with a web page (403), as a gateway or a firewall does")
+	failure.Hint = "Let the server past it, or grant the credential the permission."
+	failure.Status = reply.StatusCode
+	return failure
+}
+
+var (
+	htmlRoot = regexp.MustCompile(`(?i)<(!doctype html|html)[\s>]`)
+	htmlTag  = regexp.MustCompile(
+		`(?i)<!--|<(head|body|title|meta|link|script|style|form|input|iframe|div|span|center|h[1-6]|p|a|b|br)[\s/>]`)
+)
+
 // isWebPage goes by the body too. Many servers call a bare "OK" HTML, and some
 // gateways call their pages something else.
 func isWebPage(header http.Header, body []byte) bool {
-	const sniffBytes = 1024
-	start := bytes.TrimPrefix(body[:min(len(body), sniffBytes)], []byte("\ufeff"))
-	start = bytes.ToLower(bytes.TrimSpace(start))
-	if strings.Contains(strings.ToLower(header.Get("Content-Type")), "html") {
-		return bytes.ContainsRune(body, '<') && !json.Valid(body)
+	const sniffBytes = 4096
+	start := body[:min(len(body), sniffBytes)]
+	contentType := strings.ToLower(header.Get("Content-Type"))
+	var hasMarkup bool
+	switch {
+	case strings.Contains(contentType, "html"):
+		hasMarkup = bytes.ContainsRune(body, '<')
+	case strings.Contains(contentType, "xml"):
+		hasMarkup = htmlRoot.Match(start)
+	default:
+		hasMarkup = htmlRoot.Match(start) || htmlTag.Match(start)
 	}
-	isXHTML := bytes.HasPrefix(start, []byte("<")) && bytes.Contains(start, []byte("<html"))
-	return isXHTML || strings.HasPrefix(http.DetectContentType(start), "text/html")
+	isJSON := bytes.IndexAny(bytes.TrimSpace(start), `{["`) == 0
+	return hasMarkup && !isJSON
 }

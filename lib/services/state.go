@@ -68,6 +68,9 @@ type Deliveries struct {
 	Pruned int64
 	// LostAt is when that last cost the plugin events.
 	LostAt time.Time
+	// FirstExcused is the first event that counted as delivered by the leniency of
+	// [StoredPlugin.FromFormat1], or 0.
+	FirstExcused int64
 }
 
 // Listing is all the items of one sync. The zero value is empty, and its method Add takes an item.

@@ -29,7 +29,7 @@ func (c *acceptDeletionsCmd) Run(s *session) error {
 	})
 	if len(held) == 0 {
 		return hint.Add(trace.NotFound("plugin %q holds no such deletion", c.Plugin),
-			"'plugsafe get plugins %s' shows a warning while it holds one.", c.Plugin)
+			"'plugsafe get plugins %s' names the kinds whose deletion it holds, if any.", c.Plugin)
 	}
 	var ids []string
 	for _, deletion := range held {

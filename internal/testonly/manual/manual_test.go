@@ -69,11 +69,12 @@ func describeTypes() string {
 		page.WriteString("| Setting | Default | Meaning |\n|---|---|---|\n")
 		for _, setting := range typ.Settings {
 			fallback, meaning := "none", strings.ReplaceAll(setting.Help, "*", "`*`")
-			if setting.Default != "" {
+			switch {
+			case setting.Default != "":
 				fallback = "`" + setting.Default + "`"
-			} else if setting.Required {
+			case setting.Required:
 				fallback = "required"
-			} else if setting.RequiredUnless != "" {
+			case setting.RequiredUnless != "":
 				fallback = "required without `" + setting.RequiredUnless + "`"
 			}
 			if setting.Destination {

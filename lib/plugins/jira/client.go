@@ -102,9 +102,15 @@ func (c *client) classify(reply *http.Response, body []byte, verdict *types.Vend
 	switch {
 	case strings.Contains(string(body), "permission"):
 		return c.api.Failure(types.VendorForbidden, "says that the account lacks a permission")
+	case failure.Errors["project"] != "":
+		return c.api.Failure(types.VendorUnexpected,
+			"has no project "+c.settings["project_key"]+" in which the account can create issues")
+	case failure.Errors["issuetype"] != "":
+		return c.api.Failure(types.VendorUnexpected,
+			"has no issue type "+c.settings["issue_type"]+" in project "+c.settings["project_key"])
 	case len(failure.Errors) > 0:
 		return c.api.Failure(types.VendorUnexpected,
-			"does not accept the project or the issue type, or wants more fields")
+			"wants more fields than a summary and a description for the issue type "+c.settings["issue_type"])
 	}
 	return verdict
 }

@@ -3,6 +3,7 @@ package manager
 import (
 	"context"
 	"errors"
+	"net/http"
 	"time"
 
 	"github.com/gravitational/trace"
@@ -33,21 +34,31 @@ type attempt struct {
 func (s *supervisor) startRun(ctx context.Context, credential *match) *attempt {
 	ctx, a := s.newAttempt(ctx, credential)
 	synced := &inventory{attempt: a, last: s.stock}
+	eventsWait := s.backlog.waiting > 0
 	go func() {
 		instance, err := a.check(ctx, "to start the plugin")
-		// A vendor that refuses the check may still take real events.
-		refusal := asRefusal(err)
-		runsAnyway := refusal != nil && a.access.view.deliversEvents
+		failure, _ := errors.AsType[*types.VendorError](err)
+		runsAnyway := a.access.view.deliversEvents && mayBeAboutTheCheck(failure, eventsWait)
 		if err != nil && !runsAnyway {
 			a.finish(ctx, err)
 			return
 		}
-		a.send(report{outcome: checkOver, failure: refusal})
+		a.send(report{outcome: checkOver, failure: failure})
 		a.equip(instance, synced)
 		// A run lasts, and a new goroutine leaves behind the stack that the check has grown.
 		go func() { a.finish(ctx, instance.Call(ctx, instance.Type.Run)) }()
 	}()
 	return a
+}
+
+// mayBeAboutTheCheck reports whether a vendor that failed the check may still take
+// real events. Any answer but a refusal is believed until there is one to try.
+func mayBeAboutTheCheck(failure *types.VendorError, eventsWait bool) bool {
+	if failure == nil || failure.Reason == types.VendorRejected {
+		return false
+	}
+	answered := failure.Status != 0 && failure.Status != http.StatusTooManyRequests && failure.RetryAfter == 0
+	return failure.Reason == types.VendorRefused || (answered && eventsWait)
 }
 
 // startProbe checks the credential, and does no more.

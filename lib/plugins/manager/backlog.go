@@ -2,14 +2,11 @@ package manager
 
 import (
 	"context"
-	"fmt"
-	"strconv"
 	"time"
 
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/lib/events"
 )
 
 const (
@@ -86,37 +83,6 @@ func (o *outbox) countMore(ctx context.Context) (atEnd bool, _ error) {
 	return batch.Through >= batch.Last, nil
 }
 
-// notePruning takes the newest event that pruning has removed.
-func (o *outbox) notePruning(ctx context.Context, pruned int64) error {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	if !o.isOvertakenBy(pruned) {
-		return nil
-	}
-	return trace.Wrap(o.recordPruning(ctx, pruned))
-}
-
-func (o *outbox) isOvertakenBy(pruned int64) bool {
-	return pruned > max(o.stored.Cursor, o.stored.Pruned)
-}
-
-// recordPruning reports a loss, unless it is known that none of those events waited.
-func (o *outbox) recordPruning(ctx context.Context, pruned int64) error {
-	next := o.stored
-	next.Pruned = pruned
-	first := max(o.stored.Cursor, o.stored.Pruned, o.emptyThrough) + 1
-	if first > pruned {
-		return trace.Wrap(o.save(ctx, next))
-	}
-	o.tally.through = 0
-	next.LostAt = o.fleet.clock.Now().UTC()
-	return trace.Wrap(o.save(ctx, next, o.fleet.event(o.plugin, types.Event{
-		Type:    events.DeliveryLost,
-		Message: fmt.Sprintf("pruning removed audit events %d to %d before it could deliver them", first, pruned),
-		Details: map[string]string{"first": strconv.FormatInt(first, 10), "last": strconv.FormatInt(pruned, 10)},
-	})))
-}
-
 // backlog is what a supervisor knows of its plugin's [outbox].
 type backlog struct {
 	waiting   int64
@@ -147,6 +113,15 @@ func (s *supervisor) countBacklog(ctx context.Context, code types.StatusCode) er
 	s.backlog = backlog{waiting: waiting, nextCount: now.Add(countInterval)}
 	s.alarm.dueOrWakeAt(s.backlog.nextCount)
 	return nil
+}
+
+// countBacklogWhileUndecided counts for a plugin that waits its turn to start. Pruning
+// could otherwise pass events that nobody has looked at, which is reported as a loss.
+func (s *supervisor) countBacklogWhileUndecided(ctx context.Context) error {
+	if s.active != nil {
+		return nil
+	}
+	return trace.Wrap(s.countBacklog(ctx, types.StatusStarting))
 }
 
 func (o *outbox) activity() (delivers, active bool) {

@@ -37,7 +37,7 @@
 //	                                              degraded on an    credential is wanted
 //	                                              older match
 //	          The same, but the latest delivery   error             The vendor accepts an event
-//	          was refused, or the check was and
+//	          was refused, or the check failed and
 //	          nothing has worked yet
 //	rejected  The vendor has rejected every       unauthorized      A probe ends in anything
 //	          match                                                 but a rejection
@@ -51,9 +51,10 @@
 // keeps its bad status through the next check, a restart included, until it has done
 // some work. A type that reports none is believed after five minutes.
 //
-// Probes have two uses. Rejected credentials that are newer than the wanted one are
-// probed at growing intervals, and get another chance if they pass. And a credential
-// that is to retire older ones is probed once more before it does.
+// Probes have three uses. Rejected credentials that are newer than the wanted one are
+// probed at growing intervals, and get another chance if they pass. A credential
+// that is to retire older ones is probed once more before it does. And so is one
+// that runs although its check failed, until the check passes or an event is accepted.
 //
 // What attempts have reported is lost in a restart, so a plugin then starts on its
 // newest match again. [services.Progress] is what is stored.
@@ -63,7 +64,9 @@
 // These rules are here, and not in the types, so that every type has them:
 //
 //	hold.go       when an event that the vendor refuses is given up
-//	backlog.go    how many events wait, and whether pruning has taken any
+//	backlog.go    how many events wait
+//	pruning.go    whether pruning has taken any of them
+//	resend.go     what becomes of events that only a web page answered
 //	deletions.go  when a sync may delete most of an inventory
 //	incident.go   when trouble has lasted long enough to page someone
 package manager

@@ -35,6 +35,9 @@ func (a *attempt) followEvents(
 			instance: instance, deliver: deliver, running: ctx,
 		}
 		err := f.follow(lingering)
+		if errors.Is(err, errRewound) {
+			continue
+		}
 		// A hiccup of the store is not the plugin's failure.
 		if !trace.IsConnectionProblem(err) {
 			return trace.Wrap(err)
@@ -82,6 +85,9 @@ type follower struct {
 
 func (f *follower) follow(ctx context.Context) (err error) {
 	if f.seen, err = f.outbox.cursor(ctx); err != nil {
+		return trace.Wrap(err)
+	}
+	if err := f.reviewPages(ctx, types.Event{}); err != nil {
 		return trace.Wrap(err)
 	}
 	if f.idleAt, err = f.fleet.store.Events.LastEvent(ctx); err != nil {
@@ -175,6 +181,9 @@ func (f *follower) try(ctx context.Context, event types.Event) (reply, error) {
 		}
 		return err
 	})
+	if err == nil {
+		return r, trace.Wrap(f.reviewPages(ctx, event))
+	}
 	r.refusal = asRefusal(err)
 	if r.refusal == nil {
 		return r, trace.Wrap(err)

@@ -13,8 +13,12 @@ import (
 	"github.com/plugsafe/plugsafe/lib/plugins"
 )
 
-// retriesAtOnce is how many refusals end a round of retries. The next round goes on from there.
-const retriesAtOnce = 50
+const (
+	// retriesAtOnce is how many refusals end a round of retries. The next round goes on from there.
+	retriesAtOnce = 50
+	// lastTries is more than one, as one bad node behind a load balancer refuses and accepts by turns.
+	lastTries = 3
+)
 
 var errRoundOver = errors.New("the round of retries is over")
 
@@ -90,12 +94,12 @@ func (f *follower) endHold() {
 	}
 }
 
-// settle ends the hold, as the vendor has accepted an event. Each earlier one gets its last try.
+// settle ends the hold, as the vendor has accepted an event. Each earlier one gets its last tries.
 func (f *follower) settle(ctx context.Context, accepted types.Event) error {
 	if err := f.outbox.takeLater(ctx, accepted); err != nil {
 		return trace.Wrap(err)
 	}
-	if err := f.eachHeld(ctx, 0, accepted.Sequence, f.lastTry); err != nil {
+	if err := f.eachHeld(ctx, 0, accepted.Sequence, f.deliverOrGiveUp); err != nil {
 		return trace.Wrap(err)
 	}
 	f.endHold()
@@ -103,8 +107,11 @@ func (f *follower) settle(ctx context.Context, accepted types.Event) error {
 	return trace.Wrap(f.outbox.advance(ctx, accepted.Sequence))
 }
 
-func (f *follower) lastTry(ctx context.Context, event types.Event) error {
+func (f *follower) deliverOrGiveUp(ctx context.Context, event types.Event) error {
 	r, err := f.try(ctx, event)
+	for tries := 1; tries < lastTries && r.refusal != nil; tries++ {
+		r, err = f.try(ctx, event)
+	}
 	switch {
 	case err != nil:
 		return trace.Wrap(err)

@@ -120,6 +120,26 @@ func TestTheStatusOfAnotherNotifierIsNoProofAgainstAnEvent(t *testing.T) {
 	w.AwaitReceived(w.Webhook, `"jira"`, `"okta"`)
 }
 
+func TestOneBadNodeBehindABalancerCostsNoEvent(t *testing.T) {
+	w := testkit.New(t)
+	w.Run(notifier(w, w.Webhook))
+	var requests atomic.Int64
+	w.Webhook.Intercept(func(*http.Request) bool { return requests.Add(1)%2 == 1 }, refusal)
+	w.Announce("1", "2", "3", "4", "5", "6")
+	w.Eventually(time.Second, func() bool { return len(w.Webhook.Received())+len(dropped(w)) == 6 })
+	require.Empty(t, dropped(w))
+}
+
+func TestAFirewallThatBlocksOneEventBlocksNoOther(t *testing.T) {
+	w := testkit.New(t)
+	w.Run(notifier(w, w.Jira))
+	w.Jira.Intercept(standin.Holding("DROP TABLE"), standin.Answer(http.StatusForbidden, "<html>Blocked</html>"))
+	w.Announce("DROP TABLE")
+	require.Contains(t, w.WaitForStatus(0, "jira", types.StatusError, "").Message, "firewall")
+	w.Announce("good")
+	w.AwaitReceived(w.Jira, "good")
+}
+
 func TestAHostsTypeHoldsEventsToo(t *testing.T) {
 	var refusing atomic.Bool
 	var delivered atomic.Int64
@@ -160,7 +180,10 @@ func prune(w *testkit.World) {
 	newest := w.Events(types.EventQuery{})
 	last := newest[len(newest)-1].Sequence
 	w.Eventually(time.Second, func() bool { return len(w.Raw("audit/pending/")) == 0 })
-	w.Eventually(10*time.Minute, func() bool { return w.Events(types.EventQuery{})[0].Sequence > last })
+	w.Eventually(10*time.Minute, func() bool {
+		retained := w.Events(types.EventQuery{})
+		return len(retained) > 0 && retained[0].Sequence > last
+	})
 }
 
 func keepADay(cfg *auth.Config) { cfg.AuditMaxAge = day }
@@ -218,5 +241,18 @@ func TestPruningOfUnwantedEventsIsNoLoss(t *testing.T) {
 	w.Announce("after")
 	w.AwaitReceived(w.Webhook, "after")
 	awaitBacklog(w, "jira", types.StatusUnauthorized, 1, 0)
+	require.Empty(t, w.Events(types.EventQuery{Type: events.DeliveryLost}))
+}
+
+func TestPruningIsNoLossForAPluginThatWaitsItsTurnToStart(t *testing.T) {
+	w := testkit.New(t, testkit.NoManager, keepADay)
+	const plugins = 30 // Five start at once, and the clock gives no other a turn.
+	for i := range plugins {
+		w.Create(w.Notifier("hook"+strconv.Itoa(i), w.Webhook, "secret"))
+	}
+	w.Config.DisableManager = false
+	w.Start()
+	w.Eventually(0, func() bool { return len(w.Raw("plugin_cursors/")) == plugins })
+	prune(w)
 	require.Empty(t, w.Events(types.EventQuery{Type: events.DeliveryLost}))
 }

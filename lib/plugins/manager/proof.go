@@ -1,6 +1,7 @@
 package manager
 
 import (
+	"context"
 	"time"
 
 	"github.com/plugsafe/plugsafe/api/types"
@@ -14,8 +15,11 @@ const provenAfter = 5 * time.Minute
 type evidence struct {
 	// checked is when the check ended and the run began.
 	checked time.Time
-	// refusedCheck is set if the run began without a check that passed.
-	refusedCheck *types.VendorError
+	// failedCheck is set if the run began without a check that passed.
+	failedCheck *types.VendorError
+	// rechecks counts the probes since then.
+	rechecks  int
+	recheckAt time.Time
 	// heard means that the run has done some work, or been refused, or found none to do.
 	heard bool
 	// worked means that the vendor has accepted some.
@@ -60,15 +64,29 @@ func (s *supervisor) awaitsWork() bool {
 	// A sync can take long, and its check reads the same. So a new credential gets credit.
 	isNewCredential := s.view.plugin.Status.NewestCredential != s.view.newest().name
 	stillFailing := s.failedAtWork && (s.view.deliversEvents || !isNewCredential)
-	return (stillFailing || s.active.refusedCheck != nil) && !s.runHasLasted()
+	return (stillFailing || s.active.failedCheck != nil) && !s.runHasLasted()
 }
 
-// doubt returns the refusal of the check, until a delivery has made up for it.
+// doubt returns the failure of the check, until a delivery has made up for it.
 func (s *supervisor) doubt() *types.VendorError {
 	if !s.isRunning() || s.active.worked {
 		return nil
 	}
-	return s.active.refusedCheck
+	return s.active.failedCheck
+}
+
+// recheck probes a credential that is in error for its check alone. With no event
+// to deliver, nothing else would show that the vendor has been mended.
+func (s *supervisor) recheck(ctx context.Context, wanted *match) {
+	a := s.active
+	if s.doubt() == nil || a.refusal != nil || s.workedBefore(wanted) || s.probe != nil {
+		return
+	}
+	if s.alarm.dueOrWakeAt(a.recheckAt) {
+		a.rechecks++
+		a.recheckAt = s.fleet.clock.Now().Add(doubled(minBackoff, a.rechecks, maxBackoff))
+		s.probe = s.startProbe(ctx, wanted)
+	}
 }
 
 // workedBefore reports whether the stored status has the plugin working on that credential.

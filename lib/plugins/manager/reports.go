@@ -14,7 +14,7 @@ const syncTimeStep = time.Minute
 type outcome int
 
 const (
-	// checkOver has a failure if the check was refused, and the run begins all the same.
+	// checkOver has a failure if the check failed, and the run begins all the same.
 	checkOver outcome = iota
 	workDone
 	// nothingWaits is a plugin that has no event to deliver.
@@ -53,7 +53,8 @@ func (s *supervisor) noteActiveReport(r report) {
 	switch r.outcome {
 	case checkOver:
 		a.checked = s.fleet.clock.Now()
-		a.refusedCheck = r.failure
+		a.failedCheck = r.failure
+		a.recheckAt = a.checked.Add(minBackoff)
 		s.setback.noteCheckPassed(a.job)
 	case workDone:
 		s.noteHealthy(a.job)
@@ -126,6 +127,8 @@ func (s *supervisor) noteProbeResult(j job, failure *types.VendorError) {
 		s.noteRejection(j, failure)
 	case s.rejections.has(j):
 		s.noteSecondOpinion(j, failure)
+	case failure == nil && s.doubt() != nil && s.active.job == j:
+		s.active.failedCheck = nil
 	default:
 		s.retirement.noteLastCheck(j, failure, s.fleet.clock.Now())
 	}

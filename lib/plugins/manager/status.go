@@ -83,8 +83,11 @@ func advice(failure *types.VendorError) string {
 func (s *supervisor) publishStatus(ctx context.Context, wanted *match) error {
 	plugin := s.view.plugin
 	verdict := s.verdict(wanted)
-	if verdict == nil || plugin.Damaged {
+	if plugin.Damaged {
 		return nil
+	}
+	if verdict == nil {
+		return trace.Wrap(s.countBacklogWhileUndecided(ctx))
 	}
 	if err := s.countBacklog(ctx, verdict.code); err != nil {
 		return trace.Wrap(err)

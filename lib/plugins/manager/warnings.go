@@ -17,7 +17,8 @@ func (s *supervisor) warning(status types.PluginStatus) string {
 	warnings := []string{status.Warning}
 	if !status.EventsLost.IsZero() {
 		warnings = append(warnings, fmt.Sprintf(
-			"On %s, pruning removed audit events that the plugin had not delivered. The event %s says which.",
+			"On %s, pruning removed audit events before the plugin had got through them. "+
+				"The event %s says which.",
 			status.EventsLost.Format(timeLayout), events.DeliveryLost))
 	}
 	if pages, _ := s.precedent.State(); pages != "" {

@@ -34,6 +34,13 @@ func (s *sender) address(ctx context.Context) (string, error) {
 			Hint:    "Make api_endpoint the start of the secret address, up to where the secret begins.",
 		}
 	}
+	if address == endpoint {
+		return "", &types.VendorError{
+			Reason:  types.VendorRejected,
+			Message: "The credential is no more than api_endpoint, which everyone can read.",
+			Hint:    "Cut api_endpoint off where the secret begins.",
+		}
+	}
 	return address, nil
 }
 
@@ -42,6 +49,9 @@ func completeAddress(endpoint, secret string) (address string, isUnder bool) {
 	base, err := url.Parse(endpoint)
 	if err != nil {
 		return "", false
+	}
+	if strings.HasPrefix(strings.ToLower(secret), base.Host+"/") {
+		secret = base.Scheme + "://" + secret
 	}
 	var full *url.URL
 	switch {

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/http"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -22,6 +23,18 @@ const (
 // deadAddress are the statuses by which a receiver says that a secret address is wrong or revoked.
 var deadAddress = []int{http.StatusForbidden, http.StatusNotFound, http.StatusGone}
 
+// saysDuplicate matches the body of a 409 that says no more than its status, or
+// that the receiver has the event.
+var saysDuplicate = regexp.MustCompile(`(?i)^\W*(409)?\W*(conflict)?\W*$|^[^<]*(duplicate|already|exists|idempoten)`)
+
+// errDuplicate is that 409.
+var errDuplicate = &types.VendorError{
+	Reason:  types.VendorRefused,
+	Message: "The endpoint says that it has a new event already (409).",
+	Hint:    "Check the address.",
+	Status:  http.StatusConflict,
+}
+
 // classify knows the receivers that do not answer a wrong credential with 401.
 func (s *sender) classify(reply *http.Response, body []byte, verdict *types.VendorError) *types.VendorError {
 	if verdict == nil {
@@ -33,6 +46,8 @@ func (s *sender) classify(reply *http.Response, body []byte, verdict *types.Vend
 	splunkRejects := isSplunk && (code == splunkTokenDisabled || code == splunkInvalidToken)
 
 	switch {
+	case status == http.StatusConflict && saysDuplicate.Match(body):
+		return errDuplicate
 	case status == http.StatusForbidden && (splunkRejects || isDatadog),
 		s.hasSecretAddress() && slices.Contains(deadAddress, status):
 		return s.api.Failure(types.VendorRejected, fmt.Sprintf("rejected the credential (%d)", status))

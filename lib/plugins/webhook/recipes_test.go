@@ -93,16 +93,18 @@ func TestASecretAddressStaysUnderTheDestination(t *testing.T) {
 		called = append(called, r.URL.String()+r.Header.Get("Authorization"))
 	})
 	for secret, want := range map[string]string{
-		base + "/hooks/T0/secret==":        "/hooks/T0/secret==",
-		base + "/hooks?v=1&sig=a%2Fsecret": "/hooks?v=1&sig=a%2Fsecret",
-		"T0/secret":                        "/hooks/T0/secret",
-		"/T0?sig=secret":                   "/hooks/T0?sig=secret",
-		"?sig=secret":                      "/hooks?sig=secret",
-		base + "/hooksecret":               "",
-		base + "/hooks/../secret":          "",
-		"../secret":                        "",
-		w.URL(w.Jira) + "/hooks/secret":    "",
-		"http://%zz/secret":                "",
+		base + "/hooks/T0/secret==":                           "/hooks/T0/secret==",
+		base + "/hooks?v=1&sig=a%2Fsecret":                    "/hooks?v=1&sig=a%2Fsecret",
+		strings.TrimPrefix(base, "http://") + "/hooks/secret": "/hooks/secret",
+		base + "/hooks":                                       "",
+		"T0/secret":                                           "/hooks/T0/secret",
+		"/T0?sig=secret":                                      "/hooks/T0?sig=secret",
+		"?sig=secret":                                         "/hooks?sig=secret",
+		base + "/hooksecret":                                  "",
+		base + "/hooks/../secret":                             "",
+		"../secret":                                           "",
+		w.URL(w.Jira) + "/hooks/secret":                       "",
+		"http://%zz/secret":                                   "",
 	} {
 		req := w.Request("hook", w.Webhook, secret)
 		req.Plugin.Spec.Settings = map[string]string{"api_endpoint": base + "/hooks", "token_in": "url"}
@@ -113,7 +115,7 @@ func TestASecretAddressStaysUnderTheDestination(t *testing.T) {
 			called = nil
 		})
 		if want == "" {
-			require.ErrorContains(t, err, "not an address under api_endpoint")
+			require.ErrorContains(t, err, "api_endpoint")
 			require.NotContains(t, err.Error(), "secret")
 		}
 	}

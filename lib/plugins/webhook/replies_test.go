@@ -3,6 +3,7 @@ package webhook_test
 import (
 	"io"
 	"net/http"
+	"strings"
 	"testing"
 	"time"
 
@@ -41,6 +42,9 @@ func TestAPageIsToldByItsBody(t *testing.T) {
 		{"application/json", "\ufeff \n<!doctype html><title>Sign in</title>", true},
 		{"text/plain", "<!-- gateway --><form>", true},
 		{"application/xml", `<?xml version="1.0"?><html xmlns="http://www.w3.org/1999/xhtml"/>`, true},
+		{"text/plain", `<meta http-equiv="refresh" content="0;url=/login">`, true},
+		{"", "Moved. <form action=/login></form>", true},
+		{"application/atom+xml", "<entry><title>Stored</title></entry>", false},
 		{"text/html", "OK", false},
 		{"text/html", "", false},
 		{"text/html", `{"echo": "<b>"}`, false},
@@ -151,6 +155,61 @@ func TestA409ForOneEventMeansThatItHasArrived(t *testing.T) {
 	w.AwaitReceived(w.Webhook, "new")
 	require.Equal(t, []string{"running"}, w.Statuses("hook"))
 	require.Empty(t, w.Events(types.EventQuery{Type: events.DeliveryDropped}))
+}
+
+func TestA409ThatSaysSomethingElseIsARefusal(t *testing.T) {
+	for _, body := range []string{`{"error": "locked"}`, "<html>You are already signed out</html>"} {
+		w := testkit.New(t)
+		w.Run(w.Notifier("hook", w.Webhook, "secret"))
+		w.Webhook.Intercept(standin.Holding("precious"), standin.Answer(http.StatusConflict, body))
+		w.Announce("precious")
+		w.WaitForStatus(0, "hook", types.StatusError, "")
+		w.Webhook.Intercept(nil, nil)
+		w.AwaitReceived(w.Webhook, "precious")
+	}
+}
+
+func TestAPingThatFailsInOtherWaysStopsNoEventEither(t *testing.T) {
+	for _, status := range []int{http.StatusForbidden, http.StatusNotFound, http.StatusInternalServerError} {
+		w := testkit.New(t)
+		w.Run(w.Notifier("hook", w.Webhook, "secret"))
+		w.Webhook.Intercept(isPing, standin.Answer(status, ``))
+		w.Start()
+		w.Announce("real")
+		w.AwaitReceived(w.Webhook, "real")
+		w.WaitForStatus(0, "hook", types.StatusRunning, "")
+	}
+}
+
+func TestAnIdleWebhookNoticesThatItsPingIsAcceptedAgain(t *testing.T) {
+	w := testkit.New(t)
+	w.Webhook.Intercept(standin.Always, refusal)
+	req := w.Notifier("hook", w.Webhook, "secret")
+	req.Options.NoCheck = true
+	w.Create(req)
+	w.WaitForStatus(0, "hook", types.StatusError, "")
+	w.Webhook.Intercept(nil, nil)
+	require.Empty(t, w.WaitForStatus(time.Second, "hook", types.StatusRunning, "").Warning)
+}
+
+func TestEventsThatOnlyAPageAnsweredAreSentAgainOnceTheGatewayIsGone(t *testing.T) {
+	for _, restart := range []bool{false, true} {
+		w := testkit.New(t, testkit.NoManager)
+		w.Create(w.Notifier("hook", w.Webhook, "secret"))
+		w.AsFormat1("hook")
+		w.Webhook.Intercept(standin.Always, standin.SignInPage)
+		w.Config.DisableManager = false
+		w.Start()
+		awaitDelivery(w)
+		w.Webhook.Intercept(nil, nil)
+		if restart {
+			w.Start()
+		}
+		w.Announce("later")
+		w.Eventually(0, func() bool {
+			return strings.Contains(strings.Join(w.Webhook.Received(), ""), `"message":"news"`)
+		})
+	}
 }
 
 func TestSplunks403IsARejectionOnlyForItsCodesOfAToken(t *testing.T) {

@@ -3,6 +3,7 @@ package webhook
 import (
 	"context"
 	"errors"
+	"fmt"
 	"net/http"
 	"strings"
 
@@ -36,7 +37,9 @@ func newSender(shared *plugins.Env) *sender {
 		Header:    http.Header{},
 		AllowHTML: env.Settings["allow_html"] == "true",
 		HTMLHint:  "If the page is the receiver's own answer, set allow_html: true.",
-		Classify:  s.classify,
+		ForbiddenHint: "Grant the credential the permission, " +
+			"or check that token_scheme or token_header is what the receiver wants.",
+		Classify: s.classify,
 	}
 	if !s.hasSecretAddress() {
 		s.api.Auth = newAuth(env.Settings)
@@ -78,12 +81,14 @@ func login(settings map[string]string) plugins.LoginFunc {
 func (s *sender) check(ctx context.Context) error {
 	err := s.ping(ctx)
 	failure, ok := errors.AsType[*types.VendorError](err)
-	if ok && failure.Reason == types.VendorRefused {
-		failure.Message = strings.Replace(failure.Message, "the request", "a "+pingEvent+" event", 1)
-		failure.Hint = "That does not show that the credential works, or that any event would arrive. " +
-			"Check that the format setting fits the receiver."
+	if !ok || failure.Reason != types.VendorRefused {
+		return trace.Wrap(err)
 	}
-	return trace.Wrap(err)
+	refusal := s.api.Failure(types.VendorRefused, fmt.Sprintf("refused a %s event (%d)", pingEvent, failure.Status))
+	refusal.Status = failure.Status
+	refusal.Hint = "That does not show that the credential works, or that any event would arrive. " +
+		"Check that the format setting fits the receiver."
+	return refusal
 }
 
 func (s *sender) ping(ctx context.Context) error {
@@ -97,25 +102,20 @@ func (s *sender) ping(ctx context.Context) error {
 	}, env.Clock.Now()))
 }
 
-// deliver takes a 409 to mean that the receiver has the event already, unless it
+// deliver believes a receiver that says that it has the event already, unless it
 // says the same of a ping, which it cannot have.
 func (s *sender) deliver(ctx context.Context, event types.Event) error {
 	err := s.post(ctx, event)
-	if !isConflict(err) {
+	if !errors.Is(err, errDuplicate) {
 		return trace.Wrap(err)
 	}
 	err = s.ping(ctx)
 	failure, failed := errors.AsType[*types.VendorError](err)
-	dislikesPings := failed && failure.Reason == types.VendorRefused && !isConflict(err)
+	dislikesPings := failed && failure.Reason == types.VendorRefused && failure.Status != http.StatusConflict
 	if dislikesPings {
 		return nil
 	}
 	return trace.Wrap(err)
-}
-
-func isConflict(err error) bool {
-	failure, ok := errors.AsType[*types.VendorError](err)
-	return ok && failure.Status == http.StatusConflict
 }
 
 func (s *sender) post(ctx context.Context, event types.Event) error {

@@ -14,15 +14,16 @@ import (
 
 // deliveriesRecord is stored as a bare number while it has nothing but a cursor.
 type deliveriesRecord struct {
-	Cursor   int64     `json:"cursor"`
-	Accepted []int64   `json:"accepted,omitempty"`
-	GivenUp  int64     `json:"given_up,omitempty"`
-	Pruned   int64     `json:"pruned,omitempty"`
-	LostAt   time.Time `json:"lost_at,omitzero"`
+	Cursor       int64     `json:"cursor"`
+	Accepted     []int64   `json:"accepted,omitempty"`
+	GivenUp      int64     `json:"given_up,omitempty"`
+	Pruned       int64     `json:"pruned,omitempty"`
+	LostAt       time.Time `json:"lost_at,omitzero"`
+	FirstExcused int64     `json:"first_excused,omitempty"`
 }
 
 func (r deliveriesRecord) encode() string {
-	if len(r.Accepted) == 0 && r.GivenUp == 0 && r.Pruned == 0 {
+	if len(r.Accepted) == 0 && r.GivenUp == 0 && r.Pruned == 0 && r.FirstExcused == 0 {
 		return backend.Encode(r.Cursor)
 	}
 	return backend.Encode(r)
