@@ -1,6 +1,9 @@
 package types
 
-import "time"
+import (
+	"fmt"
+	"time"
+)
 
 // Plugin is a configured instance of a plugin type.
 type Plugin struct {
@@ -138,6 +141,11 @@ type HeldDeletion struct {
 	Of    int64 `json:"of"`
 	// Until is from when a sync that misses the same items deletes them.
 	Until time.Time `json:"until"`
+}
+
+// String says what is missing, as in "150 of 200 items of kind user".
+func (d HeldDeletion) String() string {
+	return fmt.Sprintf("%d of %d items of kind %s", d.Count, d.Of, d.Kind)
 }
 
 // InventoryItem is one thing that a plugin found at its vendor: a user, a

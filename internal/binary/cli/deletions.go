@@ -39,8 +39,7 @@ func (c *acceptDeletionsCmd) Run(s *session) error {
 		return trace.Wrap(err)
 	}
 	for _, deletion := range held {
-		kind := text.Line(deletion.Kind)
-		s.say("accepted the deletion of %d of %d items of kind %s", deletion.Count, deletion.Of, kind)
+		s.say("accepted the deletion of %s", text.Line(deletion.String()))
 	}
 	s.say("plugin/%s syncs now, and deletes them if the vendor still does not list them", c.Plugin)
 	return nil

@@ -93,7 +93,7 @@ func (p *process) start(ctx context.Context) error {
 		}
 	}
 	if p.Auth {
-		go limitGarbage(ctx)
+		p.limitGarbage(ctx)
 		if err := p.startAuth(ctx); err != nil {
 			return trace.Wrap(err)
 		}

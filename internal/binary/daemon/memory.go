@@ -18,23 +18,17 @@ const (
 
 // limitGarbage keeps the runtime's soft memory limit in step with the live heap,
 // until ctx ends. It leaves an operator's GOMEMLIMIT or GOGC alone.
-func limitGarbage(ctx context.Context) {
+func (p *process) limitGarbage(ctx context.Context) {
 	if os.Getenv("GOMEMLIMIT") != "" || os.Getenv("GOGC") != "" {
 		return
 	}
 	before := debug.SetMemoryLimit(softLimit)
-	defer debug.SetMemoryLimit(before)
-	ticker := time.NewTicker(limitInterval)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker.C:
-			needed := neededBytes()
-			debug.SetMemoryLimit(max(softLimit, needed+needed/2))
-		}
-	}
+	p.onClose(func() { debug.SetMemoryLimit(before) })
+	p.every(ctx, limitInterval, "set the memory limit", func(context.Context) error {
+		needed := neededBytes()
+		debug.SetMemoryLimit(max(softLimit, needed+needed/2))
+		return nil
+	})
 }
 
 // neededBytes is the memory that no collection would free.

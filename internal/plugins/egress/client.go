@@ -57,13 +57,14 @@ func Origins(description *types.PluginType, settings map[string]string) []string
 	var origins []string
 	for _, setting := range description.Settings {
 		if u, err := url.Parse(settings[setting.Name]); setting.Destination && err == nil && u.Host != "" {
-			origins = append(origins, origin(u))
+			origins = append(origins, Origin(u))
 		}
 	}
 	return origins
 }
 
-func origin(u *url.URL) string {
+// Origin returns the scheme and host of u, in one spelling.
+func Origin(u *url.URL) string {
 	host := strings.ToLower(u.Host)
 	if u.Scheme == "https" {
 		host = strings.TrimSuffix(host, ":443")
@@ -78,7 +79,7 @@ func (t *Transport) Client(origins []string) *http.Client {
 
 func checkRedirect(req *http.Request, via []*http.Request) error {
 	switch from := via[0]; {
-	case origin(req.URL) != origin(from.URL):
+	case Origin(req.URL) != Origin(from.URL):
 		return refused(from.URL.Host, "redirected to another host, where the credential must not go")
 	case req.Method != from.Method:
 		// Following would drop the body, and a delivery would seem to have succeeded.
@@ -122,7 +123,7 @@ func (c *confined) RoundTrip(req *http.Request) (*http.Response, error) {
 }
 
 func (c *confined) admit(u *url.URL) error {
-	if !slices.Contains(c.origins, origin(u)) {
+	if !slices.Contains(c.origins, Origin(u)) {
 		// The address may come from a reply, so it is not named.
 		return refused("A link", "leads to a host that is not the plugin's destination")
 	}

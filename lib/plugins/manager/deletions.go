@@ -1,7 +1,6 @@
 package manager
 
 import (
-	"fmt"
 	"maps"
 	"slices"
 	"strconv"
@@ -128,15 +127,11 @@ func (s *supervisor) deletionEvent(eventType string, deletion types.HeldDeletion
 	return s.fleet.event(s.view.plugin, types.Event{
 		Type:    eventType,
 		Success: eventType == events.InventoryDelete,
-		Message: "the vendor no longer lists " + describeDeletion(deletion),
+		Message: "the vendor no longer lists " + deletion.String(),
 		Details: map[string]string{
 			"kind":  deletion.Kind,
 			"count": strconv.FormatInt(deletion.Count, 10),
 			"of":    strconv.FormatInt(deletion.Of, 10),
 		},
 	})
-}
-
-func describeDeletion(deletion types.HeldDeletion) string {
-	return fmt.Sprintf("%d of %d items of kind %s", deletion.Count, deletion.Of, deletion.Kind)
 }

@@ -37,7 +37,7 @@ func (s *supervisor) deletionWarning(held []types.HeldDeletion) string {
 	var missing []string
 	until := held[0].Until
 	for _, deletion := range held {
-		missing = append(missing, describeDeletion(deletion))
+		missing = append(missing, deletion.String())
 		if deletion.Until.Before(until) {
 			until = deletion.Until
 		}

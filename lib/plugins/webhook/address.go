@@ -9,6 +9,7 @@ import (
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/plugins/egress"
 )
 
 func (s *sender) hasSecretAddress() bool { return s.settings["token_in"] == "url" }
@@ -73,11 +74,7 @@ func completeAddress(endpoint, secret string) (address string, isUnder bool) {
 }
 
 func liesUnder(full, base *url.URL) bool {
-	host := strings.ToLower(full.Host)
-	if full.Scheme == "https" {
-		host = strings.TrimSuffix(host, ":443")
-	}
-	sameOrigin := full.Scheme == base.Scheme && host == base.Host && full.User == nil
+	sameOrigin := egress.Origin(full) == egress.Origin(base) && full.User == nil
 	return sameOrigin && strings.HasPrefix(asDirectory(full.Path), asDirectory(base.Path))
 }
 

@@ -2,7 +2,6 @@ package local
 
 import (
 	"context"
-	"fmt"
 	"slices"
 
 	"github.com/gravitational/trace"
@@ -42,8 +41,7 @@ func (s *PluginsService) acceptDeletions(ctx context.Context, by services.Actor,
 	trail := backend.Trail{RequestID: by.RequestID}
 	for _, h := range held {
 		if slices.Contains(ids, h.ID) {
-			what := fmt.Sprintf("%d of %d items of kind %s", h.Count, h.Of, h.Kind)
-			trail.Events = append(trail.Events, s.backend.event(by, events.InventoryAccept, plugin, name, what))
+			trail.Events = append(trail.Events, s.backend.event(by, events.InventoryAccept, plugin, name, h.String()))
 		}
 		if slices.Contains(ids, h.ID) || slices.Contains(earlier, h.ID) {
 			plugin.AcceptedDeletions = append(plugin.AcceptedDeletions, h.ID)
