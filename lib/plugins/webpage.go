@@ -22,7 +22,6 @@ const (
 // judgeSuccess fails a reply with a good status that is a web page. A gateway
 // that wants a person to sign in answers so, whatever it is sent.
 func (a *API) judgeSuccess(reply *http.Response, body []byte, want expectation) *types.VendorError {
-	isPage := isWebPage(reply.Header, body)
 	if want == wantAnything && a.takesPages() {
 		return nil
 	}
@@ -30,7 +29,7 @@ func (a *API) judgeSuccess(reply *http.Response, body []byte, want expectation) 
 	if want == wantJSON {
 		precedent = nil
 	}
-	if !isPage {
+	if !isWebPage(reply.Header, body) {
 		precedent.End()
 		return nil
 	}
@@ -81,16 +80,16 @@ var (
 func isWebPage(header http.Header, body []byte) bool {
 	const sniffBytes = 4096
 	start := body[:min(len(body), sniffBytes)]
+	isJSON := bytes.IndexAny(bytes.TrimSpace(start), `{["`) == 0
+	if isJSON {
+		return false
+	}
 	contentType := strings.ToLower(header.Get("Content-Type"))
-	var hasMarkup bool
 	switch {
 	case strings.Contains(contentType, "html"):
-		hasMarkup = bytes.ContainsRune(body, '<')
+		return bytes.ContainsRune(body, '<')
 	case strings.Contains(contentType, "xml"):
-		hasMarkup = htmlRoot.Match(start)
-	default:
-		hasMarkup = htmlRoot.Match(start) || htmlTag.Match(start)
+		return htmlRoot.Match(start)
 	}
-	isJSON := bytes.IndexAny(bytes.TrimSpace(start), `{["`) == 0
-	return hasMarkup && !isJSON
+	return htmlRoot.Match(start) || htmlTag.Match(start)
 }
