@@ -61,7 +61,7 @@ func (o *outbox) count(ctx context.Context) (_ int64, err error) {
 }
 
 func (o *outbox) countMore(ctx context.Context) (atEnd bool, _ error) {
-	if start := max(o.stored.Cursor, o.stored.Pruned, o.emptyThrough); o.tally.through <= start {
+	if start := o.clearThrough(); o.tally.through <= start {
 		o.tally.through = start
 		o.tally.waiting = 0
 	}

@@ -87,8 +87,10 @@ func (f *follower) follow(ctx context.Context) (err error) {
 	if f.seen, err = f.outbox.cursor(ctx); err != nil {
 		return trace.Wrap(err)
 	}
-	if err := f.reviewPages(ctx, types.Event{}); err != nil {
-		return trace.Wrap(err)
+	if f.pagesFail() {
+		if err := f.outbox.resendExcused(ctx); err != nil {
+			return trace.Wrap(err)
+		}
 	}
 	if f.idleAt, err = f.fleet.store.Events.LastEvent(ctx); err != nil {
 		return trace.Wrap(err)
@@ -182,7 +184,7 @@ func (f *follower) try(ctx context.Context, event types.Event) (reply, error) {
 		return err
 	})
 	if err == nil {
-		return r, trace.Wrap(f.reviewPages(ctx, event))
+		return r, trace.Wrap(f.reviewDelivery(ctx, event))
 	}
 	r.refusal = asRefusal(err)
 	if r.refusal == nil {

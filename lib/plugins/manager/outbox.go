@@ -70,6 +70,9 @@ func (o *outbox) forgetCount() {
 	o.tally.through = 0
 }
 
+// clearThrough is the event up to which all are dealt with, unwanted or reported as lost.
+func (o *outbox) clearThrough() int64 { return max(o.stored.Cursor, o.stored.Pruned, o.emptyThrough) }
+
 // holds reports whether an event after the cursor waits for delivery.
 func (o *outbox) holds(event types.Event) bool {
 	o.mu.Lock()

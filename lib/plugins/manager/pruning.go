@@ -29,7 +29,7 @@ func (o *outbox) isOvertakenBy(pruned int64) bool {
 func (o *outbox) recordPruning(ctx context.Context, pruned int64) error {
 	next := o.stored
 	next.Pruned = pruned
-	first := max(o.stored.Cursor, o.stored.Pruned, o.emptyThrough) + 1
+	first := o.clearThrough() + 1
 	if first > pruned {
 		return trace.Wrap(o.save(ctx, next))
 	}

@@ -126,9 +126,14 @@ func (k *knownMembers) current(g group, now time.Time) (_ *storedGroup, isCurren
 	return stored, sum == stored.memo.Members
 }
 
-// user returns as much of a current group's member as a membership needs.
-func (k *knownMembers) user(id string) user {
-	u := user{ID: id, Status: k.members[id].status}
-	u.Profile.Login = k.members[id].login
-	return u
+// eachMember calls visit with as much of a current group's members as a membership needs.
+func (k *knownMembers) eachMember(ctx context.Context, g *storedGroup, visit func(context.Context, user) error) error {
+	for _, id := range g.members {
+		u := user{ID: id, Status: k.members[id].status}
+		u.Profile.Login = k.members[id].login
+		if err := visit(ctx, u); err != nil {
+			return trace.Wrap(err)
+		}
+	}
+	return nil
 }

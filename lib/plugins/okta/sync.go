@@ -53,25 +53,20 @@ func (s *syncer) addGroup(ctx context.Context, g group) error {
 		return trace.Wrap(s.found.Add(ctx, g.membership(u.ID, u.Profile.Login)))
 	}
 
+	var err error
 	if stored, isCurrent := s.known.current(g, s.began); isCurrent {
 		memo.Read = stored.memo.Read
-		for _, id := range stored.members {
-			if err := addMember(ctx, s.known.user(id)); err != nil {
-				return trace.Wrap(err)
-			}
-		}
+		err = s.known.eachMember(ctx, stored, addMember)
 	} else {
-		err := each(ctx, s.client, "/groups/"+url.PathEscape(g.ID)+"/users?limit=200", addMember)
-		// If members have been added, the group stays for them until the next sync.
-		deletedMeanwhile := errors.Is(err, errNoSuchResource)
-		if deletedMeanwhile && memo.Members == 0 {
-			return nil
-		}
-		if deletedMeanwhile {
-			memo = groupMemo{}
-		} else if err != nil {
-			return trace.Wrap(err)
-		}
+		err = each(ctx, s.client, "/groups/"+url.PathEscape(g.ID)+"/users?limit=200", addMember)
+	}
+	switch deletedMeanwhile := errors.Is(err, errNoSuchResource); {
+	case deletedMeanwhile && memo.Members == 0:
+		return nil
+	case deletedMeanwhile:
+		memo = groupMemo{} // It stays for the members that were added, until the next sync.
+	case err != nil:
+		return trace.Wrap(err)
 	}
 	return trace.Wrap(s.found.Add(ctx, g.item(memo.String())))
 }
