@@ -285,3 +285,16 @@ func FuzzReadPlugins(f *testing.F) {
 		}
 	})
 }
+
+func TestAFileOfTinyValuesIsRefusedUnparsed(t *testing.T) {
+	for _, file := range []string{
+		"[" + strings.Repeat("1,", 2_000_000) + "1]",
+		"a: {" + strings.Repeat("a,", 600_000) + "a}",
+		strings.Repeat("-\n", 2_000_000),
+		strings.Repeat("---\n", 600_000),
+		strings.Repeat("%TAG !a! b\n", 10_000),
+	} {
+		_, err := services.ReadPlugins("many", strings.NewReader(file))
+		require.ErrorContains(t, err, "many has more than the limit of about 1,000,000 names and values")
+	}
+}

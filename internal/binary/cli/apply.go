@@ -4,6 +4,7 @@ import (
 	"context"
 	"io"
 	"os"
+	"runtime/debug"
 	"strings"
 	"time"
 
@@ -47,8 +48,12 @@ func (c *applyCmd) Run(s *session) error {
 		types.WriteOptions{NoCheck: c.NoCheck, DryRun: c.DryRun, RetireAfter: time.Duration(c.RetireAfter)})
 }
 
+// readingMemory makes Go collect early, as the largest file would otherwise take twice as much.
+const readingMemory = 200 << 20
+
 // readInput calls read on a file, or with "-" on standard input.
 func readInput[T any](s *session, path string, read func(string, io.Reader) (T, error)) (T, error) {
+	defer debug.SetMemoryLimit(debug.SetMemoryLimit(readingMemory))
 	if path == "-" {
 		return read("stdin", s.in)
 	}

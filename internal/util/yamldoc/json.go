@@ -55,6 +55,9 @@ func (p *jsonParser) value(depth int) (*yaml.Node, error) {
 	if err != nil {
 		return nil, err
 	}
+	if _, isContainer := token.(json.Delim); depth == 0 && !isContainer {
+		return nil, errors.New("a bare value")
+	}
 	end := p.decoder.InputOffset()
 	p.line, p.offset = p.line+bytes.Count(p.data[p.offset:end], []byte{'\n'}), end
 

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode"
@@ -42,10 +43,16 @@ func Parse(name string, r io.Reader) ([]Node, error) {
 	}
 	// JSON is parsed as JSON: a YAML parser misreads its escapes and its tabs.
 	var roots []*yaml.Node
+	if mostJSONValues(data) > maxValues {
+		return nil, tooManyValues(name)
+	}
 	if startsAsJSON.Match(data) {
 		roots, err = parseJSON(data)
 	}
 	if roots == nil || err != nil {
+		if mostYAMLValues(data) > maxValues {
+			return nil, tooManyValues(name)
+		}
 		if roots, err = parseYAML(data); err != nil {
 			return nil, f.syntaxError(data, err)
 		}
@@ -56,6 +63,7 @@ func Parse(name string, r io.Reader) ([]Node, error) {
 		if root.Kind == yaml.SequenceNode {
 			items = root.Content
 		}
+		documents = slices.Grow(documents, len(items))
 		for _, item := range items {
 			if document := f.node(item, "", item.Line); !document.IsEmpty() {
 				documents = append(documents, document)
