@@ -15,7 +15,7 @@ import (
 )
 
 const (
-	// rekeyBatch records of the largest size fit one transaction.
+	// rekeyBatch is the most records in a transaction. It is small, as one edit makes it stale.
 	rekeyBatch = 12
 	// rekeyChunk records are read at a time, and lie between two reports.
 	rekeyChunk = 20 * rekeyBatch
@@ -88,7 +88,7 @@ func (p *rekeyPass) run(ctx context.Context, report func(types.KeyProgress)) err
 			if err != nil {
 				return trace.Wrap(err)
 			}
-			for batch := range slices.Chunk(records, rekeyBatch) {
+			for _, batch := range rekeyBatches(records) {
 				if err := p.resealBatch(ctx, batch); err != nil {
 					return trace.Wrap(err)
 				}
@@ -99,6 +99,22 @@ func (p *rekeyPass) run(ctx context.Context, report func(types.KeyProgress)) err
 		}
 	}
 	return nil
+}
+
+// rekeyBatches splits records so that each part fits a transaction.
+func rekeyBatches(records []Record) [][]Record {
+	var batches [][]Record
+	start, bytes := 0, 0
+	for i, record := range records {
+		size := len(record.Key) + len(record.Value)
+		isFull := i-start == rekeyBatch || (i > start && bytes+size > maxTxnBytes)
+		if isFull {
+			batches = append(batches, records[start:i])
+			start, bytes = i, 0
+		}
+		bytes += size
+	}
+	return append(batches, records[start:])
 }
 
 // resealBatch rewrites the records that are under an old key. Each is guarded on

@@ -2,6 +2,7 @@ package backend_test
 
 import (
 	"context"
+	"fmt"
 	"strings"
 	"testing"
 
@@ -133,4 +134,24 @@ func TestRootKeyIsReplacedWithoutDowntime(t *testing.T) {
 	_, err = store.Open(t.Context(), old.Backend.Config)
 	require.ErrorIs(t, err, keyring.ErrWrongRootKey)
 	old.Peer(func(c *backend.Config) { c.Roots.Current = storetest.RootKey(t, 2) }).RequireSecret("before-1")
+}
+
+func TestKeyRotationTakesTheLargestRecords(t *testing.T) {
+	f := storetest.New(t)
+	f.Create("a")
+	labels := map[string]string{}
+	for i := range types.MaxLabels {
+		labels[fmt.Sprint(i, strings.Repeat("&", 250))] = strings.Repeat("&", 253) // JSON makes each six bytes.
+	}
+	for i := range 13 {
+		large := storetest.Token(fmt.Sprint("large-", i))
+		large.Metadata.Labels = labels
+		_, err := f.Credentials.CreatePluginStaticCredentials(
+			t.Context(), storetest.Tester, "a", large, types.WriteOptions{})
+		require.NoError(t, err)
+	}
+	_, err := rotateKeys(t.Context(), f)
+	require.NoError(t, err)
+	require.Len(t, keyStatus(t, f).Keys, 1)
+	f.RequireSecret("large-12")
 }
