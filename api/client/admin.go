@@ -80,6 +80,15 @@ func (c *Client) GetStoreStatus(ctx context.Context) (types.StoreStatus, error) 
 // RecoverStore compacts and defragments etcd and lifts its quota alarm. With
 // pruneAudit it first deletes the older half of the audit log.
 func (c *Client) RecoverStore(ctx context.Context, pruneAudit bool) (types.StoreStatus, error) {
-	reply, err := c.rpc.RecoverStore(ctx, &pb.RecoverStoreRequest{PruneAudit: pruneAudit})
+	return c.RecoverStoreWith(ctx, types.RecoverRequest{PruneAudit: pruneAudit})
+}
+
+// RecoverStoreWith is [Client.RecoverStore] with more that it may give up. Both fail
+// if a member of etcd was left out, even though the store takes writes again.
+func (c *Client) RecoverStoreWith(ctx context.Context, req types.RecoverRequest) (types.StoreStatus, error) {
+	reply, err := c.rpc.RecoverStore(ctx, &pb.RecoverStoreRequest{
+		PruneAudit:    req.PruneAudit,
+		DropInventory: req.DropInventory,
+	})
 	return wire.StoreStatusFromProto(reply.GetStatus()), trace.Wrap(err)
 }

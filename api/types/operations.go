@@ -36,4 +36,24 @@ type StoreStatus struct {
 	AuditBytes int64 `json:"audit_bytes"`
 	// Full is true while etcd refuses writes.
 	Full bool `json:"full"`
+	// InventoryItems counts those of all plugins, and LargestInventories those of a few.
+	InventoryItems     int64           `json:"inventory_items"`
+	LargestInventories []InventorySize `json:"largest_inventories,omitempty"`
+	// ForeignKeys counts etcd's keys outside Plugsafe's prefix, if its user may read them.
+	ForeignKeys int64 `json:"foreign_keys,omitempty"`
+}
+
+// InventorySize is how much one plugin has synced.
+type InventorySize struct {
+	Plugin string `json:"plugin"`
+	Items  int64  `json:"items"`
+}
+
+// RecoverRequest says what to give up, beyond etcd's history, to free room in the store.
+type RecoverRequest struct {
+	// PruneAudit deletes the older half of the audit log.
+	PruneAudit bool
+	// DropInventory names the plugins whose inventory is deleted. A later sync brings
+	// it back if it fits.
+	DropInventory []string
 }

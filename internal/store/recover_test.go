@@ -1,6 +1,7 @@
 package store_test
 
 import (
+	"cmp"
 	"context"
 	"strings"
 	"testing"
@@ -12,11 +13,17 @@ import (
 	clientv3 "go.etcd.io/etcd/client/v3"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/store"
 	"github.com/plugsafe/plugsafe/internal/store/backend"
 	"github.com/plugsafe/plugsafe/internal/testonly/etcdtest"
 	"github.com/plugsafe/plugsafe/internal/testonly/storetest"
 	"github.com/plugsafe/plugsafe/lib/events"
 )
+
+func recoverByPruning(t *testing.T, f *storetest.Fixture, requestID string) error {
+	leftOut, err := f.Recover(t.Context(), store.Recovery{PruneAudit: true, RequestID: requestID})
+	return cmp.Or(err, leftOut)
+}
 
 func TestAFullStoreRecovers(t *testing.T) {
 	f := storetest.On(t, etcdtest.ClientWithQuota(t, 4<<20))
@@ -37,7 +44,7 @@ func TestAFullStoreRecovers(t *testing.T) {
 	require.True(t, status.Full)
 	f.Peer(nil).RequireSecret("kept-1")
 
-	require.NoError(t, f.Recover(t.Context(), true, ""))
+	require.NoError(t, recoverByPruning(t, f, ""))
 	after, err := f.Status(t.Context())
 	require.NoError(t, err)
 	require.False(t, after.Full)
@@ -47,15 +54,15 @@ func TestAFullStoreRecovers(t *testing.T) {
 	require.Empty(t, f.Problems(""))
 }
 
-// failingDefragment is etcd's maintenance API, with the next defragmentations failing as told.
-type failingDefragment struct {
+// failingAlarms is etcd's maintenance API, with the last step of the next recoveries failing as told.
+type failingAlarms struct {
 	clientv3.Maintenance
 	failures []error
 }
 
-func (m *failingDefragment) Defragment(ctx context.Context, endpoint string) (*clientv3.DefragmentResponse, error) {
+func (m *failingAlarms) AlarmList(ctx context.Context) (*clientv3.AlarmResponse, error) {
 	if len(m.failures) == 0 {
-		return m.Maintenance.Defragment(ctx, endpoint)
+		return m.Maintenance.AlarmList(ctx)
 	}
 	err := m.failures[0]
 	m.failures = m.failures[1:]
@@ -73,12 +80,12 @@ func TestARecoveryThatFailedAfterPruningIsCompletedByTheNext(t *testing.T) {
 			f.Emit(storetest.Numbered(i))
 			f.SealAll()
 		}
-		f.Backend.Client.Maintenance = &failingDefragment{Maintenance: f.Backend.Client.Maintenance, failures: failures}
-		require.Error(t, f.Recover(t.Context(), true, "first"))
+		f.Backend.Client.Maintenance = &failingAlarms{Maintenance: f.Backend.Client.Maintenance, failures: failures}
+		require.Error(t, recoverByPruning(t, f, "first"))
 		require.Equal(t, []string{"events 1 to 3 were removed"}, f.Problems(""))
 		require.Len(t, f.Search(types.EventQuery{}), 5)
 
-		require.NoError(t, f.Recover(t.Context(), true, "second"))
+		require.NoError(t, recoverByPruning(t, f, "second"))
 		require.Empty(t, f.Problems(""))
 		pruned := f.Search(types.EventQuery{Type: events.AuditPrune})
 		require.Len(t, pruned, 1)

@@ -23,6 +23,11 @@ const auditSecretBytes = 32
 type Store struct {
 	Backend *backend.Backend
 	Audit   *audit.Log
+	Limits  Limits
+
+	// firstEra is the one in which it was opened.
+	firstEra      *backend.Era
+	inventoryRoom inventoryRoom
 }
 
 // Open opens the store, and sets it up if nothing is under the prefix. Of
@@ -56,7 +61,7 @@ func load(ctx context.Context, b *backend.Backend) (*Store, error) {
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}
-	return &Store{Backend: b, Audit: log}, nil
+	return &Store{Backend: b, Audit: log, Limits: Limits{}.OrDefaults(), firstEra: b.Era()}, nil
 }
 
 func ensureSetUp(ctx context.Context, b *backend.Backend) error {

@@ -1,7 +1,6 @@
 package store
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"sync"
@@ -9,7 +8,6 @@ import (
 
 	"github.com/gravitational/trace"
 
-	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/store/backend"
 	"github.com/plugsafe/plugsafe/internal/store/layout"
 )
@@ -22,23 +20,13 @@ const (
 	expiredIdentityLifetime = 30 * 24 * time.Hour
 )
 
-// Retention bounds the audit log.
-type Retention struct {
-	MaxAge   time.Duration
-	MaxBytes int64
-}
-
-// OrDefaults returns r with 365 days and 256 MiB in place of zeros.
-func (r Retention) OrDefaults() Retention {
-	return Retention{MaxAge: cmp.Or(r.MaxAge, 365*24*time.Hour), MaxBytes: cmp.Or(r.MaxBytes, 256<<20)}
-}
-
-// Maintain seals and prunes the audit log and sweeps out what has expired, until
-// ctx ends. Every server does; all of it is safe to repeat.
-func (s *Store) Maintain(ctx context.Context, retention Retention) {
-	var sealing sync.WaitGroup
-	defer sealing.Wait()
-	sealing.Go(func() { s.Audit.KeepSealing(ctx) })
+// Maintain seals and prunes the audit log, records restores of etcd and sweeps out
+// what has expired, until ctx ends. Every server does; all of it is safe to repeat.
+func (s *Store) Maintain(ctx context.Context) {
+	var tasks sync.WaitGroup
+	defer tasks.Wait()
+	tasks.Go(func() { s.Audit.KeepSealing(ctx) })
+	tasks.Go(func() { s.recordRestores(ctx, s.firstEra) })
 
 	clock := s.Backend.Clock
 	ticker := clock.NewTicker(tidyInterval)
@@ -50,7 +38,11 @@ func (s *Store) Maintain(ctx context.Context, retention Retention) {
 			return
 		case <-ticker.Chan():
 		}
-		err := errors.Join(s.migrate(ctx), s.Sweep(ctx), s.Audit.Prune(ctx, retention.MaxAge, retention.MaxBytes))
+		err := errors.Join(
+			s.migrate(ctx),
+			s.Sweep(ctx),
+			s.Audit.Prune(ctx, s.Limits.AuditMaxAge, s.Limits.AuditMaxBytes),
+		)
 		failed := err != nil && ctx.Err() == nil && !errors.Is(err, backend.ErrFull)
 		if failed && clock.Since(warned) >= warningInterval {
 			warned = clock.Now()
@@ -67,28 +59,4 @@ func (s *Store) Sweep(ctx context.Context) error {
 		return trace.Wrap(err)
 	}
 	return trace.Wrap(s.Backend.DeleteExpired(ctx, layout.Identities, now.Add(-expiredIdentityLifetime)))
-}
-
-// Status describes the room in etcd, as [backend.Backend.Space] does, and the audit log's share.
-func (s *Store) Status(ctx context.Context) (types.StoreStatus, error) {
-	auditBytes, err := s.Audit.Bytes(ctx)
-	if err != nil {
-		return types.StoreStatus{}, trace.Wrap(err)
-	}
-	status, err := s.Backend.Space(ctx)
-	status.AuditBytes = auditBytes
-	return status, trace.Wrap(err)
-}
-
-// Recover frees room and lifts the quota alarm, with no put until there is room
-// again. With pruneAudit it gives up the older half of the sealed log, at most
-// once for one requestID.
-func (s *Store) Recover(ctx context.Context, pruneAudit bool, requestID string) error {
-	if err := s.Sweep(ctx); err != nil {
-		return trace.Wrap(err)
-	}
-	if pruneAudit {
-		return trace.Wrap(s.Audit.GiveUpOlderHalf(ctx, requestID))
-	}
-	return trace.Wrap(s.Backend.Reclaim(ctx))
 }

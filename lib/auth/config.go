@@ -1,7 +1,6 @@
 package auth
 
 import (
-	"cmp"
 	"context"
 	"time"
 
@@ -76,10 +75,10 @@ func (c *Config) CheckAndSetDefaults() error {
 	case c.AuditMaxAge < 0 || c.AuditMaxBytes < 0 || c.QuotaBytes < 0:
 		return trace.BadParameter("the bounds on the audit log and the quota must not be negative")
 	}
-	retention := c.retention().OrDefaults()
-	c.AuditMaxAge = retention.MaxAge
-	c.AuditMaxBytes = retention.MaxBytes
-	c.QuotaBytes = cmp.Or(c.QuotaBytes, 2<<30)
+	limits := c.limits().OrDefaults()
+	c.AuditMaxAge = limits.AuditMaxAge
+	c.AuditMaxBytes = limits.AuditMaxBytes
+	c.QuotaBytes = limits.QuotaBytes
 	if c.OnInventoryChange == nil {
 		c.OnInventoryChange = func(types.InventoryChange) {}
 	}
@@ -92,8 +91,8 @@ func (c *Config) CheckAndSetDefaults() error {
 	return nil
 }
 
-func (c *Config) retention() store.Retention {
-	return store.Retention{MaxAge: c.AuditMaxAge, MaxBytes: c.AuditMaxBytes}
+func (c *Config) limits() store.Limits {
+	return store.Limits{AuditMaxAge: c.AuditMaxAge, AuditMaxBytes: c.AuditMaxBytes, QuotaBytes: c.QuotaBytes}
 }
 
 func (c *Config) backend() backend.Config {

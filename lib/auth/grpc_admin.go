@@ -35,7 +35,10 @@ func (service) GetStoreStatus(ctx context.Context, _ *pb.GetStoreStatusRequest) 
 }
 
 func (service) RecoverStore(ctx context.Context, req *pb.RecoverStoreRequest) (*pb.RecoverStoreResponse, error) {
-	status, err := api(ctx).RecoverStore(ctx, req.GetPruneAudit())
+	status, err := api(ctx).RecoverStoreWith(ctx, types.RecoverRequest{
+		PruneAudit:    req.GetPruneAudit(),
+		DropInventory: req.GetDropInventory(),
+	})
 	return &pb.RecoverStoreResponse{Status: wire.StoreStatusToProto(status)}, err
 }
 

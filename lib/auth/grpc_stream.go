@@ -60,7 +60,7 @@ func (g *guardedStream) watch(end context.CancelCauseFunc) {
 		case <-g.ctx.Done():
 			return
 		case <-g.server.stopping.Done():
-			end(trace.ConnectionProblem(nil, "the server is shutting down"))
+			end(errShuttingDown)
 		case <-ticker.C:
 			if err := g.recheck(); trace.IsAccessDenied(err) {
 				end(err)

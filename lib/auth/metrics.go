@@ -95,7 +95,7 @@ func (m *metrics) Collect(out chan<- prometheus.Metric) {
 	if expiring, err := m.server.expiringIdentities(ctx); err == nil {
 		set(m.identities, float64(len(expiring)))
 	}
-	if status, err := m.server.storeStatus(ctx); err == nil {
+	if status, err := m.server.store.Status(ctx); err == nil {
 		set(m.size, float64(status.SizeBytes))
 		set(m.inUse, float64(status.InUseBytes))
 		set(m.quota, float64(status.QuotaBytes))

@@ -1,7 +1,6 @@
 package auth
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -36,23 +35,4 @@ func (s *Server) backup(ctx context.Context, by actor, w io.Writer) error {
 		return trace.Wrap(err)
 	}
 	return trace.Wrap(s.store.Backup(ctx, w))
-}
-
-func (s *Server) storeStatus(ctx context.Context) (types.StoreStatus, error) {
-	status, err := s.store.Status(ctx)
-	status.QuotaBytes = cmp.Or(status.QuotaBytes, s.cfg.QuotaBytes)
-	return status, trace.Wrap(err)
-}
-
-func (s *Server) recoverStore(ctx context.Context, by actor, pruneAudit bool) (types.StoreStatus, error) {
-	// Stopping between the deletion of events and its record would look like tampering.
-	ctx = context.WithoutCancel(ctx)
-	author := by.requesting("recover store")
-	if err := s.store.Recover(ctx, pruneAudit, author.RequestID); err != nil {
-		return types.StoreStatus{}, trace.Wrap(err)
-	}
-	if err := s.record(ctx, author, types.Event{Type: events.StoreRecover, Success: true}); err != nil {
-		return types.StoreStatus{}, trace.Wrap(err)
-	}
-	return s.storeStatus(ctx)
 }

@@ -68,8 +68,13 @@ func (a *ServerWithRoles) GetStoreStatus(ctx context.Context) (types.StoreStatus
 
 // RecoverStore compacts and defragments etcd and lifts its quota alarm.
 func (a *ServerWithRoles) RecoverStore(ctx context.Context, pruneAudit bool) (types.StoreStatus, error) {
+	return a.RecoverStoreWith(ctx, types.RecoverRequest{PruneAudit: pruneAudit})
+}
+
+// RecoverStoreWith is [ServerWithRoles.RecoverStore] with more that it may give up.
+func (a *ServerWithRoles) RecoverStoreWith(ctx context.Context, req types.RecoverRequest) (types.StoreStatus, error) {
 	if err := a.authorize(ctx, administer, ""); err != nil {
 		return types.StoreStatus{}, trace.Wrap(err)
 	}
-	return a.server.recoverStore(ctx, a.actor(ctx), pruneAudit)
+	return a.server.recoverStore(ctx, a.actor(ctx), req)
 }

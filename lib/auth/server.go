@@ -16,6 +16,8 @@ import (
 	"github.com/plugsafe/plugsafe/lib/services/local"
 )
 
+var errShuttingDown = &trace.ConnectionProblemError{Message: "the server is shutting down"}
+
 // Server is one auth server. Any number may share a store: all serve the API,
 // and the one that is elected runs the plugins.
 type Server struct {
@@ -71,6 +73,7 @@ func New(ctx context.Context, cfg Config) (*Server, error) {
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}
+	opened.Limits = cfg.limits()
 	ca, err := opened.CA(ctx)
 	if err != nil {
 		return nil, trace.Wrap(err)
@@ -118,7 +121,7 @@ func (s *Server) Run(ctx context.Context) {
 	defer s.registry.Close()
 	var tasks sync.WaitGroup
 	defer tasks.Wait()
-	tasks.Go(func() { s.store.Maintain(ctx, s.cfg.retention()) })
+	tasks.Go(func() { s.store.Maintain(ctx) })
 	tasks.Go(func() { s.keepWarning(ctx) })
 	if !s.cfg.DisableManager {
 		tasks.Go(func() { s.manager.Run(ctx) })
@@ -130,7 +133,7 @@ func (s *Server) Run(ctx context.Context) {
 // Ready returns the reason why the server cannot take writes now, or nil.
 func (s *Server) Ready(ctx context.Context) error {
 	if s.stopping.Err() != nil {
-		return trace.ConnectionProblem(nil, "the server is shutting down")
+		return errShuttingDown
 	}
 	if err := s.store.Ping(ctx); err != nil {
 		return trace.Wrap(err)

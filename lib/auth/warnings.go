@@ -43,7 +43,7 @@ func (s *Server) keepWarning(ctx context.Context) {
 }
 
 func (s *Server) roomWarnings(ctx context.Context) []warning {
-	status, _ := s.storeStatus(ctx) // A store that does not answer is reported elsewhere.
+	status, _ := s.store.Status(ctx) // A store that does not answer is reported elsewhere.
 	if status.Full {
 		return []warning{{"full", "The store is full and refuses writes. Run: plugsafe store recover"}}
 	}

@@ -83,7 +83,8 @@ type InventoryDiff interface {
 	Kinds() map[string]KindDiff
 	// Apply writes it, but deletes nothing of the kinds in spare. It takes several
 	// transactions, and deletes only after all else is stored. committed, unless
-	// it is nil, is told of each.
+	// it is nil, is told of each. If that would take room that credentials and the
+	// audit log need, it writes nothing and fails with a [*types.VendorError].
 	Apply(ctx context.Context, spare []string, committed func(types.InventoryChange)) error
 }
 

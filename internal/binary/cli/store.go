@@ -2,15 +2,16 @@ package cli
 
 import (
 	"encoding/json"
-	"io"
+	"fmt"
+	"strings"
 
 	"github.com/dustin/go-humanize"
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/client"
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/binary/daemon"
 	"github.com/plugsafe/plugsafe/internal/binary/hint"
+	"github.com/plugsafe/plugsafe/internal/util/text"
 )
 
 type storeCmd struct {
@@ -34,61 +35,79 @@ func (c *storeStatusCmd) Run(s *session) error {
 	})
 }
 
+func formatBytes(bytes int64) string { return humanize.IBytes(uint64(max(bytes, 0))) }
+
 func (s *session) sayStoreStatus(status types.StoreStatus) {
-	size := func(bytes int64) string { return humanize.IBytes(uint64(max(bytes, 0))) }
 	percent := 100 * status.SizeBytes / max(status.QuotaBytes, 1)
-	s.say("Size:       %s of %s (%d%%)\nIn use:     %s\nAudit log:  %s",
-		size(status.SizeBytes), size(status.QuotaBytes), percent,
-		size(status.InUseBytes), size(status.AuditBytes))
+	s.say("Size:       %s of %s (%d%%)", formatBytes(status.SizeBytes), formatBytes(status.QuotaBytes), percent)
+	s.say("In use:     %s", formatBytes(status.InUseBytes))
+	s.say("Audit log:  %s", formatBytes(status.AuditBytes))
+	s.say("Inventory:  %s", describeInventory(status))
+	if status.ForeignKeys > 0 {
+		s.say("Not ours:   %s keys outside Plugsafe's prefix", humanize.Comma(status.ForeignKeys))
+	}
 	if status.Full {
 		s.say("The store is full and refuses writes. Run 'plugsafe store recover'.")
 	}
 }
 
+func describeInventory(status types.StoreStatus) string {
+	total := humanize.Comma(status.InventoryItems) + " items"
+	var largest []string
+	for _, size := range status.LargestInventories {
+		largest = append(largest, text.Line(size.Plugin)+": "+humanize.Comma(size.Items))
+	}
+	if len(largest) == 0 {
+		return total
+	}
+	return total + " (" + strings.Join(largest, ", ") + ")"
+}
+
 type storeRecoverCmd struct {
-	PruneAudit bool `help:"Also delete the older half of the audit log. Take a backup first."`
+	PruneAudit    bool     `help:"Also delete the older half of the audit log. Take a backup first."`
+	DropInventory []string `help:"Also delete these plugins' inventory. A later sync brings it back if it fits." placeholder:"PLUGIN"`
 }
 
 func (c *storeRecoverCmd) Run(s *session) error {
 	return s.asAdmin(func(api *client.Client) error {
-		status, err := api.RecoverStore(s.ctx, c.PruneAudit)
+		req := types.RecoverRequest{PruneAudit: c.PruneAudit, DropInventory: c.DropInventory}
+		status, err := api.RecoverStoreWith(s.ctx, req)
 		switch {
-		case trace.IsLimitExceeded(err) && c.PruneAudit:
-			return hint.Add(err, "Half of the audit log was not enough. "+
-				"Run this again to prune more, or raise etcd's quota first.")
-		case trace.IsLimitExceeded(err):
-			return hint.Add(err, "Dropping history was not enough. "+
-				"Take a backup and add --prune-audit, or raise etcd's quota and run this again.")
 		case err == nil:
 			s.sayStoreStatus(status)
+		case trace.IsAccessDenied(err) && strings.Contains(err.Error(), "root role"):
+			return hint.Add(err, "Have etcd's administrator compact it, defragment each member and disarm the alarm.")
+		case isStoreFull(err):
+			if status, statusErr := api.GetStoreStatus(s.ctx); statusErr == nil {
+				return hint.Add(err, "That did not free enough. %s", waysToFreeRoom(status))
+			}
 		}
 		return err
 	})
 }
 
-type backupCmd struct {
-	File string `arg:"" help:"The file to create." predictor:"file"`
+func isStoreFull(err error) bool {
+	return trace.IsLimitExceeded(err) && strings.Contains(err.Error(), "store is full")
 }
 
-func (c *backupCmd) Run(s *session) error {
-	return s.asAdmin(func(api *client.Client) error {
-		err := createFile(c.File, func(w io.Writer) error { return api.Backup(s.ctx, w) })
-		if err == nil {
-			s.say("Wrote %s. It opens only with the present root key, which is not in it.", c.File)
-		}
-		return err
-	})
-}
+// waysToFreeRoom names only what takes enough room to matter.
+func waysToFreeRoom(status types.StoreStatus) string {
+	const leastItemBytes = 200
+	matters := func(bytes int64) bool { return bytes >= status.InUseBytes/20 }
+	auditMatters := matters(status.AuditBytes)
 
-type restoreCmd struct {
-	File string `arg:"" help:"The backup." predictor:"file"`
-	storeFlags
-}
-
-func (c *restoreCmd) Run(s *session) error {
-	records, err := daemon.Restore(s.ctx, c.store(s.DataDir), c.File, newLog(s.err, "warn", "text"))
-	if err == nil {
-		s.say("Restored %d records. Start the server with the same store and root key.", records)
+	var ways []string
+	if status.InventoryItems > 0 && (matters(status.InventoryItems*leastItemBytes) || !auditMatters) {
+		ways = append(ways, fmt.Sprintf("The inventory has %s: add --drop-inventory %s.",
+			describeInventory(status), status.LargestInventories[0].Plugin))
 	}
-	return trace.Wrap(err)
+	if auditMatters {
+		ways = append(ways, fmt.Sprintf("The audit log takes %s: take a backup, and add --prune-audit to halve it.",
+			formatBytes(status.AuditBytes)))
+	}
+	if status.ForeignKeys > 0 {
+		ways = append(ways, fmt.Sprintf("%s keys in this etcd are not Plugsafe's.", humanize.Comma(status.ForeignKeys)))
+	}
+	ways = append(ways, fmt.Sprintf("You can also raise etcd's quota of %s.", formatBytes(status.QuotaBytes)))
+	return strings.Join(ways, " ")
 }

@@ -115,20 +115,34 @@ func dataKeyFromProto(v *pb.DataKey) types.DataKey {
 
 func StoreStatusToProto(v types.StoreStatus) *pb.StoreStatus {
 	return &pb.StoreStatus{
-		SizeBytes:  v.SizeBytes,
-		InUseBytes: v.InUseBytes,
-		QuotaBytes: v.QuotaBytes,
-		AuditBytes: v.AuditBytes,
-		Full:       v.Full,
+		SizeBytes:          v.SizeBytes,
+		InUseBytes:         v.InUseBytes,
+		QuotaBytes:         v.QuotaBytes,
+		AuditBytes:         v.AuditBytes,
+		Full:               v.Full,
+		InventoryItems:     v.InventoryItems,
+		LargestInventories: Map(v.LargestInventories, inventorySizeToProto),
+		ForeignKeys:        v.ForeignKeys,
 	}
 }
 
 func StoreStatusFromProto(v *pb.StoreStatus) types.StoreStatus {
 	return types.StoreStatus{
-		SizeBytes:  v.GetSizeBytes(),
-		InUseBytes: v.GetInUseBytes(),
-		QuotaBytes: v.GetQuotaBytes(),
-		AuditBytes: v.GetAuditBytes(),
-		Full:       v.GetFull(),
+		SizeBytes:          v.GetSizeBytes(),
+		InUseBytes:         v.GetInUseBytes(),
+		QuotaBytes:         v.GetQuotaBytes(),
+		AuditBytes:         v.GetAuditBytes(),
+		Full:               v.GetFull(),
+		InventoryItems:     v.GetInventoryItems(),
+		LargestInventories: Map(v.GetLargestInventories(), inventorySizeFromProto),
+		ForeignKeys:        v.GetForeignKeys(),
 	}
+}
+
+func inventorySizeToProto(v types.InventorySize) *pb.InventorySize {
+	return &pb.InventorySize{Plugin: v.Plugin, Items: v.Items}
+}
+
+func inventorySizeFromProto(v *pb.InventorySize) types.InventorySize {
+	return types.InventorySize{Plugin: v.GetPlugin(), Items: v.GetItems()}
 }

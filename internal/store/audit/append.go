@@ -27,7 +27,7 @@ type journal struct{ log *Log }
 
 // Stage stores the entry behind its MAC.
 func (j journal) Stage(t *backend.Txn, entry backend.Entry) int64 {
-	hint := j.log.hint.Load()
+	hint := j.log.memory().hint.Load()
 	key := pendingAt(hint) + "/" + entry.UID
 	t.IfValueBelow(layout.AuditFloor, layout.Ordinal(hint+1))
 	t.Put(key, string(j.log.mac(key, entry.Lines))+string(entry.Lines))
@@ -48,7 +48,7 @@ func (j journal) Passed(ctx context.Context, hint int64) (bool, error) {
 	if err := j.log.refreshPosition(ctx); err != nil {
 		return false, trace.Wrap(err)
 	}
-	return j.log.floor.Load() > hint, nil
+	return j.log.memory().floor.Load() > hint, nil
 }
 
 // pendingAt is how the keys of the entries with this hint begin.

@@ -13,4 +13,7 @@
 // those too. So pending keys start with a hint, the last sealed number that the
 // writer knew of, and readers start at a floor under which no entry remains.
 // Each write is guarded on its hint not being below the floor.
+//
+// Pruning deletes the oldest segments. If it does so for their size, the changes in
+// them are kept, where a search finds them and a follower does not.
 package audit

@@ -6,4 +6,4 @@ const (
 	FloorStep     = floorStep
 )
 
-func (l *Log) Floor() int64 { return l.floor.Load() }
+func (l *Log) Floor() int64 { return l.memory().floor.Load() }

@@ -45,8 +45,7 @@ type edition struct {
 }
 
 // subscribe starts the feed for its first follower. Call [feed.unsubscribe] afterwards.
-func (l *Log) subscribe(ctx context.Context) *atomic.Pointer[edition] {
-	f := &l.feed
+func (l *Log) subscribe(ctx context.Context, f *feed) *atomic.Pointer[edition] {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.followers++
@@ -54,7 +53,7 @@ func (l *Log) subscribe(ctx context.Context) *atomic.Pointer[edition] {
 		f.latest = new(atomic.Pointer[edition])
 		f.latest.Store(&edition{superseded: make(chan struct{})})
 		ctx, f.stop = context.WithCancel(context.WithoutCancel(ctx))
-		go l.publish(ctx, f.latest)
+		go l.publish(ctx, f, f.latest)
 	}
 	return f.latest
 }
@@ -78,10 +77,11 @@ func (f *feed) pauseForFollowers() {
 
 // publish keeps latest current. The watch only wakes it, so compaction cannot
 // make it miss anything.
-func (l *Log) publish(ctx context.Context, latest *atomic.Pointer[edition]) {
+func (l *Log) publish(ctx context.Context, f *feed, latest *atomic.Pointer[edition]) {
+	written := l.backend.WatchPuts(ctx, layout.AuditPending)
 	for ctx.Err() == nil {
 		old := latest.Load()
-		next, revision, err := l.nextEdition(ctx, *old)
+		next, err := l.nextEdition(ctx, *old)
 		next.err = err
 		next.superseded = make(chan struct{})
 		latest.Store(&next)
@@ -90,25 +90,25 @@ func (l *Log) publish(ctx context.Context, latest *atomic.Pointer[edition]) {
 			backend.Pause(ctx)
 			continue
 		}
-		l.feed.pauseForFollowers()
-		l.backend.AwaitPut(ctx, layout.AuditPending, revision, feedRecheck)
+		f.pauseForFollowers()
+		written.Wait(ctx, feedRecheck)
 	}
 }
 
 // nextEdition returns old if it fails.
-func (l *Log) nextEdition(ctx context.Context, old edition) (next edition, revision int64, err error) {
+func (l *Log) nextEdition(ctx context.Context, old edition) (edition, error) {
 	t, err := l.readTail(ctx)
 	if err != nil {
-		return old, 0, trace.Wrap(err)
+		return old, trace.Wrap(err)
 	}
 	from := max(t.last()-feedEvents, 0)
 	fresh, err := l.eventsBetween(ctx, t, max(old.last, from)+1, t.last())
 	if err != nil {
-		return old, 0, trace.Wrap(err)
+		return old, trace.Wrap(err)
 	}
 	// Appending is safe: no earlier edition looks beyond its own length.
 	events := append(old.eventsAfter(from), fresh...)
-	return edition{events: events, from: from, last: t.last()}, t.revision, nil
+	return edition{events: events, from: from, last: t.last()}, nil
 }
 
 func (e *edition) eventsAfter(sequence int64) []types.Event {

@@ -14,8 +14,11 @@ import (
 // FollowEvents calls handle for every retained event after the given one, in
 // order, until ctx ends or something fails.
 func (l *Log) FollowEvents(ctx context.Context, after int64, handle func(types.Event) error) error {
-	latest := l.subscribe(ctx)
-	defer l.feed.unsubscribe()
+	m := l.memory()
+	ctx, cancel := m.era.Limit(ctx)
+	defer cancel()
+	latest := l.subscribe(ctx, &m.feed)
+	defer m.feed.unsubscribe()
 	after = max(after, 0)
 	if after > latest.Load().last {
 		if err := l.checkCursor(ctx, after); err != nil {
@@ -24,6 +27,10 @@ func (l *Log) FollowEvents(ctx context.Context, after int64, handle func(types.E
 	}
 	for {
 		batch, through, err := l.nextBatch(ctx, latest, after)
+		if m.era != l.backend.Era() {
+			return trace.CompareFailed("etcd was restored from a snapshot, so the sequence numbers " +
+				"of the events that it lost are used again; resume from an earlier one")
+		}
 		if err != nil {
 			return trace.Wrap(err)
 		}

@@ -4,7 +4,6 @@ import (
 	"context"
 	"crypto/hmac"
 	"crypto/sha256"
-	"strconv"
 	"sync/atomic"
 
 	"github.com/gravitational/trace"
@@ -23,12 +22,10 @@ type Log struct {
 	backend *backend.Backend
 	secret  []byte
 
-	// hint and floor are what this server remembers. They only grow, and an old value is safe.
-	hint, floor atomic.Int64
+	remembered atomic.Pointer[memory]
 	// backlog counts the events that this server has written since it last sealed.
 	backlog atomic.Int64
 	sealNow chan struct{}
-	feed    feed
 }
 
 // PutEmpty adds the log of a new store to t.
@@ -57,30 +54,4 @@ func (l *Log) mac(purpose string, data []byte) []byte {
 	h.Write([]byte(purpose + "\x00"))
 	h.Write(data)
 	return h.Sum(nil)
-}
-
-func (l *Log) refreshPosition(ctx context.Context) error {
-	found, err := l.backend.GetMany(ctx, layout.AuditHead, layout.AuditFloor)
-	if err != nil {
-		return trace.Wrap(err)
-	}
-	h, _ := backend.Decode[head](found[0])
-	l.notePosition(h, found[1])
-	return nil
-}
-
-func (l *Log) notePosition(h head, floorRecord backend.Record) {
-	floor, _ := strconv.ParseInt(string(floorRecord.Value), 10, 64)
-	raise(&l.hint, max(h.Last, floor))
-	raise(&l.floor, floor)
-}
-
-// raise sets value, unless it is higher already.
-func raise(value *atomic.Int64, to int64) {
-	for {
-		old := value.Load()
-		if old >= to || value.CompareAndSwap(old, to) {
-			return
-		}
-	}
 }

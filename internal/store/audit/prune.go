@@ -2,9 +2,9 @@ package audit
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
-	"iter"
 	"time"
 
 	"github.com/gravitational/trace"
@@ -16,134 +16,139 @@ import (
 	"github.com/plugsafe/plugsafe/lib/services"
 )
 
-const (
-	// pruneSlack keeps pruning, which is itself an event, to about once an hour.
-	pruneSlack = time.Hour
-	// headerChunk is small, as most walks over the oldest segments stop at the first.
-	headerChunk = 16
-)
+// pruneSlack keeps pruning, which is itself an event, to about once an hour.
+const pruneSlack = time.Hour
 
-// prunedRecord marks where the retained log begins. Its MAC tells pruning from removal.
-type prunedRecord struct {
-	Through int64  `json:"through"`
-	Offset  int64  `json:"offset"`
-	Digest  []byte `json:"digest,omitempty"`
-	MAC     []byte `json:"mac,omitempty"`
-}
-
-func (l *Log) prunedMAC(record prunedRecord) []byte {
-	record.MAC = nil
-	return l.mac(layout.AuditPruned, []byte(backend.Encode(record)))
-}
-
-func (l *Log) readPruned(
-	ctx context.Context, opts ...backend.ReadOption,
-) (pruned prunedRecord, exists bool, err error) {
-	record, err := l.backend.Get(ctx, layout.AuditPruned, opts...)
-	pruned, _ = backend.Decode[prunedRecord](record)
-	return pruned, record.Exists(), trace.Wrap(err)
-}
-
-// extent is where the retained segments begin and end.
-type extent struct {
-	pruned         prunedRecord
-	prunedRevision int64
-	head           head
-}
-
-func (e extent) bytes() int64 { return e.head.Offset - e.pruned.Offset }
-
-func (l *Log) readExtent(ctx context.Context) (extent, error) {
-	found, err := l.backend.GetMany(ctx, layout.AuditPruned, layout.AuditHead)
-	if err != nil {
-		return extent{}, trace.Wrap(err)
-	}
-	e := extent{prunedRevision: found[0].Modified}
-	e.pruned, _ = backend.Decode[prunedRecord](found[0])
-	e.head, _ = backend.Decode[head](found[1])
-	return e, nil
-}
-
-// Bytes returns the size of the retained segments.
-func (l *Log) Bytes(ctx context.Context) (int64, error) {
-	e, err := l.readExtent(ctx)
-	return e.bytes(), trace.Wrap(err)
-}
-
-// headers yields those of the retained segments, oldest first, without the damaged ones.
-func (l *Log) headers(ctx context.Context, e extent) iter.Seq2[segmentHeader, error] {
-	return func(yield func(segmentHeader, error) bool) {
-		for segments, err := range l.backend.Chunks(ctx, segmentsAfter(e.pruned.Through), headerChunk) {
-			if err != nil {
-				yield(segmentHeader{}, trace.Wrap(err))
-				return
-			}
-			for _, segment := range segments {
-				header, ok := decodeHeader(segment)
-				if ok && !yield(header, nil) {
-					return
-				}
-			}
-		}
-	}
-}
-
-// Prune deletes the segments that are older than maxAge. If the log is above
-// maxBytes it deletes the oldest down to nine tenths of that.
+// Prune deletes what is older than maxAge. If the log is above maxBytes it deletes
+// the oldest segments down to nine tenths of that, and keeps their changes.
 func (l *Log) Prune(ctx context.Context, maxAge time.Duration, maxBytes int64) error {
 	e, err := l.readExtent(ctx)
 	if err != nil {
 		return trace.Wrap(err)
 	}
-	keepSince := l.backend.Clock.Now().Add(-maxAge)
-	keepFromOffset := int64(0)
-	reason := "by age"
-	due := e.bytes() > maxBytes
-	if due {
-		keepFromOffset = e.head.Offset - maxBytes/10*9
-		reason = "by size"
+	oldest, err := l.oldestSealing(ctx, e)
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	p := &pruning{log: l, from: e, keepSince: l.backend.Clock.Now().Add(-maxAge), maxBytes: maxBytes}
+	if !p.isBySize() && !oldest.Before(p.keepSince.Add(-pruneSlack)) {
+		return nil
 	}
 
-	var last segmentHeader
-	start := e.pruned.Offset
-	for header, err := range l.headers(ctx, e) {
+	err = p.run(ctx)
+	if errors.Is(err, services.ErrStale) {
+		return nil // Another server prunes.
+	}
+	return trace.Wrap(err)
+}
+
+// oldestSealing is the age of the oldest event, kept ones included, or now if there is none.
+func (l *Log) oldestSealing(ctx context.Context, e extent) (time.Time, error) {
+	for records, err := range l.backend.Chunks(ctx, e.pruned.keptSpan(), 1) {
+		if err != nil {
+			return time.Time{}, trace.Wrap(err)
+		}
+		if record, ok := backend.Decode[keptRecord](records[0]); ok {
+			return record.Sealed, nil
+		}
+	}
+	for s, err := range l.segments(ctx, e) {
+		return s.Sealed, trace.Wrap(err)
+	}
+	return l.backend.Clock.Now(), nil
+}
+
+// pruning is one run of [Log.Prune].
+type pruning struct {
+	log       *Log
+	from      extent
+	keepSince time.Time
+	maxBytes  int64
+}
+
+func (p *pruning) isBySize() bool { return p.from.bytes() > p.maxBytes }
+
+func (p *pruning) run(ctx context.Context) error {
+	claimed, err := p.claim(ctx)
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	k := &keeper{log: p.log, maxBytes: p.maxBytes}
+	if err := k.resume(ctx, p.from.pruned, p.keepSince); err != nil {
+		return trace.Wrap(err)
+	}
+
+	next := p.from
+	next.pruned.Kept = k.extent
+	batch := &backend.Batch{Begin: claimed.Begin}
+	for s, err := range p.log.segments(ctx, p.from) {
 		if err != nil {
 			return trace.Wrap(err)
 		}
-		if header.Sealed.Before(keepSince.Add(-pruneSlack)) {
-			due = true
-		}
-		expendable := start < keepFromOffset || header.Sealed.Before(keepSince)
-		if !due || !expendable {
+		needsRoom := p.isBySize() && next.bytes() > p.maxBytes/10*9
+		if s.Sealed.Before(p.keepSince) {
+			k.forgetThrough(s.Last)
+		} else if !needsRoom {
 			break
+		} else if err := k.keep(ctx, batch, s); err != nil {
+			return trace.Wrap(err)
 		}
-		last = header
-		start = header.Offset
+		next.pruned = prunedThrough(s.segmentHeader, k.extent)
 	}
-	if last.Last == 0 {
-		return nil
+	if err := batch.Flush(ctx); err != nil {
+		return trace.Wrap(err)
 	}
-	return trace.Wrap(l.pruneThrough(ctx, e, last, reason, ""))
+
+	foundNothing := next.pruned.Through == p.from.pruned.Through && next.pruned.Kept.After == p.from.pruned.Kept.After
+	if foundNothing {
+		return nil // What is left is damaged, and stays for verification to report.
+	}
+	reason := "by age"
+	if p.isBySize() {
+		reason = "by size"
+	}
+	return trace.Wrap(p.log.commitPruning(ctx, claimed.Begin(), p.from, next.pruned, reason, ""))
 }
 
-// pruneThrough deletes the segments up to last, and records that.
-func (l *Log) pruneThrough(ctx context.Context, e extent, last segmentHeader, reason, requestID string) error {
-	record := prunedRecord{Through: last.Last, Offset: last.Offset, Digest: last.Digest}
-	record.MAC = l.prunedMAC(record)
+// claim returns a view that writes until another server begins to prune. It clears
+// away what a run that did not finish has kept.
+func (p *pruning) claim(ctx context.Context) (*backend.Backend, error) {
+	claim := rand.Text()
+	t := p.log.backend.Begin()
+	t.IfUnchanged(layout.AuditPruned, p.from.prunedRevision)
+	t.Put(layout.AuditPruning, claim)
+	t.DeleteAll(backend.Within(layout.AuditKept).After(keptKey(p.from.pruned.Through)))
+	err := t.Commit(ctx, backend.Trail{})
+	return p.log.backend.WhileHolding(layout.AuditPruning, claim), trace.Wrap(err)
+}
+
+// commitPruning deletes all that next leaves out, and records that.
+func (l *Log) commitPruning(
+	ctx context.Context, t *backend.Txn, from extent, next prunedRecord, reason, requestID string,
+) error {
+	next.MAC = l.prunedMAC(next)
 	event := events.Stamp(types.Event{
 		Type:    events.AuditPrune,
 		User:    SystemUser,
 		Success: true,
-		Message: fmt.Sprintf("events %d to %d, %s", e.pruned.Through+1, last.Last, reason),
+		Message: describePruning(from.pruned, next, reason),
 	}, l.backend.Clock.Now())
 
-	t := l.backend.Begin()
-	t.IfUnchanged(layout.AuditPruned, e.prunedRevision)
-	t.DeleteAll(segmentsThrough(last.Last))
-	t.Put(layout.AuditPruned, backend.Encode(record))
-	err := t.Commit(ctx, backend.Trail{RequestID: requestID, Events: []types.Event{event}})
-	if errors.Is(err, services.ErrStale) || errors.Is(err, services.ErrRepeated) {
-		return nil // Another server has pruned.
+	t.IfUnchanged(layout.AuditPruned, from.prunedRevision)
+	t.DeleteAll(segmentsThrough(next.Through))
+	t.DeleteAll(backend.Span{Start: layout.AuditKept, End: keptKey(next.Kept.After + 1)})
+	t.Delete(layout.AuditPruning)
+	t.Put(layout.AuditPruned, backend.Encode(next))
+	return trace.Wrap(t.Commit(ctx, backend.Trail{RequestID: requestID, Events: []types.Event{event}}))
+}
+
+func describePruning(before, after prunedRecord, reason string) string {
+	if after.Through == before.Through {
+		return fmt.Sprintf("the changes that were kept up to event %d, %s", after.Kept.After, reason)
 	}
-	return trace.Wrap(err)
+	message := fmt.Sprintf("events %d to %d, %s", before.Through+1, after.Through, reason)
+	if after.Kept.Records > 0 {
+		message += "; changes are kept, up to each caller's share"
+	}
+	return message
 }

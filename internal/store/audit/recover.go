@@ -7,12 +7,14 @@ import (
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/internal/store/backend"
+	"github.com/plugsafe/plugsafe/internal/store/layout"
 	"github.com/plugsafe/plugsafe/lib/services"
 )
 
-// GiveUpOlderHalf deletes the older half of the sealed log and reclaims the room,
-// with no put until there is room again. It does so at most once for one requestID.
-func (l *Log) GiveUpOlderHalf(ctx context.Context, requestID string) error {
+// GiveUpOlderHalf deletes the older half of the sealed log, with the changes that
+// were kept from before it, and reclaims the room. It makes no put until there is
+// room again, and does all this at most once for one requestID.
+func (l *Log) GiveUpOlderHalf(ctx context.Context, reclamation *backend.Reclamation, requestID string) error {
 	e, err := l.readExtent(ctx)
 	if err != nil {
 		return trace.Wrap(err)
@@ -25,7 +27,7 @@ func (l *Log) GiveUpOlderHalf(ctx context.Context, requestID string) error {
 	// An earlier recovery may have been cut short, or have freed too little to record its pruning.
 	hasUnrecordedGap := oldest.First > e.pruned.Through+1
 	if hasUnrecordedGap {
-		err := l.pruneForRoom(ctx, e, oldest, requestID)
+		err := l.pruneForRoom(ctx, reclamation, e, oldest, requestID)
 		if !errors.Is(err, backend.ErrFull) {
 			return trace.Wrap(err)
 		}
@@ -34,22 +36,22 @@ func (l *Log) GiveUpOlderHalf(ctx context.Context, requestID string) error {
 
 	middle := start + (e.head.Offset-start)/2
 	var last segmentHeader
-	for header, err := range l.headers(ctx, e) {
+	for s, err := range l.segments(ctx, e) {
 		if err != nil {
 			return trace.Wrap(err)
 		}
-		if header.Offset > middle {
+		if s.Offset > middle {
 			break
 		}
-		last = header
+		last = s.segmentHeader
 	}
-	return trace.Wrap(l.pruneForRoom(ctx, e, last, requestID))
+	return trace.Wrap(l.pruneForRoom(ctx, reclamation, e, last, requestID))
 }
 
 // oldestHeader is the zero header if there is no segment.
 func (l *Log) oldestHeader(ctx context.Context, e extent) (segmentHeader, error) {
-	for header, err := range l.headers(ctx, e) {
-		return header, trace.Wrap(err)
+	for s, err := range l.segments(ctx, e) {
+		return s.segmentHeader, trace.Wrap(err)
 	}
 	return segmentHeader{}, nil
 }
@@ -57,22 +59,35 @@ func (l *Log) oldestHeader(ctx context.Context, e extent) (segmentHeader, error)
 // pruneForRoom deletes first and records afterwards, as a full store takes no
 // put. last stays until then: its header is what a later recovery needs to
 // write the record, if this one cannot.
-func (l *Log) pruneForRoom(ctx context.Context, e extent, last segmentHeader, requestID string) error {
+func (l *Log) pruneForRoom(
+	ctx context.Context, reclamation *backend.Reclamation, e extent, last segmentHeader, requestID string,
+) error {
 	t := l.backend.Begin()
 	if requestID != "" {
 		t.IfNoReceipt(requestID)
 	}
 	t.DeleteAll(segmentsThrough(last.Last - 1))
+	if last.Last > 0 {
+		t.DeleteAll(backend.Within(layout.AuditKept))
+		t.Delete(layout.AuditPruning)
+	}
 	err := t.Commit(ctx, backend.Trail{})
 	repeated := errors.Is(err, services.ErrStale)
 	if err != nil && !repeated {
 		return trace.Wrap(err)
 	}
-	if err := l.backend.Reclaim(ctx); err != nil {
+	if err := reclamation.Run(ctx); err != nil {
 		return trace.Wrap(err)
 	}
 	if repeated || last.Last == 0 {
 		return nil
 	}
-	return trace.Wrap(l.pruneThrough(ctx, e, last, "to free room in the store", requestID))
+
+	next := prunedThrough(last, keptExtent{After: last.Last})
+	ctx = backend.WithoutWarrants(ctx)
+	err = l.commitPruning(ctx, l.backend.Begin(), e, next, "to free room in the store", requestID)
+	if errors.Is(err, services.ErrStale) || errors.Is(err, services.ErrRepeated) {
+		return nil // Another server has pruned.
+	}
+	return trace.Wrap(err)
 }

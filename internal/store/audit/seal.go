@@ -57,9 +57,9 @@ func (l *Log) Seal(ctx context.Context) error {
 			return trace.Wrap(err)
 		}
 		rest = rest[len(entries):]
-		raise(&l.hint, h.Last)
+		backend.Raise(&t.memory.hint, h.Last)
 	}
-	return trace.Wrap(l.raiseFloor(ctx, t.head.Last))
+	return trace.Wrap(l.raiseFloor(ctx, t.memory, t.head.Last))
 }
 
 // firstSegment returns as many of pending as fit one segment, and at least one.
@@ -104,8 +104,8 @@ func (l *Log) sealSegment(ctx context.Context, previous head, entries []pendingR
 
 // raiseFloor moves the floor to a hint that busy writers have left behind, if no
 // entry lies under it.
-func (l *Log) raiseFloor(ctx context.Context, to int64) error {
-	from := l.floor.Load()
+func (l *Log) raiseFloor(ctx context.Context, m *memory, to int64) error {
+	from := m.floor.Load()
 	if to-from < floorStep {
 		return nil
 	}
@@ -120,6 +120,6 @@ func (l *Log) raiseFloor(ctx context.Context, to int64) error {
 	if err != nil {
 		return trace.Wrap(err)
 	}
-	raise(&l.floor, to)
+	backend.Raise(&m.floor, to)
 	return nil
 }

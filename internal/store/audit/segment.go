@@ -2,6 +2,7 @@ package audit
 
 import (
 	"bytes"
+	"crypto/hmac"
 	"encoding/json"
 	"strconv"
 	"time"
@@ -48,15 +49,19 @@ func (l *Log) segmentDigest(header segmentHeader, lines []byte) []byte {
 	return l.mac(backend.Encode(header), lines)
 }
 
-func decodeHeader(segment backend.Record) (header segmentHeader, ok bool) {
-	line, _, _ := bytes.Cut(segment.Value, []byte{'\n'})
+func (l *Log) isAuthentic(header segmentHeader, lines []byte) bool {
+	return hmac.Equal(header.Digest, l.segmentDigest(header, lines))
+}
+
+func decodeHeader(raw backend.Record) (header segmentHeader, ok bool) {
+	line, _, _ := bytes.Cut(raw.Value, []byte{'\n'})
 	err := json.Unmarshal(line, &header)
 	return header, err == nil
 }
 
 // segmentRun numbers a segment's events back from its key, without trusting its header.
-func segmentRun(segment backend.Record) run {
-	_, lines, _ := bytes.Cut(segment.Value, []byte{'\n'})
-	last, _ := strconv.ParseInt(segment.Name(layout.AuditSegments), 10, 64)
+func segmentRun(raw backend.Record) run {
+	_, lines, _ := bytes.Cut(raw.Value, []byte{'\n'})
+	last, _ := strconv.ParseInt(raw.Name(layout.AuditSegments), 10, 64)
 	return run{first: last - countLines(lines) + 1, last: last, lines: lines}
 }

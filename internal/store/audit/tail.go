@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/hmac"
 	"crypto/sha256"
+	"fmt"
 	"slices"
 
 	"github.com/google/uuid"
@@ -30,6 +31,8 @@ type tail struct {
 	head     head
 	pending  []pendingRun
 	revision int64
+	// memory is that of the era in which it was read.
+	memory *memory
 }
 
 type pendingRun struct {
@@ -45,10 +48,30 @@ func (t *tail) last() int64 {
 	return t.pending[len(t.pending)-1].last
 }
 
+// readTail ends the era if the log has become shorter. Nothing else shows a restore
+// that has moved etcd's revision forward.
 func (l *Log) readTail(ctx context.Context) (*tail, error) {
+	for {
+		m := l.memory()
+		known := m.last.Load()
+		t, err := l.readTailWith(ctx, m)
+		if err != nil {
+			return nil, trace.Wrap(err)
+		}
+		if t.last() < known {
+			l.backend.EndEra(m.era, fmt.Errorf("the audit log went back from event %d to %d", known, t.last()))
+		}
+		if m.era == l.backend.Era() {
+			backend.Raise(&m.last, t.last())
+			return t, nil
+		}
+	}
+}
+
+func (l *Log) readTailWith(ctx context.Context, m *memory) (*tail, error) {
 	b := l.backend
 	aboveFloor := backend.Within(layout.AuditPending)
-	aboveFloor.Start = pendingAt(l.floor.Load())
+	aboveFloor.Start = pendingAt(m.floor.Load())
 	found, revision, err := b.ReadTogether(ctx,
 		b.ReadKey(layout.AuditHead), b.ReadKey(layout.AuditFloor), b.ReadSpan(aboveFloor))
 	if err != nil {
@@ -58,11 +81,11 @@ func (l *Log) readTail(ctx context.Context) (*tail, error) {
 	if !ok {
 		return nil, trace.Wrap(errBadHead)
 	}
-	l.notePosition(h, backend.First(found[1]))
+	m.notePosition(h, backend.First(found[1]))
 
 	entries := found[2]
 	slices.SortStableFunc(entries, backend.ByCommitOrder)
-	t := &tail{head: h, revision: revision}
+	t := &tail{head: h, revision: revision, memory: m}
 	for _, entry := range entries {
 		lines := l.authenticLines(entry)
 		numbered := run{first: t.last() + 1, last: t.last() + countLines(lines), lines: lines}

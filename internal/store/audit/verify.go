@@ -53,6 +53,9 @@ func (l *Log) Verify(ctx context.Context, keptHead string) (types.AuditReport, e
 		return types.AuditReport{}, types.BadField("head",
 			"is older than the retained log, which begins at event %d", pruned.Through+1)
 	}
+	if err := v.checkKept(ctx, pruned, atTail); err != nil {
+		return types.AuditReport{}, trace.Wrap(err)
+	}
 	v.advance(head{Last: pruned.Through, Digest: pruned.Digest})
 	for segments, err := range l.backend.Chunks(ctx, backend.Within(layout.AuditSegments), verifyChunk, atTail) {
 		if err != nil {
@@ -126,7 +129,7 @@ func (v *verifier) checkSegment(segment backend.Record) {
 	if followsGap {
 		v.problem("events %d to %d were removed", v.at.Last+1, header.First-1)
 	}
-	authentic := hmac.Equal(header.Digest, v.log.segmentDigest(header, r.lines))
+	authentic := v.log.isAuthentic(header, r.lines)
 	switch {
 	case !authentic && r.first > header.First:
 		v.problem("an event was removed among events %d to %d", header.First, header.Last)
@@ -140,6 +143,26 @@ func (v *verifier) checkSegment(segment backend.Record) {
 		v.checkLines(r)
 	}
 	v.advance(head{Last: header.Last, Digest: header.Digest})
+}
+
+func (v *verifier) checkKept(ctx context.Context, pruned prunedRecord, atTail backend.ReadOption) error {
+	var found int64
+	for records, err := range v.log.backend.Chunks(ctx, pruned.keptSpan(), verifyChunk, atTail) {
+		if err != nil {
+			return trace.Wrap(err)
+		}
+		for _, raw := range records {
+			found++
+			record, _ := backend.Decode[keptRecord](raw)
+			if !hmac.Equal(record.MAC, v.log.keptMAC(raw.Key, record)) {
+				v.problem("the changes that pruning kept in %s were inserted or changed", raw.Key)
+			}
+		}
+	}
+	if found < pruned.Kept.Records {
+		v.problem("some of the changes that pruning kept were removed")
+	}
+	return nil
 }
 
 func (v *verifier) checkLines(r run) {

@@ -61,6 +61,7 @@ type shared struct {
 	Config
 	journal Journal
 	keys    atomic.Pointer[loadedKeys]
+	era     atomic.Pointer[Era]
 	splits  splits
 }
 
@@ -70,7 +71,9 @@ func New(cfg Config) (*Backend, error) {
 	if err := cfg.CheckAndSetDefaults(); err != nil {
 		return nil, trace.Wrap(err)
 	}
-	return &Backend{shared: &shared{Config: cfg}}, nil
+	b := &Backend{shared: &shared{Config: cfg}}
+	b.era.Store(newEra())
+	return b, nil
 }
 
 // WhileHolding returns a view whose writes are stale once key does not hold value.
@@ -88,7 +91,7 @@ func (b *Backend) fencedBy(guards ...clientv3.Cmp) *Backend {
 // IsEmpty reports whether etcd has nothing under prefix.
 func IsEmpty(ctx context.Context, client *clientv3.Client, prefix string) (bool, error) {
 	count := clientv3.OpGet(normalPrefix(prefix), clientv3.WithPrefix(), clientv3.WithCountOnly())
-	reply, err := do(ctx, client, count)
+	reply, err := call(ctx, client, count)
 	if err != nil {
 		return false, trace.Wrap(err)
 	}

@@ -54,7 +54,8 @@ type Journal interface {
 func (b *Backend) SetJournal(journal Journal) { b.journal = journal }
 
 // Commit sends the transaction. It fails with [services.ErrStale] if a guard
-// does not hold, and with [services.ErrRepeated] if the trail's request ID is used up.
+// does not hold, with [services.ErrRepeated] if the trail's request ID is used up,
+// and with a [*LapsedError] if a warrant in ctx has changed.
 func (t *Txn) Commit(ctx context.Context, trail Trail) error {
 	return trace.Wrap(t.commitWith(ctx, trail, t.commitAlone))
 }
@@ -71,11 +72,29 @@ func (t *Txn) commitWith(
 	if trail.RequestID != "" {
 		t.putReceipt(trail.RequestID, &trail.Result)
 	}
+	t.warrants = warrantsOf(ctx)
 	err := send(ctx, NewEntry(trail.Events...))
-	if trail.RequestID != "" && errors.Is(err, services.ErrStale) {
-		return trace.Wrap(t.backend.staleOrRepeated(ctx, trail.RequestID))
+	if errors.Is(err, services.ErrStale) {
+		return trace.Wrap(t.explainFailedGuard(ctx, trail.RequestID))
 	}
 	return trace.Wrap(err)
+}
+
+// explainFailedGuard is [services.ErrStale] only if trying again can help.
+func (t *Txn) explainFailedGuard(ctx context.Context, requestID string) error {
+	if requestID != "" {
+		receipt, err := t.backend.Receipt(ctx, requestID)
+		if err != nil {
+			return trace.Wrap(err)
+		}
+		if receipt.Result != nil || receipt.Barred {
+			return services.ErrRepeated
+		}
+	}
+	if err := t.backend.checkWarrants(ctx, t.warrants); err != nil {
+		return trace.Wrap(err)
+	}
+	return services.ErrStale
 }
 
 // commitAlone sends the transaction with entry. The journal's guard is about
@@ -108,10 +127,13 @@ func (t *Txn) commitAlone(ctx context.Context, entry Entry) error {
 }
 
 // withStandingGuards returns a copy with the guards that no caller has to ask
-// for: the fence, and the keyring's revision if anything was sealed.
+// for: the fence, the warrants, and the keyring's revision if anything was sealed.
 func (t *Txn) withStandingGuards() *Txn {
 	guarded := &Txn{backend: t.backend, ops: t.ops, keys: t.keys}
 	guarded.guards = slices.Concat(t.guards, t.backend.fence)
+	for _, warrant := range t.warrants {
+		guarded.IfValue(warrant.Key, warrant.Value)
+	}
 	if t.keys != nil {
 		guarded.IfUnchanged(layout.Keyring, t.keys.revision)
 	}
@@ -119,7 +141,7 @@ func (t *Txn) withStandingGuards() *Txn {
 }
 
 func (t *Txn) send(ctx context.Context) error {
-	reply, err := do(ctx, t.backend.Client, clientv3.OpTxn(t.guards, t.ops, nil))
+	reply, err := t.backend.do(ctx, clientv3.OpTxn(t.guards, t.ops, nil))
 	if err != nil {
 		return trace.Wrap(err)
 	}

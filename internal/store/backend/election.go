@@ -2,12 +2,10 @@ package backend
 
 import (
 	"context"
-	"errors"
 	"sync"
 	"time"
 
 	"github.com/gravitational/trace"
-	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
 	clientv3 "go.etcd.io/etcd/client/v3"
 
 	"github.com/plugsafe/plugsafe/internal/store/layout"
@@ -32,6 +30,7 @@ type LeadFunc func(term context.Context, fenced *Backend)
 
 // mandate is one won election.
 type mandate struct {
+	era   *Era
 	lease clientv3.LeaseID
 	// asked is a time before etcd granted the lease.
 	asked time.Time
@@ -41,9 +40,10 @@ type mandate struct {
 
 // Lead campaigns until ctx ends, and calls lead for each term that it wins.
 func (b *Backend) Lead(ctx context.Context, lead LeadFunc) {
+	leaderChanged := b.watch(ctx, layout.Leader)
 	warned := false
 	for ctx.Err() == nil {
-		err := b.campaign(ctx, lead)
+		err := b.campaign(ctx, leaderChanged, lead)
 		if err != nil && ctx.Err() == nil {
 			if !warned {
 				b.Log.WithError(err).Warn("Cannot stand for election as the plugin manager.")
@@ -55,19 +55,19 @@ func (b *Backend) Lead(ctx context.Context, lead LeadFunc) {
 }
 
 // campaign serves one term if the leader's key is free, and otherwise waits for it to change.
-func (b *Backend) campaign(ctx context.Context, lead LeadFunc) error {
+func (b *Backend) campaign(ctx context.Context, leaderChanged *Bell, lead LeadFunc) error {
 	call, cancel := context.WithTimeout(ctx, leaseCall)
 	defer cancel()
-	found, revision, err := b.ReadTogether(call, b.ReadKey(layout.Leader))
+	leader, err := b.Get(call, layout.Leader)
 	if err != nil {
 		return trace.Wrap(err)
 	}
-	if First(found[0]).Exists() {
-		b.awaitChange(ctx, layout.Leader, revision, leaderRecheck)
+	if leader.Exists() {
+		leaderChanged.Wait(ctx, leaderRecheck)
 		return nil
 	}
 
-	asked := time.Now()
+	m := mandate{era: b.Era(), asked: time.Now()}
 	lease, err := b.Client.Grant(call, leaseSeconds)
 	if err != nil {
 		return etcdError(ctx, err)
@@ -75,12 +75,14 @@ func (b *Backend) campaign(ctx context.Context, lead LeadFunc) error {
 	defer b.revoke(ctx, lease.ID)
 	isFree := b.leaderCreatedAt(0)
 	claim := clientv3.OpPut(b.Prefix+layout.Leader, "", clientv3.WithLease(lease.ID))
-	reply, err := do(call, b.Client, clientv3.OpTxn([]clientv3.Cmp{isFree}, []clientv3.Op{claim}, nil))
+	reply, err := b.do(call, clientv3.OpTxn([]clientv3.Cmp{isFree}, []clientv3.Op{claim}, nil))
 	if err != nil {
 		return trace.Wrap(err)
 	}
 	if reply.Txn().Succeeded {
-		b.serve(ctx, mandate{lease: lease.ID, asked: asked, revision: reply.Txn().Header.Revision}, lead)
+		m.lease = lease.ID
+		m.revision = reply.Txn().Header.Revision
+		b.serve(ctx, m, lead)
 	}
 	return nil
 }
@@ -91,7 +93,7 @@ func (b *Backend) leaderCreatedAt(revision int64) clientv3.Cmp {
 
 // serve calls lead, and renews the mandate until that returns.
 func (b *Backend) serve(ctx context.Context, m mandate, lead LeadFunc) {
-	term, endTerm := context.WithCancel(ctx)
+	term, endTerm := m.era.Limit(ctx)
 	distrust := time.AfterFunc(time.Until(m.asked.Add(leaseTrust)), endTerm)
 	defer distrust.Stop()
 
@@ -108,6 +110,8 @@ func (b *Backend) serve(ctx context.Context, m mandate, lead LeadFunc) {
 // keepRenewing puts off distrust with each renewal, and returns when the mandate
 // is known to be lost.
 func (b *Backend) keepRenewing(term context.Context, m mandate, distrust *time.Timer) {
+	lease := &renewer{client: b.Client, lease: m.lease}
+	defer lease.close()
 	ticker := time.NewTicker(leaseRenewal)
 	defer ticker.Stop()
 	for {
@@ -117,7 +121,7 @@ func (b *Backend) keepRenewing(term context.Context, m mandate, distrust *time.T
 		case <-ticker.C:
 		}
 		asked := time.Now()
-		holds, err := b.renew(term, m)
+		holds, err := b.renew(term, m, lease)
 		if err != nil {
 			continue
 		}
@@ -129,14 +133,10 @@ func (b *Backend) keepRenewing(term context.Context, m mandate, distrust *time.T
 }
 
 // renew reports whether the mandate still holds. An error leaves that open.
-func (b *Backend) renew(term context.Context, m mandate) (bool, error) {
+func (b *Backend) renew(term context.Context, m mandate, lease *renewer) (bool, error) {
 	call, cancel := context.WithTimeout(term, leaseCall)
 	defer cancel()
-	_, err := b.Client.KeepAliveOnce(call, m.lease)
-	if errors.Is(err, rpctypes.ErrLeaseNotFound) {
-		return false, nil
-	}
-	if err != nil {
+	if exists, err := lease.renew(call); !exists {
 		return false, trace.Wrap(err)
 	}
 	// Only a read through the quorum shows that the member that renewed still has a say.

@@ -3,6 +3,7 @@ package backend
 import (
 	"context"
 	"errors"
+	"syscall"
 	"time"
 
 	"github.com/gravitational/trace"
@@ -22,11 +23,18 @@ var ErrFull = &trace.LimitExceededError{
 	Message: "the store is full: etcd is at its quota and refuses writes",
 }
 
-// do makes one call, within a time limit.
-func do(ctx context.Context, client *clientv3.Client, op clientv3.Op) (clientv3.OpResponse, error) {
-	call, cancel := context.WithTimeout(ctx, callTimeout)
+// diskFullError is [ErrFull] with another cause, which only an embedded etcd can tell.
+type diskFullError struct{ message string }
+
+func (e *diskFullError) Error() string { return e.message }
+
+func (e *diskFullError) Unwrap() error { return ErrFull }
+
+// call makes one call, within a time limit.
+func call(ctx context.Context, client *clientv3.Client, op clientv3.Op) (clientv3.OpResponse, error) {
+	limited, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
-	reply, err := client.Do(call, op)
+	reply, err := client.Do(limited, op)
 	return reply, etcdError(ctx, err)
 }
 
@@ -41,6 +49,8 @@ func etcdError(ctx context.Context, err error) error {
 		return trace.Wrap(ctx.Err())
 	case errors.Is(known, rpctypes.ErrNoSpace):
 		return trace.Wrap(ErrFull)
+	case errors.Is(err, syscall.ENOSPC):
+		return trace.Wrap(&diskFullError{message: err.Error()})
 	case errors.Is(known, rpctypes.ErrTooManyOps), errors.Is(known, rpctypes.ErrRequestTooLarge):
 		return trace.LimitExceeded(
 			"the change is too large for one etcd transaction; make it in smaller steps")

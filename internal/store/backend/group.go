@@ -36,6 +36,8 @@ type group struct {
 	members []member
 	touched map[string]bool
 	keys    *loadedKeys
+	// warrants has each once, however many members share it.
+	warrants []Warrant
 	// These are the totals of the members.
 	guards, ops, events, bytes int
 
@@ -115,7 +117,7 @@ func (q *groupQueue) next() *group {
 
 func (g *group) admits(m member) bool {
 	fits := g.ops+len(m.txn.ops) <= MaxOps &&
-		g.guards+len(m.txn.guards) <= MaxOps &&
+		g.guards+len(g.warrants)+len(m.txn.guards)+len(m.txn.warrants) <= MaxOps &&
 		g.events+m.entry.Count <= maxGroupEvents &&
 		g.bytes+m.bytes() <= maxGroupBytes
 	sameKeyring := g.keys == nil || m.txn.keys == nil || g.keys == m.txn.keys
@@ -133,16 +135,22 @@ func (g *group) add(m member) {
 	for _, key := range m.txn.written {
 		g.touched[key] = true
 	}
+	for _, warrant := range m.txn.warrants {
+		if !slices.Contains(g.warrants, warrant) {
+			g.warrants = append(g.warrants, warrant)
+		}
+	}
 }
 
 // commit runs the members as one transaction. It joins them only now, when the
 // size is known, as etcd's operations are large to copy.
 func (g *group) commit(ctx context.Context) error {
 	joined := Txn{
-		backend: g.members[0].txn.backend,
-		keys:    g.keys,
-		guards:  make([]clientv3.Cmp, 0, g.guards),
-		ops:     make([]clientv3.Op, 0, g.ops+1), // One more for the entry.
+		backend:  g.members[0].txn.backend,
+		keys:     g.keys,
+		warrants: g.warrants,
+		guards:   make([]clientv3.Cmp, 0, g.guards),
+		ops:      make([]clientv3.Op, 0, g.ops+1), // One more for the entry.
 	}
 	entry := Entry{Count: g.events}
 	lines := make([][]byte, len(g.members))

@@ -2,6 +2,7 @@ package backend
 
 import (
 	"context"
+	"errors"
 
 	"github.com/gravitational/trace"
 
@@ -9,6 +10,9 @@ import (
 	"github.com/plugsafe/plugsafe/internal/store/keyring"
 	"github.com/plugsafe/plugsafe/internal/store/layout"
 )
+
+// ErrKeyringDamaged means that no secret in the store can be opened.
+var ErrKeyringDamaged = errors.New("the store's keyring is missing or damaged; restore a backup")
 
 // loadedKeys is the keyring as of the revision that last wrote it.
 type loadedKeys struct {
@@ -57,7 +61,7 @@ func (b *Backend) adoptKeys(record Record) (*loadedKeys, error) {
 	}
 	stored, ok := Decode[keyring.Stored](record)
 	if !ok {
-		return nil, trace.Errorf("the store's keyring is missing or damaged; restore a backup")
+		return nil, trace.Wrap(ErrKeyringDamaged)
 	}
 	ring, err := keyring.Open(b.Roots, stored)
 	if err != nil {

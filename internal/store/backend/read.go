@@ -21,6 +21,9 @@ func AtRevision(revision int64) ReadOption { return clientv3.WithRev(revision) }
 // only through a write that is guarded on it.
 func Nearest() ReadOption { return clientv3.WithSerializable() }
 
+// KeysOnly leaves the values out.
+func KeysOnly() ReadOption { return clientv3.WithKeysOnly() }
+
 // Read is one part of [Backend.ReadTogether].
 type Read = clientv3.Op
 
@@ -39,7 +42,7 @@ func (b *Backend) ReadFirst(keys Span) Read { return b.ReadSpan(keys, clientv3.W
 
 // Get returns one record. A missing key is no error; see [Record.Exists].
 func (b *Backend) Get(ctx context.Context, key string, opts ...ReadOption) (Record, error) {
-	reply, err := do(ctx, b.Client, b.ReadKey(key, opts...))
+	reply, err := b.do(ctx, b.ReadKey(key, opts...))
 	if err != nil {
 		return Record{}, trace.Wrap(err)
 	}
@@ -69,7 +72,7 @@ func (b *Backend) GetMany(ctx context.Context, keys ...string) ([]Record, error)
 
 // GetSpan returns all of keys from one call. For a span that may be large, use [Backend.Scan].
 func (b *Backend) GetSpan(ctx context.Context, keys Span) ([]Record, error) {
-	reply, err := do(ctx, b.Client, b.ReadSpan(keys))
+	reply, err := b.do(ctx, b.ReadSpan(keys))
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}
@@ -78,7 +81,7 @@ func (b *Backend) GetSpan(ctx context.Context, keys Span) ([]Record, error) {
 
 // ReadTogether runs reads at one revision, and returns that too.
 func (b *Backend) ReadTogether(ctx context.Context, reads ...Read) ([][]Record, int64, error) {
-	reply, err := do(ctx, b.Client, clientv3.OpTxn(nil, reads, nil))
+	reply, err := b.do(ctx, clientv3.OpTxn(nil, reads, nil))
 	if err != nil {
 		return nil, 0, trace.Wrap(err)
 	}
@@ -91,11 +94,28 @@ func (b *Backend) ReadTogether(ctx context.Context, reads ...Read) ([][]Record, 
 
 // Count returns how many of keys exist, and the revision at which it counted.
 func (b *Backend) Count(ctx context.Context, keys Span) (count, revision int64, err error) {
-	reply, err := do(ctx, b.Client, b.ReadSpan(keys, clientv3.WithCountOnly()))
+	reply, err := b.do(ctx, b.ReadSpan(keys, clientv3.WithCountOnly()))
 	if err != nil {
 		return 0, 0, trace.Wrap(err)
 	}
 	return reply.Get().Count, reply.Get().Header.Revision, nil
+}
+
+// CountEach returns how many keys exist in each of at most [MaxOps] spans.
+func (b *Backend) CountEach(ctx context.Context, spans []Span) ([]int64, error) {
+	reads := make([]Read, len(spans))
+	for i, keys := range spans {
+		reads[i] = b.ReadSpan(keys, clientv3.WithCountOnly())
+	}
+	reply, err := b.do(ctx, clientv3.OpTxn(nil, reads, nil))
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
+	counts := make([]int64, len(spans))
+	for i, response := range reply.Txn().Responses {
+		counts[i] = response.GetResponseRange().GetCount()
+	}
+	return counts, nil
 }
 
 // Revision is etcd's present revision.

@@ -62,16 +62,3 @@ func (b *Backend) Bar(ctx context.Context, requestID string) (*types.WriteResult
 	receipt, err := b.Receipt(ctx, requestID)
 	return receipt.Result, trace.Wrap(err)
 }
-
-// staleOrRepeated tells which guard of a request's write has failed. A caller
-// can try again after the one, and would try for ever after the other.
-func (b *Backend) staleOrRepeated(ctx context.Context, requestID string) error {
-	receipt, err := b.Receipt(ctx, requestID)
-	switch {
-	case err != nil:
-		return trace.Wrap(err)
-	case receipt.Result != nil || receipt.Barred:
-		return services.ErrRepeated
-	}
-	return services.ErrStale
-}

@@ -54,7 +54,7 @@ func (b *Backend) readChunk(
 	ctx context.Context, keys Span, size int, opts []ReadOption,
 ) (records []Record, next string, err error) {
 	part := b.splits.narrow(keys, size)
-	response, err := do(ctx, b.Client, b.ReadSpan(part, opts...))
+	response, err := b.do(ctx, b.ReadSpan(part, opts...))
 	if err != nil {
 		return nil, "", trace.Wrap(err)
 	}

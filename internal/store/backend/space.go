@@ -2,24 +2,19 @@ package backend
 
 import (
 	"context"
-	"errors"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/gravitational/trace"
 	"go.etcd.io/etcd/api/v3/etcdserverpb"
-	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
 	clientv3 "go.etcd.io/etcd/client/v3"
 
 	"github.com/plugsafe/plugsafe/api/types"
 )
 
-const (
-	// statusTimeout is short, so that a member that hangs does not hide the others.
-	statusTimeout  = 1500 * time.Millisecond
-	reclaimTimeout = 5 * time.Minute
-)
+// statusTimeout is short, so that a member that hangs does not hide the others.
+const statusTimeout = 1500 * time.Millisecond
 
 // Space describes the largest member that answers. QuotaBytes is 0 before
 // etcd 3.6, which does not tell.
@@ -27,9 +22,7 @@ func (b *Backend) Space(ctx context.Context) (types.StoreStatus, error) {
 	var status types.StoreStatus
 	var failure error
 	for _, endpoint := range b.endpoints() {
-		call, cancel := context.WithTimeout(ctx, statusTimeout)
-		member, err := b.Client.Status(call, endpoint)
-		cancel()
+		member, err := b.statusAt(ctx, endpoint)
 		if err != nil {
 			failure = err
 			continue
@@ -48,6 +41,25 @@ func (b *Backend) Space(ctx context.Context) (types.StoreStatus, error) {
 		return status, etcdError(ctx, failure)
 	}
 	return status, nil
+}
+
+// CountForeign returns how many of etcd's keys lie outside the prefix, or 0 if this user may not know.
+func (b *Backend) CountForeign(ctx context.Context) int64 {
+	before := clientv3.OpGet("\x00", clientv3.WithRange(b.Prefix), clientv3.WithCountOnly())
+	after := clientv3.OpGet(clientv3.GetPrefixRangeEnd(b.Prefix), clientv3.WithFromKey(), clientv3.WithCountOnly())
+	var count int64
+	for _, read := range []Read{before, after} {
+		if reply, err := b.do(ctx, read); err == nil {
+			count += reply.Get().Count
+		}
+	}
+	return count
+}
+
+func (b *Backend) statusAt(ctx context.Context, endpoint string) (*clientv3.StatusResponse, error) {
+	ctx, cancel := context.WithTimeout(ctx, statusTimeout)
+	defer cancel()
+	return b.Client.Status(ctx, endpoint)
 }
 
 func isQuotaAlarm(text string) bool {
@@ -80,36 +92,4 @@ func (b *Backend) DeleteExpired(ctx context.Context, dir string, before time.Tim
 		return trace.Wrap(err)
 	}
 	return trace.Wrap(batch.Flush(ctx))
-}
-
-// Reclaim drops all of etcd's history, shrinks each member's file and lifts the quota alarm.
-func (b *Backend) Reclaim(ctx context.Context) error {
-	revision, err := b.Revision(ctx)
-	if err != nil {
-		return trace.Wrap(err)
-	}
-	call, cancel := context.WithTimeout(ctx, reclaimTimeout)
-	defer cancel()
-	_, err = b.Client.Compact(call, revision, clientv3.WithCompactPhysical())
-	if err != nil && !errors.Is(rpctypes.Error(err), rpctypes.ErrCompacted) {
-		return etcdError(ctx, err)
-	}
-	for _, endpoint := range b.endpoints() {
-		if _, err := b.Client.Defragment(call, endpoint); err != nil {
-			return etcdError(ctx, err)
-		}
-	}
-	alarms, err := b.Client.AlarmList(call)
-	if err != nil {
-		return etcdError(ctx, err)
-	}
-	for _, alarm := range alarms.Alarms {
-		if alarm.Alarm != etcdserverpb.AlarmType_NOSPACE {
-			continue
-		}
-		if _, err := b.Client.AlarmDisarm(call, (*clientv3.AlarmMember)(alarm)); err != nil {
-			return etcdError(ctx, err)
-		}
-	}
-	return nil
 }

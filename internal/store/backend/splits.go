@@ -6,7 +6,6 @@ import (
 	"sync"
 
 	"github.com/gravitational/trace"
-	clientv3 "go.etcd.io/etcd/client/v3"
 )
 
 const (
@@ -55,7 +54,7 @@ func (s *splits) replace(keys Span, with []string) {
 func tooWide(walked int64, wanted int) bool { return walked > int64(2*wanted+8*splitStride) }
 
 func (b *Backend) learnSplits(ctx context.Context, keys Span) error {
-	reply, err := do(ctx, b.Client, b.ReadSpan(keys, clientv3.WithKeysOnly(), Nearest()))
+	reply, err := b.do(ctx, b.ReadSpan(keys, KeysOnly(), Nearest()))
 	if err != nil {
 		return trace.Wrap(err)
 	}

@@ -25,6 +25,8 @@ type Txn struct {
 	bytes   int
 	// keys is set once the transaction has sealed something.
 	keys *loadedKeys
+	// warrants are those of the context that it is committed with.
+	warrants []Warrant
 }
 
 // Begin starts a transaction.

@@ -56,6 +56,8 @@ const (
 	AuditHead     = "audit/head"
 	AuditFloor    = "audit/floor"
 	AuditPruned   = "audit/pruned"
+	AuditPruning  = "audit/pruning"   // Present while a server prunes.
+	AuditKept     = "audit/kept/"     // <last sequence number of a pruned segment>
 	AuditPending  = "audit/pending/"  // <hint>/<uid>
 	AuditSegments = "audit/segments/" // <last sequence number>
 )

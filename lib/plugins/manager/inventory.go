@@ -86,13 +86,27 @@ func (i *inventory) replace(ctx context.Context, found *listing.Listing) error {
 	if plan.keptItems > 2*listing.MaxItems || plan.heldBytes+int64(found.Bytes()) > 2*listing.MaxBytes {
 		// The hold must show all the same, or nobody could accept it.
 		i.last.held = plan.after.held
-		i.attempt.send(report{outcome: deletionHeld, stock: &stock{counts: i.last.counts, held: i.last.held}})
+		i.attempt.send(report{outcome: syncNotStored, stock: &stock{counts: i.last.counts, held: i.last.held}})
 		return listing.OverBudget("1,000,000 items or 320 MiB, counting those whose deletion is held")
 	}
 	if err := diff.Apply(ctx, plan.heldKinds(), f.onInventoryChange); err != nil {
+		if _, noRoom := errors.AsType[*types.VendorError](err); noRoom {
+			// A recovery of the store may have dropped what the last sync counted.
+			i.attempt.send(report{outcome: syncNotStored, stock: &stock{counts: storedCounts(diff), held: i.last.held}})
+		}
 		return trace.Wrap(err)
 	}
 	i.last = plan.after
 	i.attempt.send(report{outcome: workDone, stock: &plan.after, released: plan.released})
 	return nil
+}
+
+func storedCounts(diff services.InventoryDiff) map[string]int64 {
+	counts := map[string]int64{}
+	for kind, counted := range diff.Kinds() {
+		if counted.Stored > 0 {
+			counts[kind] = counted.Stored
+		}
+	}
+	return counts
 }

@@ -20,8 +20,8 @@ const (
 	// nothingWaits is a plugin that has no event to deliver.
 	nothingWaits
 	eventRefused
-	// deletionHeld is a sync that could not be stored beside what is held.
-	deletionHeld
+	// syncNotStored is a sync for which there is no room.
+	syncNotStored
 	attemptFailed
 )
 
@@ -67,7 +67,7 @@ func (s *supervisor) noteActiveReport(r report) {
 		a.heard = true
 		a.refusal = r.failure
 		s.failedAtWork = true
-	case deletionHeld:
+	case syncNotStored:
 		s.stock = *r.stock
 	case attemptFailed:
 		s.noteFailure(a.job, r.failure)

@@ -24,9 +24,8 @@ type Backend struct {
 	closed.Marker
 	store *store.Store
 	// etcd is the store's, or the leader's fenced view of it.
-	etcd      *backend.Backend
-	types     map[string]*types.PluginType
-	retention store.Retention
+	etcd  *backend.Backend
+	types map[string]*types.PluginType
 	// requireUser is off for the auth server, whose host may leave its callers nameless.
 	requireUser bool
 }
@@ -47,8 +46,8 @@ func Open(ctx context.Context, cfg Config) (*Backend, error) {
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}
+	opened.Limits = cfg.limits()
 	b, _ := ForServer(opened, cfg.Types)
-	b.retention = store.Retention{MaxAge: cfg.AuditMaxAge, MaxBytes: cfg.AuditMaxBytes}
 	b.requireUser = true
 	return b, nil
 }
@@ -57,10 +56,9 @@ func Open(ctx context.Context, cfg Config) (*Backend, error) {
 // module can get such a store: call [Open].
 func ForServer(opened *store.Store, pluginTypes []plugins.Type) (*Backend, store.Comparer) {
 	b := &Backend{
-		store:     opened,
-		etcd:      opened.Backend,
-		types:     make(map[string]*types.PluginType, len(pluginTypes)),
-		retention: store.Retention{}.OrDefaults(),
+		store: opened,
+		etcd:  opened.Backend,
+		types: make(map[string]*types.PluginType, len(pluginTypes)),
 	}
 	for _, t := range pluginTypes {
 		b.types[t.Name] = &t.PluginType
@@ -70,7 +68,7 @@ func ForServer(opened *store.Store, pluginTypes []plugins.Type) (*Backend, store
 
 // Run seals and prunes the audit log until ctx ends. Call it once in each process
 // that opens the store. Without it, the log grows without bound and slows down.
-func (b *Backend) Run(ctx context.Context) { b.store.Maintain(ctx, b.retention) }
+func (b *Backend) Run(ctx context.Context) { b.store.Maintain(ctx) }
 
 // AuditLog returns the store's audit log.
 func (b *Backend) AuditLog() events.Log { return readOnlyLog{b.store.Audit} }
@@ -85,7 +83,7 @@ func (b *Backend) Lead(ctx context.Context, lead func(ctx context.Context, term 
 		lead(ctx, services.Term{
 			Plugins:     NewPluginsService(&leader),
 			Credentials: credentialKeeper{NewPluginStaticCredentialsService(&leader)},
-			State:       pluginState{etcd: fenced},
+			State:       pluginState{store: b.store, etcd: fenced},
 			Events:      readOnlyLog{b.store.Audit},
 		})
 	})

@@ -33,6 +33,9 @@ type Config struct {
 	// AuditMaxAge and AuditMaxBytes bound the audit log. They default to 365 days and 256 MiB.
 	AuditMaxAge   time.Duration
 	AuditMaxBytes int64
+	// QuotaBytes is etcd's quota, for versions before 3.6, which do not report
+	// it. It defaults to etcd's default of 2 GiB.
+	QuotaBytes int64
 
 	Clock clockwork.Clock
 	Log   logrus.FieldLogger
@@ -47,15 +50,16 @@ func (c *Config) CheckAndSetDefaults() error {
 		return trace.BadParameter("local.Config needs RootKey")
 	case len(c.Types) == 0:
 		return trace.BadParameter("local.Config needs Types")
-	case c.AuditMaxAge < 0 || c.AuditMaxBytes < 0:
-		return trace.BadParameter("the bounds on the audit log must not be negative")
+	case c.AuditMaxAge < 0 || c.AuditMaxBytes < 0 || c.QuotaBytes < 0:
+		return trace.BadParameter("the bounds on the audit log and the quota must not be negative")
 	}
 	if err := checkTypeNames(c.Types); err != nil {
 		return trace.Wrap(err)
 	}
-	retention := store.Retention{MaxAge: c.AuditMaxAge, MaxBytes: c.AuditMaxBytes}.OrDefaults()
-	c.AuditMaxAge = retention.MaxAge
-	c.AuditMaxBytes = retention.MaxBytes
+	limits := c.limits().OrDefaults()
+	c.AuditMaxAge = limits.AuditMaxAge
+	c.AuditMaxBytes = limits.AuditMaxBytes
+	c.QuotaBytes = limits.QuotaBytes
 	if c.Clock == nil {
 		c.Clock = clockwork.NewRealClock()
 	}
@@ -63,6 +67,10 @@ func (c *Config) CheckAndSetDefaults() error {
 		c.Log = logrus.New()
 	}
 	return nil
+}
+
+func (c *Config) limits() store.Limits {
+	return store.Limits{AuditMaxAge: c.AuditMaxAge, AuditMaxBytes: c.AuditMaxBytes, QuotaBytes: c.QuotaBytes}
 }
 
 func checkTypeNames(pluginTypes []plugins.Type) error {

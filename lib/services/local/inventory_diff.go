@@ -114,7 +114,28 @@ func (d *inventoryDiff) Kinds() map[string]services.KindDiff {
 	return kinds
 }
 
+// bytesToWrite is about what the new and changed items take in etcd's file, whose
+// pages are not filled to the end.
+func (d *inventoryDiff) bytesToWrite() int64 {
+	const etcdOverhead = 64
+	var bytes int64
+	for i, entry := range d.listed {
+		if d.differences[i] != unchanged {
+			bytes += int64(len(d.state.etcd.Prefix) + len(d.dir) + entry.Bytes() + etcdOverhead)
+		}
+	}
+	return bytes + bytes/4
+}
+
 func (d *inventoryDiff) Apply(ctx context.Context, spare []string, committed func(types.InventoryChange)) error {
+	if bytes := d.bytesToWrite(); bytes > 0 {
+		release, err := d.state.store.ReserveForInventory(ctx, bytes)
+		if err != nil {
+			return trace.Wrap(err)
+		}
+		defer release()
+	}
+
 	inBatch := types.InventoryChange{Plugin: d.plugin.name}
 	batch := backend.Batch{
 		Begin: func() *backend.Txn { return d.state.beginFor(d.plugin) },

@@ -8,6 +8,7 @@ import (
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/store"
 	"github.com/plugsafe/plugsafe/internal/store/backend"
 	"github.com/plugsafe/plugsafe/internal/store/layout"
 	"github.com/plugsafe/plugsafe/internal/util/closed"
@@ -54,7 +55,8 @@ type progressFields struct {
 // pluginState is the [services.PluginState] of one term.
 type pluginState struct {
 	closed.Marker
-	etcd *backend.Backend
+	store *store.Store
+	etcd  *backend.Backend
 }
 
 // beginFor starts a write that is stale once the plugin is deleted. The revision

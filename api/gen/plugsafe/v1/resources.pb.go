@@ -1634,14 +1634,17 @@ func (x *DataKey) GetRecords() int64 {
 }
 
 type StoreStatus struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	SizeBytes     int64                  `protobuf:"varint,1,opt,name=size_bytes,json=sizeBytes,proto3" json:"size_bytes,omitempty"`
-	InUseBytes    int64                  `protobuf:"varint,2,opt,name=in_use_bytes,json=inUseBytes,proto3" json:"in_use_bytes,omitempty"`
-	QuotaBytes    int64                  `protobuf:"varint,3,opt,name=quota_bytes,json=quotaBytes,proto3" json:"quota_bytes,omitempty"`
-	AuditBytes    int64                  `protobuf:"varint,4,opt,name=audit_bytes,json=auditBytes,proto3" json:"audit_bytes,omitempty"`
-	Full          bool                   `protobuf:"varint,5,opt,name=full,proto3" json:"full,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	state              protoimpl.MessageState `protogen:"open.v1"`
+	SizeBytes          int64                  `protobuf:"varint,1,opt,name=size_bytes,json=sizeBytes,proto3" json:"size_bytes,omitempty"`
+	InUseBytes         int64                  `protobuf:"varint,2,opt,name=in_use_bytes,json=inUseBytes,proto3" json:"in_use_bytes,omitempty"`
+	QuotaBytes         int64                  `protobuf:"varint,3,opt,name=quota_bytes,json=quotaBytes,proto3" json:"quota_bytes,omitempty"`
+	AuditBytes         int64                  `protobuf:"varint,4,opt,name=audit_bytes,json=auditBytes,proto3" json:"audit_bytes,omitempty"`
+	Full               bool                   `protobuf:"varint,5,opt,name=full,proto3" json:"full,omitempty"`
+	InventoryItems     int64                  `protobuf:"varint,6,opt,name=inventory_items,json=inventoryItems,proto3" json:"inventory_items,omitempty"`
+	LargestInventories []*InventorySize       `protobuf:"bytes,7,rep,name=largest_inventories,json=largestInventories,proto3" json:"largest_inventories,omitempty"`
+	ForeignKeys        int64                  `protobuf:"varint,8,opt,name=foreign_keys,json=foreignKeys,proto3" json:"foreign_keys,omitempty"`
+	unknownFields      protoimpl.UnknownFields
+	sizeCache          protoimpl.SizeCache
 }
 
 func (x *StoreStatus) Reset() {
@@ -1709,6 +1712,79 @@ func (x *StoreStatus) GetFull() bool {
 	return false
 }
 
+func (x *StoreStatus) GetInventoryItems() int64 {
+	if x != nil {
+		return x.InventoryItems
+	}
+	return 0
+}
+
+func (x *StoreStatus) GetLargestInventories() []*InventorySize {
+	if x != nil {
+		return x.LargestInventories
+	}
+	return nil
+}
+
+func (x *StoreStatus) GetForeignKeys() int64 {
+	if x != nil {
+		return x.ForeignKeys
+	}
+	return 0
+}
+
+type InventorySize struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Plugin        string                 `protobuf:"bytes,1,opt,name=plugin,proto3" json:"plugin,omitempty"`
+	Items         int64                  `protobuf:"varint,2,opt,name=items,proto3" json:"items,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *InventorySize) Reset() {
+	*x = InventorySize{}
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[21]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *InventorySize) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*InventorySize) ProtoMessage() {}
+
+func (x *InventorySize) ProtoReflect() protoreflect.Message {
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[21]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use InventorySize.ProtoReflect.Descriptor instead.
+func (*InventorySize) Descriptor() ([]byte, []int) {
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{21}
+}
+
+func (x *InventorySize) GetPlugin() string {
+	if x != nil {
+		return x.Plugin
+	}
+	return ""
+}
+
+func (x *InventorySize) GetItems() int64 {
+	if x != nil {
+		return x.Items
+	}
+	return 0
+}
+
 // FieldError is a status detail: bad input in one field.
 type FieldError struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1720,7 +1796,7 @@ type FieldError struct {
 
 func (x *FieldError) Reset() {
 	*x = FieldError{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[21]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1732,7 +1808,7 @@ func (x *FieldError) String() string {
 func (*FieldError) ProtoMessage() {}
 
 func (x *FieldError) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[21]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1745,7 +1821,7 @@ func (x *FieldError) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FieldError.ProtoReflect.Descriptor instead.
 func (*FieldError) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{21}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *FieldError) GetField() string {
@@ -1776,7 +1852,7 @@ type VendorError struct {
 
 func (x *VendorError) Reset() {
 	*x = VendorError{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[22]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1788,7 +1864,7 @@ func (x *VendorError) String() string {
 func (*VendorError) ProtoMessage() {}
 
 func (x *VendorError) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[22]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1801,7 +1877,7 @@ func (x *VendorError) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VendorError.ProtoReflect.Descriptor instead.
 func (*VendorError) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{22}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *VendorError) GetReason() string {
@@ -1849,7 +1925,7 @@ type RequestBarred struct {
 
 func (x *RequestBarred) Reset() {
 	*x = RequestBarred{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[23]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1861,7 +1937,7 @@ func (x *RequestBarred) String() string {
 func (*RequestBarred) ProtoMessage() {}
 
 func (x *RequestBarred) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[23]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1874,7 +1950,7 @@ func (x *RequestBarred) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RequestBarred.ProtoReflect.Descriptor instead.
 func (*RequestBarred) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{23}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{24}
 }
 
 var File_plugsafe_v1_resources_proto protoreflect.FileDescriptor
@@ -2043,7 +2119,7 @@ const file_plugsafe_v1_resources_proto_rawDesc = "" +
 	"\x02id\x18\x01 \x01(\rR\x02id\x12\x18\n" +
 	"\aprimary\x18\x02 \x01(\bR\aprimary\x124\n" +
 	"\acreated\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\acreated\x12\x18\n" +
-	"\arecords\x18\x04 \x01(\x03R\arecords\"\xa4\x01\n" +
+	"\arecords\x18\x04 \x01(\x03R\arecords\"\xbd\x02\n" +
 	"\vStoreStatus\x12\x1d\n" +
 	"\n" +
 	"size_bytes\x18\x01 \x01(\x03R\tsizeBytes\x12 \n" +
@@ -2053,7 +2129,13 @@ const file_plugsafe_v1_resources_proto_rawDesc = "" +
 	"quotaBytes\x12\x1f\n" +
 	"\vaudit_bytes\x18\x04 \x01(\x03R\n" +
 	"auditBytes\x12\x12\n" +
-	"\x04full\x18\x05 \x01(\bR\x04full\"<\n" +
+	"\x04full\x18\x05 \x01(\bR\x04full\x12'\n" +
+	"\x0finventory_items\x18\x06 \x01(\x03R\x0einventoryItems\x12K\n" +
+	"\x13largest_inventories\x18\a \x03(\v2\x1a.plugsafe.v1.InventorySizeR\x12largestInventories\x12!\n" +
+	"\fforeign_keys\x18\b \x01(\x03R\vforeignKeys\"=\n" +
+	"\rInventorySize\x12\x16\n" +
+	"\x06plugin\x18\x01 \x01(\tR\x06plugin\x12\x14\n" +
+	"\x05items\x18\x02 \x01(\x03R\x05items\"<\n" +
 	"\n" +
 	"FieldError\x12\x14\n" +
 	"\x05field\x18\x01 \x01(\tR\x05field\x12\x18\n" +
@@ -2079,7 +2161,7 @@ func file_plugsafe_v1_resources_proto_rawDescGZIP() []byte {
 	return file_plugsafe_v1_resources_proto_rawDescData
 }
 
-var file_plugsafe_v1_resources_proto_msgTypes = make([]protoimpl.MessageInfo, 30)
+var file_plugsafe_v1_resources_proto_msgTypes = make([]protoimpl.MessageInfo, 31)
 var file_plugsafe_v1_resources_proto_goTypes = []any{
 	(*Metadata)(nil),                   // 0: plugsafe.v1.Metadata
 	(*Plugin)(nil),                     // 1: plugsafe.v1.Plugin
@@ -2102,57 +2184,59 @@ var file_plugsafe_v1_resources_proto_goTypes = []any{
 	(*Identity)(nil),                   // 18: plugsafe.v1.Identity
 	(*DataKey)(nil),                    // 19: plugsafe.v1.DataKey
 	(*StoreStatus)(nil),                // 20: plugsafe.v1.StoreStatus
-	(*FieldError)(nil),                 // 21: plugsafe.v1.FieldError
-	(*VendorError)(nil),                // 22: plugsafe.v1.VendorError
-	(*RequestBarred)(nil),              // 23: plugsafe.v1.RequestBarred
-	nil,                                // 24: plugsafe.v1.Metadata.LabelsEntry
-	nil,                                // 25: plugsafe.v1.Plugin.SettingsEntry
-	nil,                                // 26: plugsafe.v1.PluginStaticCredentialsRef.LabelsEntry
-	nil,                                // 27: plugsafe.v1.PluginStatus.InventoryEntry
-	nil,                                // 28: plugsafe.v1.InventoryItem.AttributesEntry
-	nil,                                // 29: plugsafe.v1.Event.DetailsEntry
-	(*timestamppb.Timestamp)(nil),      // 30: google.protobuf.Timestamp
-	(*durationpb.Duration)(nil),        // 31: google.protobuf.Duration
+	(*InventorySize)(nil),              // 21: plugsafe.v1.InventorySize
+	(*FieldError)(nil),                 // 22: plugsafe.v1.FieldError
+	(*VendorError)(nil),                // 23: plugsafe.v1.VendorError
+	(*RequestBarred)(nil),              // 24: plugsafe.v1.RequestBarred
+	nil,                                // 25: plugsafe.v1.Metadata.LabelsEntry
+	nil,                                // 26: plugsafe.v1.Plugin.SettingsEntry
+	nil,                                // 27: plugsafe.v1.PluginStaticCredentialsRef.LabelsEntry
+	nil,                                // 28: plugsafe.v1.PluginStatus.InventoryEntry
+	nil,                                // 29: plugsafe.v1.InventoryItem.AttributesEntry
+	nil,                                // 30: plugsafe.v1.Event.DetailsEntry
+	(*timestamppb.Timestamp)(nil),      // 31: google.protobuf.Timestamp
+	(*durationpb.Duration)(nil),        // 32: google.protobuf.Duration
 }
 var file_plugsafe_v1_resources_proto_depIdxs = []int32{
-	24, // 0: plugsafe.v1.Metadata.labels:type_name -> plugsafe.v1.Metadata.LabelsEntry
-	30, // 1: plugsafe.v1.Metadata.expires:type_name -> google.protobuf.Timestamp
+	25, // 0: plugsafe.v1.Metadata.labels:type_name -> plugsafe.v1.Metadata.LabelsEntry
+	31, // 1: plugsafe.v1.Metadata.expires:type_name -> google.protobuf.Timestamp
 	0,  // 2: plugsafe.v1.Plugin.metadata:type_name -> plugsafe.v1.Metadata
-	25, // 3: plugsafe.v1.Plugin.settings:type_name -> plugsafe.v1.Plugin.SettingsEntry
+	26, // 3: plugsafe.v1.Plugin.settings:type_name -> plugsafe.v1.Plugin.SettingsEntry
 	2,  // 4: plugsafe.v1.Plugin.credentials_ref:type_name -> plugsafe.v1.PluginStaticCredentialsRef
 	3,  // 5: plugsafe.v1.Plugin.status:type_name -> plugsafe.v1.PluginStatus
-	26, // 6: plugsafe.v1.PluginStaticCredentialsRef.labels:type_name -> plugsafe.v1.PluginStaticCredentialsRef.LabelsEntry
-	30, // 7: plugsafe.v1.PluginStatus.since:type_name -> google.protobuf.Timestamp
-	30, // 8: plugsafe.v1.PluginStatus.credential_created:type_name -> google.protobuf.Timestamp
-	30, // 9: plugsafe.v1.PluginStatus.credential_expires:type_name -> google.protobuf.Timestamp
-	30, // 10: plugsafe.v1.PluginStatus.last_sync:type_name -> google.protobuf.Timestamp
-	27, // 11: plugsafe.v1.PluginStatus.inventory:type_name -> plugsafe.v1.PluginStatus.InventoryEntry
+	27, // 6: plugsafe.v1.PluginStaticCredentialsRef.labels:type_name -> plugsafe.v1.PluginStaticCredentialsRef.LabelsEntry
+	31, // 7: plugsafe.v1.PluginStatus.since:type_name -> google.protobuf.Timestamp
+	31, // 8: plugsafe.v1.PluginStatus.credential_created:type_name -> google.protobuf.Timestamp
+	31, // 9: plugsafe.v1.PluginStatus.credential_expires:type_name -> google.protobuf.Timestamp
+	31, // 10: plugsafe.v1.PluginStatus.last_sync:type_name -> google.protobuf.Timestamp
+	28, // 11: plugsafe.v1.PluginStatus.inventory:type_name -> plugsafe.v1.PluginStatus.InventoryEntry
 	4,  // 12: plugsafe.v1.PluginStatus.held_deletions:type_name -> plugsafe.v1.HeldDeletion
-	30, // 13: plugsafe.v1.PluginStatus.events_lost:type_name -> google.protobuf.Timestamp
-	30, // 14: plugsafe.v1.HeldDeletion.until:type_name -> google.protobuf.Timestamp
+	31, // 13: plugsafe.v1.PluginStatus.events_lost:type_name -> google.protobuf.Timestamp
+	31, // 14: plugsafe.v1.HeldDeletion.until:type_name -> google.protobuf.Timestamp
 	0,  // 15: plugsafe.v1.PluginStaticCredentials.metadata:type_name -> plugsafe.v1.Metadata
 	6,  // 16: plugsafe.v1.PluginStaticCredentials.basic_auth:type_name -> plugsafe.v1.BasicAuth
 	7,  // 17: plugsafe.v1.PluginStaticCredentials.oauth_client_secret:type_name -> plugsafe.v1.OAuthClientSecret
 	0,  // 18: plugsafe.v1.CredentialInfo.metadata:type_name -> plugsafe.v1.Metadata
-	30, // 19: plugsafe.v1.CredentialInfo.created:type_name -> google.protobuf.Timestamp
-	31, // 20: plugsafe.v1.CredentialInfo.retire_after:type_name -> google.protobuf.Duration
+	31, // 19: plugsafe.v1.CredentialInfo.created:type_name -> google.protobuf.Timestamp
+	32, // 20: plugsafe.v1.CredentialInfo.retire_after:type_name -> google.protobuf.Duration
 	10, // 21: plugsafe.v1.PluginType.settings:type_name -> plugsafe.v1.Setting
-	28, // 22: plugsafe.v1.InventoryItem.attributes:type_name -> plugsafe.v1.InventoryItem.AttributesEntry
-	30, // 23: plugsafe.v1.Event.time:type_name -> google.protobuf.Timestamp
-	29, // 24: plugsafe.v1.Event.details:type_name -> plugsafe.v1.Event.DetailsEntry
-	31, // 25: plugsafe.v1.WriteOptions.retire_after:type_name -> google.protobuf.Duration
-	30, // 26: plugsafe.v1.User.created:type_name -> google.protobuf.Timestamp
-	30, // 27: plugsafe.v1.Grant.expires:type_name -> google.protobuf.Timestamp
+	29, // 22: plugsafe.v1.InventoryItem.attributes:type_name -> plugsafe.v1.InventoryItem.AttributesEntry
+	31, // 23: plugsafe.v1.Event.time:type_name -> google.protobuf.Timestamp
+	30, // 24: plugsafe.v1.Event.details:type_name -> plugsafe.v1.Event.DetailsEntry
+	32, // 25: plugsafe.v1.WriteOptions.retire_after:type_name -> google.protobuf.Duration
+	31, // 26: plugsafe.v1.User.created:type_name -> google.protobuf.Timestamp
+	31, // 27: plugsafe.v1.Grant.expires:type_name -> google.protobuf.Timestamp
 	16, // 28: plugsafe.v1.Grant.user:type_name -> plugsafe.v1.User
-	30, // 29: plugsafe.v1.Identity.issued:type_name -> google.protobuf.Timestamp
-	30, // 30: plugsafe.v1.Identity.expires:type_name -> google.protobuf.Timestamp
-	30, // 31: plugsafe.v1.DataKey.created:type_name -> google.protobuf.Timestamp
-	31, // 32: plugsafe.v1.VendorError.retry_after:type_name -> google.protobuf.Duration
-	33, // [33:33] is the sub-list for method output_type
-	33, // [33:33] is the sub-list for method input_type
-	33, // [33:33] is the sub-list for extension type_name
-	33, // [33:33] is the sub-list for extension extendee
-	0,  // [0:33] is the sub-list for field type_name
+	31, // 29: plugsafe.v1.Identity.issued:type_name -> google.protobuf.Timestamp
+	31, // 30: plugsafe.v1.Identity.expires:type_name -> google.protobuf.Timestamp
+	31, // 31: plugsafe.v1.DataKey.created:type_name -> google.protobuf.Timestamp
+	21, // 32: plugsafe.v1.StoreStatus.largest_inventories:type_name -> plugsafe.v1.InventorySize
+	32, // 33: plugsafe.v1.VendorError.retry_after:type_name -> google.protobuf.Duration
+	34, // [34:34] is the sub-list for method output_type
+	34, // [34:34] is the sub-list for method input_type
+	34, // [34:34] is the sub-list for extension type_name
+	34, // [34:34] is the sub-list for extension extendee
+	0,  // [0:34] is the sub-list for field type_name
 }
 
 func init() { file_plugsafe_v1_resources_proto_init() }
@@ -2166,7 +2250,7 @@ func file_plugsafe_v1_resources_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_plugsafe_v1_resources_proto_rawDesc), len(file_plugsafe_v1_resources_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   30,
+			NumMessages:   31,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

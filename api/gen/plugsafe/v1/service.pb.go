@@ -3368,8 +3368,10 @@ func (x *GetStoreStatusResponse) GetStatus() *StoreStatus {
 }
 
 type RecoverStoreRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	PruneAudit    bool                   `protobuf:"varint,1,opt,name=prune_audit,json=pruneAudit,proto3" json:"prune_audit,omitempty"`
+	state      protoimpl.MessageState `protogen:"open.v1"`
+	PruneAudit bool                   `protobuf:"varint,1,opt,name=prune_audit,json=pruneAudit,proto3" json:"prune_audit,omitempty"`
+	// The names of plugins whose inventory is deleted first.
+	DropInventory []string `protobuf:"bytes,2,rep,name=drop_inventory,json=dropInventory,proto3" json:"drop_inventory,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -3409,6 +3411,13 @@ func (x *RecoverStoreRequest) GetPruneAudit() bool {
 		return x.PruneAudit
 	}
 	return false
+}
+
+func (x *RecoverStoreRequest) GetDropInventory() []string {
+	if x != nil {
+		return x.DropInventory
+	}
+	return nil
 }
 
 type RecoverStoreResponse struct {
@@ -3647,10 +3656,11 @@ const file_plugsafe_v1_service_proto_rawDesc = "" +
 	"\x05chunk\x18\x01 \x01(\fR\x05chunk\"\x17\n" +
 	"\x15GetStoreStatusRequest\"J\n" +
 	"\x16GetStoreStatusResponse\x120\n" +
-	"\x06status\x18\x01 \x01(\v2\x18.plugsafe.v1.StoreStatusR\x06status\"6\n" +
+	"\x06status\x18\x01 \x01(\v2\x18.plugsafe.v1.StoreStatusR\x06status\"]\n" +
 	"\x13RecoverStoreRequest\x12\x1f\n" +
 	"\vprune_audit\x18\x01 \x01(\bR\n" +
-	"pruneAudit\"H\n" +
+	"pruneAudit\x12%\n" +
+	"\x0edrop_inventory\x18\x02 \x03(\tR\rdropInventory\"H\n" +
 	"\x14RecoverStoreResponse\x120\n" +
 	"\x06status\x18\x01 \x01(\v2\x18.plugsafe.v1.StoreStatusR\x06status2\xcb\x19\n" +
 	"\vAuthService\x12S\n" +

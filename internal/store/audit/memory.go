@@ -1,0 +1,49 @@
+package audit
+
+import (
+	"context"
+	"strconv"
+	"sync/atomic"
+
+	"github.com/gravitational/trace"
+
+	"github.com/plugsafe/plugsafe/internal/store/backend"
+	"github.com/plugsafe/plugsafe/internal/store/layout"
+)
+
+// memory is what a server knows of the log in one era of etcd.
+type memory struct {
+	era *backend.Era
+	// These only grow, and an old value is safe. last is the newest event that was read.
+	hint, floor, last atomic.Int64
+	feed              feed
+}
+
+// memory is empty at the start of each era.
+func (l *Log) memory() *memory {
+	for {
+		old := l.remembered.Load()
+		era := l.backend.Era()
+		if old != nil && old.era == era {
+			return old
+		}
+		l.remembered.CompareAndSwap(old, &memory{era: era})
+	}
+}
+
+func (l *Log) refreshPosition(ctx context.Context) error {
+	m := l.memory()
+	found, err := l.backend.GetMany(ctx, layout.AuditHead, layout.AuditFloor)
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	h, _ := backend.Decode[head](found[0])
+	m.notePosition(h, found[1])
+	return nil
+}
+
+func (m *memory) notePosition(h head, floorRecord backend.Record) {
+	floor, _ := strconv.ParseInt(string(floorRecord.Value), 10, 64)
+	backend.Raise(&m.hint, max(h.Last, floor))
+	backend.Raise(&m.floor, floor)
+}

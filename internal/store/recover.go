@@ -1,0 +1,45 @@
+package store
+
+import (
+	"context"
+
+	"github.com/gravitational/trace"
+
+	"github.com/plugsafe/plugsafe/internal/store/backend"
+	"github.com/plugsafe/plugsafe/internal/store/layout"
+)
+
+// Recovery is what a recovery gives up, beyond etcd's history.
+type Recovery struct {
+	// InventoryOf holds the labels of plugins.
+	InventoryOf []string
+	// PruneAudit gives up the older half of the sealed log, at most once for one RequestID.
+	PruneAudit bool
+	RequestID  string
+}
+
+// Recover frees room and lifts the quota alarm, with no put until there is room
+// again. If that worked on some of etcd's members alone, leftOut names the others.
+func (s *Store) Recover(ctx context.Context, recovery Recovery) (leftOut, err error) {
+	reclamation, err := s.Backend.PlanReclamation(ctx)
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
+	if err := s.Sweep(ctx); err != nil {
+		return nil, trace.Wrap(err)
+	}
+	for _, label := range recovery.InventoryOf {
+		t := s.Backend.Begin()
+		t.DeleteAll(backend.Within(layout.InventoryOf(label)))
+		if err := t.Commit(ctx, backend.Trail{}); err != nil {
+			return nil, trace.Wrap(err)
+		}
+	}
+
+	if recovery.PruneAudit {
+		err = s.Audit.GiveUpOlderHalf(ctx, reclamation, recovery.RequestID)
+	} else {
+		err = reclamation.Run(ctx)
+	}
+	return reclamation.LeftOut(), trace.Wrap(err)
+}

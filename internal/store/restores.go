@@ -1,0 +1,32 @@
+package store
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/store/audit"
+	"github.com/plugsafe/plugsafe/internal/store/backend"
+	"github.com/plugsafe/plugsafe/lib/events"
+)
+
+// recordRestores adds an event for each time that etcd is found to have gone back,
+// from era on, until ctx ends.
+func (s *Store) recordRestores(ctx context.Context, era *backend.Era) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-era.Done():
+		}
+		message := fmt.Sprintf("%v, as after a restore of its snapshot. "+
+			"What was changed since is undone, revocations included", era.Evidence())
+		era = s.Backend.Era()
+		s.Backend.Log.Warnf("Starting over: %s.", message)
+
+		restored := types.Event{Type: events.StoreRestore, User: audit.SystemUser, Message: message}
+		for ctx.Err() == nil && s.Audit.AppendEvents(ctx, events.Stamp(restored, s.Backend.Clock.Now())) != nil {
+			backend.Pause(ctx)
+		}
+	}
+}
