@@ -4,7 +4,6 @@ import (
 	"context"
 	"crypto/x509"
 	"encoding/pem"
-	"errors"
 	"net/url"
 	"os"
 	"sync"
@@ -12,7 +11,6 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 	"go.etcd.io/etcd/client/pkg/v3/transport"
-	clientv3 "go.etcd.io/etcd/client/v3"
 	"go.etcd.io/etcd/server/v3/embed"
 	"go.etcd.io/etcd/server/v3/etcdserver/api/v3client"
 	"go.uber.org/zap"
@@ -88,21 +86,8 @@ func startEtcd(ts *testscript.TestScript, _ bool, args []string) {
 	ts.Setenv("ETCD", address.String())
 
 	if args[0] == "password" {
-		ctx := context.Background()
 		root := v3client.New(etcd.Server)
 		defer root.Close()
-		readWrite := clientv3.PermissionType(clientv3.PermReadWrite)
-		ts.Check(errors.Join(
-			failure(root.RoleAdd(ctx, "root")),
-			failure(root.UserAdd(ctx, "root", "root")),
-			failure(root.UserGrantRole(ctx, "root", "root")),
-			failure(root.RoleAdd(ctx, "plugsafe")),
-			failure(root.UserAdd(ctx, "plugsafe", "etcd password")),
-			failure(root.UserGrantRole(ctx, "plugsafe", "plugsafe")),
-			failure(root.RoleGrantPermission(ctx, "plugsafe", "/plugsafe/", "/plugsafe0", readWrite)),
-			failure(root.AuthEnable(ctx)),
-		))
+		ts.Check(etcdtest.RequireUser(context.Background(), root, "plugsafe", "etcd password"))
 	}
 }
-
-func failure[T any](_ T, err error) error { return err }

@@ -96,7 +96,7 @@ func (s *Stack) Start() {
 	s.Admin, s.Proxy = admin, proxy
 
 	ctx, cancel := context.WithCancel(context.Background())
-	rpc, stopped := grpcserver.New(server), make(chan struct{})
+	rpc, stopped := grpcserver.New(server, server.Ready), make(chan struct{})
 	go func() { _ = rpc.Serve(listener) }()
 	go func() {
 		defer close(stopped)

@@ -29,7 +29,7 @@ type restoreCmd struct {
 }
 
 func (c *restoreCmd) Run(s *session) error {
-	records, err := daemon.Restore(s.ctx, c.store(s.DataDir), c.File, newLog(s.err, "warn", "text"))
+	records, err := daemon.Restore(s.ctx, c.store(s), c.File, newLog(s.err, "warn", "text"))
 	if err == nil {
 		s.say("Restored %d records. Start the server with the same store and root key.", records)
 	}

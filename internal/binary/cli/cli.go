@@ -2,25 +2,19 @@
 package cli
 
 import (
-	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"os"
 	"os/signal"
-	"strings"
 	"syscall"
 
 	"github.com/alecthomas/kong"
-	"github.com/gravitational/trace"
 	"github.com/posener/complete"
 	"github.com/willabides/kongplete"
 
-	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/binary/datadir"
 	"github.com/plugsafe/plugsafe/internal/binary/hint"
-	"github.com/plugsafe/plugsafe/internal/util/text"
 )
 
 // globals are the flags of every command.
@@ -102,48 +96,4 @@ func Main(args []string) int {
 		return 1
 	}
 	return 0
-}
-
-func (s *session) report(err error) {
-	message, next := trace.UserMessage(err), hint.Of(err)
-	if failure, ok := errors.AsType[*types.VendorError](err); ok {
-		message += " Nothing was saved."
-		next = cmp.Or(next, failure.Hint)
-		if failure.Reason == types.VendorUnreachable || failure.Reason == types.VendorRefused {
-			next += " To store the credential untried, add --no-check."
-		}
-	}
-	if errors.Is(err, context.Canceled) {
-		message = "interrupted"
-	}
-	s.note("error: %s", text.Line(message))
-	if next = cmp.Or(next, usualHint(err)); next != "" {
-		s.note("hint: %s", text.Line(next))
-	}
-}
-
-func usualHint(err error) string {
-	_, badField := errors.AsType[*types.FieldError](err)
-	_, badPath := errors.AsType[*os.PathError](err)
-	switch {
-	case badPath:
-		return "Check the path and its permissions."
-	case errors.Is(err, context.Canceled):
-		return "A write that was under way may have been applied; 'plugsafe audit' shows."
-	case trace.IsConnectionProblem(err):
-		return "Check that the server runs ('plugsafe start') " +
-			"and that --data-dir, or --auth-addr and --identity, are its own."
-	case trace.IsAccessDenied(err):
-		return "Writing needs an identity with the role proxy, " +
-			"and administration one with the role admin. See 'plugsafe identities'."
-	case trace.IsCompareFailed(err):
-		return "Read the present state with 'plugsafe get', and make the change again."
-	case trace.IsLimitExceeded(err) && strings.Contains(err.Error(), "store is full"):
-		return "Run 'plugsafe store recover'."
-	case trace.IsNotFound(err):
-		return "List what exists with 'plugsafe get', 'plugsafe users ls' or 'plugsafe identities ls'."
-	case badField, trace.IsBadParameter(err), trace.IsLimitExceeded(err):
-		return "Correct that and run the command again."
-	}
-	return ""
 }

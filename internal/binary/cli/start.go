@@ -29,13 +29,14 @@ type storeFlags struct {
 	EtcdQuota           byteSize `help:"The embedded etcd's quota, or that of an external one before 3.6." default:"2GiB"`
 }
 
-func (f storeFlags) store(dataDir string) daemon.Store {
+func (f storeFlags) store(s *session) daemon.Store {
 	return daemon.Store{
-		DataDir:             datadir.Dir(dataDir),
+		DataDir:             datadir.Dir(s.DataDir),
 		RootKeyFile:         f.RootKeyFile,
 		PreviousRootKeyFile: f.PreviousRootKeyFile,
 		Prefix:              f.EtcdPrefix,
 		QuotaBytes:          int64(f.EtcdQuota),
+		Fatal:               s.exit,
 		Endpoints:           f.EtcdEndpoints,
 		CAFile:              f.EtcdCAFile,
 		CertFile:            f.EtcdCertFile,
@@ -66,7 +67,7 @@ func (c *startCmd) Run(s *session) (err error) {
 	cfg := daemon.Config{
 		Auth:         slices.Contains(c.Roles, "auth"),
 		Proxy:        slices.Contains(c.Roles, "proxy"),
-		Store:        c.store(s.DataDir),
+		Store:        c.store(s),
 		AuthAddrs:    s.AuthAddr,
 		IdentityFile: s.Identity,
 		DiagAddr:     c.DiagAddr,

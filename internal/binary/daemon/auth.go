@@ -1,7 +1,9 @@
 package daemon
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"time"
 
 	"github.com/gravitational/trace"
@@ -10,6 +12,7 @@ import (
 	"github.com/plugsafe/plugsafe/internal/rpc/grpcserver"
 	"github.com/plugsafe/plugsafe/internal/rpc/pki"
 	"github.com/plugsafe/plugsafe/internal/store/audit"
+	"github.com/plugsafe/plugsafe/internal/store/backend"
 	"github.com/plugsafe/plugsafe/internal/util/files"
 	"github.com/plugsafe/plugsafe/lib/auth"
 	"github.com/plugsafe/plugsafe/lib/services"
@@ -55,6 +58,10 @@ func (p *process) startAuth(ctx context.Context) error {
 		Clock:           p.Clock,
 		Log:             p.Log,
 	})
+	isDamaged := errors.Is(err, backend.ErrKeyringDamaged) || errors.Is(err, services.ErrUnreadable)
+	if isDamaged && etcd.embedded != nil {
+		return etcd.embedded.Damaged(err)
+	}
 	if err != nil {
 		return p.Store.explain(err)
 	}
@@ -73,11 +80,12 @@ func (p *process) startAuth(ctx context.Context) error {
 		})
 	}
 
-	rpc := grpcserver.New(p.server)
+	p.ready = func(ctx context.Context) error { return cmp.Or(etcd.checkDisk(), p.server.Ready(ctx)) }
+	rpc := grpcserver.New(p.server, p.ready)
 	p.spawn(func() { p.fail(rpc.Serve(listener)) })
 	p.onClose(func() { grpcserver.Stop(rpc) })
 	p.spawn(func() { p.server.Run(ctx) })
-	p.ready, p.addresses.AuthAddr = p.server.Ready, dialable(listener)
+	p.addresses.AuthAddr = dialable(listener)
 	p.AuthAddrs, p.IdentityFile = []string{p.addresses.AuthAddr}, p.Store.DataDir.Identity(types.RoleProxy)
 	return nil
 }

@@ -21,6 +21,7 @@ import (
 
 	"github.com/plugsafe/plugsafe/internal/binary/datadir"
 	"github.com/plugsafe/plugsafe/internal/binary/hint"
+	"github.com/plugsafe/plugsafe/internal/rpc/grpcserver"
 	"github.com/plugsafe/plugsafe/lib/auth"
 	"github.com/plugsafe/plugsafe/lib/plugins"
 )
@@ -64,7 +65,7 @@ type process struct {
 	// server is nil in a lone proxy.
 	server    *auth.Server
 	addresses datadir.Addresses
-	ready     func(context.Context) error
+	ready     grpcserver.Ready
 }
 
 // Run serves until ctx ends or a part fails.

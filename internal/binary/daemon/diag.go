@@ -5,14 +5,11 @@ import (
 	"errors"
 	"io"
 	"net/http"
-	"time"
 
 	"github.com/gravitational/trace"
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 )
-
-const readyTimeout = 3 * time.Second
 
 // startDiag serves the health checks and the metrics, and returns their address.
 func (p *process) startDiag(ctx context.Context) (string, error) {
@@ -32,9 +29,7 @@ func (p *process) startDiag(ctx context.Context) (string, error) {
 	mux.Handle("GET /metrics", promhttp.HandlerFor(p.metrics, promhttp.HandlerOpts{MaxRequestsInFlight: 4}))
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "ok\n") })
 	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, r *http.Request) {
-		ctx, cancel := context.WithTimeout(r.Context(), readyTimeout)
-		defer cancel()
-		switch err := p.ready(ctx); {
+		switch err := p.ready.Ask(r.Context()); {
 		case err == nil:
 			_, _ = io.WriteString(w, "ok\n")
 		case errors.Is(err, context.DeadlineExceeded) && p.Auth:

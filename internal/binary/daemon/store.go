@@ -30,6 +30,8 @@ type Store struct {
 	PreviousRootKeyFile string
 	Prefix              string
 	QuotaBytes          int64
+	// Fatal is [embedded.Config.Fatal].
+	Fatal func(error)
 
 	// Endpoints selects an external etcd, to which the other fields apply.
 	Endpoints                 []string
@@ -43,6 +45,14 @@ type openEtcd struct {
 	// embedded is nil for an external etcd.
 	embedded *embedded.Etcd
 	close    func()
+}
+
+// checkDisk fails while an embedded etcd has no room to write in.
+func (e *openEtcd) checkDisk() error {
+	if e.embedded == nil {
+		return nil
+	}
+	return e.embedded.CheckDisk()
 }
 
 func (s Store) open(ctx context.Context, log logrus.FieldLogger) (*openEtcd, error) {
@@ -65,6 +75,7 @@ func (s Store) open(ctx context.Context, log logrus.FieldLogger) (*openEtcd, err
 			Dir:        s.DataDir.Etcd(),
 			QuotaBytes: s.QuotaBytes,
 			Log:        log,
+			Fatal:      s.Fatal,
 		})
 		if err == nil {
 			etcd.client = etcd.embedded.Client

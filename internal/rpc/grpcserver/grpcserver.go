@@ -8,7 +8,7 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/health"
-	"google.golang.org/grpc/health/grpc_health_v1"
+	healthpb "google.golang.org/grpc/health/grpc_health_v1"
 	"google.golang.org/grpc/keepalive"
 	"google.golang.org/grpc/reflection"
 
@@ -21,7 +21,7 @@ import (
 const drainTimeout = 5 * time.Second
 
 // New returns a server with the API, health checks and reflection.
-func New(server *auth.Server) *grpc.Server {
+func New(server *auth.Server, ready Ready) *grpc.Server {
 	g := grpc.NewServer(
 		grpc.Creds(credentials.NewTLS(server.TLSConfig())),
 		// Above our own limit, so that most oversized requests get our error, which names it.
@@ -40,7 +40,7 @@ func New(server *auth.Server) *grpc.Server {
 		grpc.WaitForHandlers(true),
 	)
 	server.RegisterGRPC(g)
-	grpc_health_v1.RegisterHealthServer(g, health.NewServer())
+	healthpb.RegisterHealthServer(g, healthService{Server: health.NewServer(), ready: ready})
 	reflection.Register(g)
 	return g
 }

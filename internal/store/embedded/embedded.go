@@ -3,6 +3,7 @@ package embedded
 
 import (
 	"context"
+	"time"
 
 	"github.com/gravitational/trace"
 	"github.com/sirupsen/logrus"
@@ -14,6 +15,9 @@ import (
 // history is how long etcd keeps old revisions. A backup must finish within it.
 const history = "10m"
 
+// replayPatience is far more than etcd takes to pass over the entries that it has applied.
+const replayPatience = 5 * time.Second
+
 // Config says where and how to run etcd.
 type Config struct {
 	Dir string
@@ -22,6 +26,8 @@ type Config struct {
 	// NoFsync gives up durability across a power cut, for tests.
 	NoFsync bool
 	Log     logrus.FieldLogger
+	// Fatal is told why etcd cannot go on, and must end the process. Without it, etcd does.
+	Fatal func(error)
 }
 
 // Etcd is a running member.
@@ -35,6 +41,10 @@ type Etcd struct {
 
 // Start returns once etcd serves. The caller must make sure that no other process uses the directory.
 func Start(ctx context.Context, cfg Config) (*Etcd, error) {
+	if err := checkDatabase(databaseIn(cfg.Dir)); err != nil {
+		return nil, trace.Wrap(err)
+	}
+
 	options := embed.NewConfig()
 	options.Name, options.Dir = "plugsafe", cfg.Dir
 	options.InitialCluster = options.InitialClusterFromName(options.Name)
@@ -45,29 +55,51 @@ func Start(ctx context.Context, cfg Config) (*Etcd, error) {
 	options.TickMs, options.ElectionMs = 25, 125
 	options.SnapshotCount, options.SnapshotCatchUpEntries = 2000, 100
 	options.MaxSnapFiles, options.MaxWalFiles = 2, 2
-	options.ZapLoggerBuilder = embed.NewZapLoggerBuilder(errorsTo(cfg.Log))
+	options.ZapLoggerBuilder = embed.NewZapLoggerBuilder(newLogger(cfg))
 
-	member, err := embed.StartEtcd(options)
+	var member *embed.Etcd
+	err := contain(func() (err error) {
+		member, err = embed.StartEtcd(options)
+		return err
+	})
 	if err != nil {
-		return nil, trace.Wrap(err)
+		return nil, explain(cfg.Dir, err.Error())
 	}
 	e := &Etcd{Client: v3client.New(member.Server), member: member, cfg: cfg}
 	e.Client.Maintenance = maintenance{Maintenance: e.Client.Maintenance, member: member}
-	select {
-	case <-member.Server.ReadyNotify():
-		if err = e.revokeLeases(ctx); err == nil {
-			err = e.Maintain(ctx)
-		}
-	case <-member.Server.StopNotify():
-		err = trace.Errorf("the embedded etcd stopped while starting")
-	case <-ctx.Done():
-		err = ctx.Err()
-	}
-	if err != nil {
+	e.Client.KV = sparingKV{KV: e.Client.KV, checkRoom: e.CheckDisk}
+	if err := e.prepare(ctx); err != nil {
 		e.Close()
 		return nil, trace.Wrap(err)
 	}
 	return e, nil
+}
+
+func (e *Etcd) prepare(ctx context.Context) error {
+	if err := e.awaitReady(ctx); err != nil {
+		return trace.Wrap(err)
+	}
+	if err := e.revokeLeases(ctx); err != nil {
+		return trace.Wrap(err)
+	}
+	return trace.Wrap(e.Maintain(ctx))
+}
+
+func (e *Etcd) awaitReady(ctx context.Context) error {
+	for {
+		select {
+		case <-e.member.Server.ReadyNotify():
+			return nil
+		case <-e.Stopped():
+			return trace.Errorf("the embedded etcd stopped while starting")
+		case <-ctx.Done():
+			return trace.Wrap(ctx.Err())
+		case <-time.After(replayPatience):
+			if logEndsEarly(e.member.Server) {
+				return explain(e.cfg.Dir, "the log ends before the database does")
+			}
+		}
+	}
 }
 
 // revokeLeases spares a server that was killed the wait for its own old lease.

@@ -24,6 +24,10 @@ func (m maintenance) Defragment(context.Context, string) (*clientv3.DefragmentRe
 // Maintain defragments if that is worth it, and lifts the quota alarm if there
 // is room again, after that or because the quota was raised.
 func (e *Etcd) Maintain(ctx context.Context) error {
+	if err := e.CheckDisk(); err != nil {
+		e.cfg.Log.Warnf("Writes are refused: %v.", err)
+		return nil
+	}
 	if err := e.defragment(ctx); err != nil {
 		return trace.Wrap(err)
 	}

@@ -50,7 +50,7 @@ func Start() *Server {
 	createCRM(ctx, server)
 
 	listener := must(new(net.ListenConfig).Listen(ctx, "tcp", "127.0.0.1:0"))
-	rpc := grpcserver.New(server)
+	rpc := grpcserver.New(server, server.Ready)
 	go func() { _ = rpc.Serve(listener) }()
 	stop := func() {
 		grpcserver.Stop(rpc)

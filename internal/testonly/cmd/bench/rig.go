@@ -82,7 +82,7 @@ func (r *rig) serve(ctx context.Context) (err error) {
 	}
 	r.started = time.Now()
 	running, stop := context.WithCancel(ctx)
-	rpc, stopped := grpcserver.New(r.server), make(chan struct{})
+	rpc, stopped := grpcserver.New(r.server, r.server.Ready), make(chan struct{})
 	go func() { _ = rpc.Serve(listener) }()
 	go func() {
 		defer close(stopped)

@@ -1,0 +1,3 @@
+// Package cluster tests a server against etcd members that are processes of their
+// own: restored, full, stopped, or with users.
+package cluster

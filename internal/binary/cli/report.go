@@ -1,0 +1,73 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"os"
+	"strings"
+	"syscall"
+
+	"github.com/gravitational/trace"
+
+	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/binary/hint"
+	"github.com/plugsafe/plugsafe/internal/util/files"
+	"github.com/plugsafe/plugsafe/internal/util/text"
+)
+
+// exit is for a failure that leaves no way to stop in order.
+func (s *session) exit(err error) {
+	s.report(err)
+	os.Exit(1)
+}
+
+func (s *session) report(err error) {
+	message, next := trace.UserMessage(err), hint.Of(err)
+	if failure, ok := errors.AsType[*types.VendorError](err); ok {
+		message += " Nothing was saved."
+		next = cmp.Or(next, failure.Hint)
+		if failure.Reason == types.VendorUnreachable || failure.Reason == types.VendorRefused {
+			next += " To store the credential untried, add --no-check."
+		}
+	}
+	if errors.Is(err, context.Canceled) {
+		message = "interrupted"
+	}
+	s.note("error: %s", text.Line(message))
+	if next = cmp.Or(next, s.usualHint(err)); next != "" {
+		s.note("hint: %s", text.Line(next))
+	}
+}
+
+func (s *session) usualHint(err error) string {
+	_, badField := errors.AsType[*types.FieldError](err)
+	_, badPath := errors.AsType[*os.PathError](err)
+	switch {
+	case errors.Is(err, syscall.ENOSPC):
+		return "The disk is full. Free some room on it."
+	case trace.IsConnectionProblem(err) && s.Identity == "" && files.CheckRoom(s.DataDir) != nil:
+		return "The disk that holds " + s.DataDir + " is full. Free some room on it, and start the server again."
+	case badPath:
+		return "Check the path and its permissions."
+	case errors.Is(err, context.Canceled):
+		return "A write that was under way may have been applied; 'plugsafe audit' shows."
+	case trace.IsConnectionProblem(err):
+		return "Check that the server runs ('plugsafe start') " +
+			"and that --data-dir, or --auth-addr and --identity, are its own."
+	case trace.IsAccessDenied(err):
+		return "Writing needs an identity with the role proxy, " +
+			"and administration one with the role admin. See 'plugsafe identities'."
+	case trace.IsCompareFailed(err):
+		return "Read the present state with 'plugsafe get', and make the change again."
+	case isStoreFull(err):
+		return "Run 'plugsafe store recover'."
+	case trace.IsLimitExceeded(err) && strings.Contains(err.Error(), "the disk that holds"):
+		return "The server takes writes again as soon as there is room."
+	case trace.IsNotFound(err):
+		return "List what exists with 'plugsafe get', 'plugsafe users ls' or 'plugsafe identities ls'."
+	case badField, trace.IsBadParameter(err), trace.IsLimitExceeded(err):
+		return "Correct that and run the command again."
+	}
+	return ""
+}
