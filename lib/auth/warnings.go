@@ -43,7 +43,10 @@ func (s *Server) keepWarning(ctx context.Context) {
 }
 
 func (s *Server) roomWarnings(ctx context.Context) []warning {
-	status, _ := s.store.Status(ctx) // A store that does not answer is reported elsewhere.
+	status, err := s.store.Status(ctx)
+	if err != nil {
+		return nil // A store that does not answer is reported elsewhere.
+	}
 	if status.Full {
 		return []warning{{"full", "The store is full and refuses writes. Run: plugsafe store recover"}}
 	}

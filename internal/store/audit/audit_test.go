@@ -234,3 +234,27 @@ func TestPruningIsBoundedRecordedAndVerifiable(t *testing.T) {
 	require.Contains(t, f.Search(types.EventQuery{})[0].Message, "by size")
 	require.Empty(t, f.Problems(""))
 }
+
+func TestALogThatWentBackAndGrewAgainEndsTheEra(t *testing.T) {
+	for _, sealed := range []bool{false, true} {
+		f := storetest.New(t)
+		f.Emit("a")
+		f.SealAll()
+		earlier := f.Raw("audit/")
+		f.Emit("lost")
+		era := f.Backend.Era()
+		require.Len(t, f.Search(types.EventQuery{}), 2)
+
+		for key := range maps.Keys(f.Raw("audit/")) {
+			f.Tamper(key, earlier[key])
+		}
+		other := f.Peer(nil)
+		other.Emit("b", "c")
+		if sealed {
+			other.SealAll()
+		}
+		require.NoError(t, era.Evidence())
+		require.Len(t, f.Search(types.EventQuery{}), 3)
+		require.ErrorContains(t, era.Evidence(), "went back to before event 2")
+	}
+}

@@ -14,9 +14,10 @@ import (
 // memory is what a server knows of the log in one era of etcd.
 type memory struct {
 	era *backend.Era
-	// These only grow, and an old value is safe. last is the newest event that was read.
-	hint, floor, last atomic.Int64
-	feed              feed
+	// These only grow, and an old value is safe.
+	hint, floor atomic.Int64
+	bookmark    atomic.Pointer[bookmark]
+	feed        feed
 }
 
 // memory is empty at the start of each era.

@@ -4,7 +4,6 @@ import (
 	"context"
 	"crypto/hmac"
 	"crypto/sha256"
-	"fmt"
 	"slices"
 
 	"github.com/google/uuid"
@@ -48,21 +47,19 @@ func (t *tail) last() int64 {
 	return t.pending[len(t.pending)-1].last
 }
 
-// readTail ends the era if the log has become shorter. Nothing else shows a restore
-// that has moved etcd's revision forward.
+// readTail reads again if etcd turns out to have been restored.
 func (l *Log) readTail(ctx context.Context) (*tail, error) {
 	for {
 		m := l.memory()
-		known := m.last.Load()
+		mark := m.bookmark.Load()
 		t, err := l.readTailWith(ctx, m)
 		if err != nil {
 			return nil, trace.Wrap(err)
 		}
-		if t.last() < known {
-			l.backend.EndEra(m.era, fmt.Errorf("the audit log went back from event %d to %d", known, t.last()))
+		if err := l.checkBookmark(ctx, t, mark); err != nil {
+			return nil, trace.Wrap(err)
 		}
 		if m.era == l.backend.Era() {
-			backend.Raise(&m.last, t.last())
 			return t, nil
 		}
 	}
