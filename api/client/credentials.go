@@ -57,3 +57,10 @@ func (c *Client) DeletePluginStaticCredentials(ctx context.Context, name string)
 	_, err := c.rpc.DeletePluginStaticCredentials(ctx, &pb.DeletePluginStaticCredentialsRequest{Name: name})
 	return trace.Wrap(err)
 }
+
+// RollBack takes a plugin back to the credential before its newest, once the vendor
+// has accepted that one, and deletes the newer ones. If not, it changes nothing.
+func (c *Client) RollBack(ctx context.Context, req types.RollbackRequest) (types.WriteResult, error) {
+	reply, err := c.control.RollBack(ctx, &pb.RollBackRequest{Plugin: req.Plugin, From: req.From, DryRun: req.DryRun})
+	return wire.ResultFromProto(reply.GetResult()), trace.Wrap(err)
+}

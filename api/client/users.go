@@ -70,3 +70,10 @@ func (c *Client) SignOut(ctx context.Context, token types.Secret) error {
 	_, err := c.rpc.SignOut(ctx, &pb.SignOutRequest{Token: token.Reveal()})
 	return trace.Wrap(err)
 }
+
+// RecordDenial puts in the audit log that a proxy has refused the person whom ctx
+// names; see [OnBehalfOf].
+func (c *Client) RecordDenial(ctx context.Context, denial types.Denial) error {
+	_, err := c.control.RecordDenial(ctx, &pb.RecordDenialRequest{Action: denial.Action, Plugin: denial.Plugin})
+	return trace.Wrap(err)
+}

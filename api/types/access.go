@@ -64,3 +64,11 @@ type SignInRequest struct {
 	Name     string
 	Password Secret
 }
+
+// Denial is something that a proxy has refused a person.
+type Denial struct {
+	// Action is what they asked for, such as "POST /plugins/okta/delete".
+	Action string
+	// Plugin is the one that it concerns, if any.
+	Plugin string
+}

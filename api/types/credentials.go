@@ -166,6 +166,8 @@ type CredentialInfo struct {
 	CreatedBy string    `json:"created_by"`
 	// RetireAfter is [WriteOptions.RetireAfter] of the write that added it.
 	RetireAfter time.Duration `json:"-"`
+	// TwinOf is [Twin.Of]. Created is then that of the earlier credential.
+	TwinOf string `json:"twin_of,omitempty"`
 	// Damaged marks a record that no longer decodes. It can still be deleted.
 	Damaged bool `json:"damaged,omitempty"`
 }

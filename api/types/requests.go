@@ -20,6 +20,9 @@ type WriteOptions struct {
 	// RetireAfter deletes the credentials that the new one supersedes, once it
 	// has worked for this long.
 	RetireAfter time.Duration
+	// RefuseSecretInUse refuses a credential that has the secret which the plugin
+	// runs on, unless it brings a new expiry or label. Without it, that is a [Twin].
+	RefuseSecretInUse bool
 }
 
 // WriteResult says what a write did, or in a dry run what it would do.
@@ -35,6 +38,30 @@ type WriteResult struct {
 	// Added and Removed name credentials.
 	Added   []string `json:"added,omitempty"`
 	Removed []string `json:"removed,omitempty"`
+	// Twins are those of Added whose secrets are not new.
+	Twins []Twin `json:"twins,omitempty"`
+	// RolledBackTo names the credential that a rollback has left as the newest.
+	RolledBackTo string `json:"rolled_back_to,omitempty"`
+}
+
+// Twin is a credential that was added with a secret which its plugin has, or had,
+// already. It keeps the age of that secret, and retires nothing.
+type Twin struct {
+	Name string `json:"name"`
+	// Of names the earlier credential. Deleted says that it is no longer stored.
+	Of      string `json:"of"`
+	Deleted bool   `json:"deleted,omitempty"`
+	// GoesBack means that the plugin leaves its present secret for this older one.
+	GoesBack bool `json:"goes_back,omitempty"`
+}
+
+// RollbackRequest takes a plugin back to the credential before its newest.
+type RollbackRequest struct {
+	Plugin string
+	// From is optional. It makes the request a conflict unless it names the newest match.
+	From string
+	// DryRun says what would be deleted. It calls no vendor, and stores nothing.
+	DryRun bool
 }
 
 // Changed reports whether the write did anything.

@@ -81,7 +81,8 @@ func (a *ServerWithRoles) authorize(ctx context.Context, p permission, name stri
 func (a *ServerWithRoles) deny(ctx context.Context, p permission, name string) error {
 	err := trace.AccessDenied("access denied: role %q may not %s", a.caller.Role, p)
 	denial := types.Event{Type: events.AccessDenied, Name: name, Message: err.Error()}
-	a.server.recordDenial(ctx, a.caller.Name, a.actor(ctx), denial)
+	by := a.actor(ctx)
+	a.server.recordDenial(ctx, sourceOf(by.audited()), by, denial)
 	return err
 }
 
@@ -104,6 +105,9 @@ func (a *ServerWithRoles) authorizeRead(
 	isAssists := err == nil && assist.Spec.Type == types.AssistType && owns(assist)
 	if !isAssists {
 		return nil, a.deny(ctx, readSecrets, name)
+	}
+	if err := a.server.allow(ctx, a.actor(ctx), "uses of Assist"); err != nil {
+		return nil, trace.Wrap(err)
 	}
 	return a.server.credentials.OwnedBy(assist), nil
 }

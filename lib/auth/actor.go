@@ -64,3 +64,6 @@ func (a actor) requesting(subject string) services.Actor {
 	}
 	return author
 }
+
+// sourceOf tells callers apart for the limits on their events.
+func sourceOf(by services.Actor) string { return by.Identity + "/" + by.User }

@@ -10,7 +10,6 @@ import (
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/store"
 	"github.com/plugsafe/plugsafe/internal/store/draft"
-	"github.com/plugsafe/plugsafe/lib/events"
 	"github.com/plugsafe/plugsafe/lib/services"
 )
 
@@ -40,11 +39,8 @@ func (w *saving) apply(ctx context.Context, by services.Actor) (types.WriteResul
 	}
 	hasUnknownSecret := slices.ContainsFunc(p.offers, compared.isUnknownSecret)
 	result, err := w.addMissingOffers(ctx, by, p, compared)
-	// Even an error tells the caller something about the comparison.
-	if hasUnknownSecret && w.leftNoEvent(result, err) {
-		if err := w.recordComparison(ctx, by, p); err != nil {
-			return types.WriteResult{}, trace.Wrap(err)
-		}
+	if hasUnknownSecret {
+		return w.recordGuess(ctx, by, p, result, err)
 	}
 	return result, trace.Wrap(err)
 }
@@ -78,26 +74,6 @@ func (w *saving) addMissingOffers(
 	}
 	p.offers = compared.missingOffers()
 	return w.save(ctx, by, p)
-}
-
-// leftNoEvent reports whether an attempt gave its final answer without writing.
-func (w *saving) leftNoEvent(result types.WriteResult, err error) bool {
-	if err != nil {
-		return !errors.Is(err, services.ErrStale) && !errors.Is(err, services.ErrRepeated)
-	}
-	return w.req.Options.DryRun || !result.Changed()
-}
-
-// recordComparison shows in the audit log that the caller has learned that a secret
-// is not a stored one. Many such events are someone guessing.
-func (w *saving) recordComparison(ctx context.Context, by services.Actor, p *plan) error {
-	compared := types.Event{
-		Type:       events.CredentialsCompare,
-		Name:       w.name(),
-		Plugin:     w.name(),
-		PluginType: p.typ.Name,
-	}
-	return trace.Wrap(w.server.record(ctx, by, compared))
 }
 
 // dropNamesInUse leaves it to storage to name the offers whose names the plugin has

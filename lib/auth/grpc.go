@@ -96,7 +96,7 @@ func (s *Server) serve(ctx context.Context, method string, call func(context.Con
 		}
 		s.metrics.requests.WithLabelValues(method, status.Code(err).String()).Inc()
 	}()
-	by, err := s.authenticate(ctx)
+	ctx, by, err := s.authenticate(ctx)
 	if err != nil {
 		if trace.IsConnectionProblem(err) || ctx.Err() != nil {
 			return wire.ErrorToGRPC(err)
@@ -115,20 +115,20 @@ func (s *Server) serve(ctx context.Context, method string, call func(context.Con
 	return err
 }
 
-func (s *Server) authenticate(ctx context.Context) (by actor, err error) {
-	var authenticator Authenticator = s.issuer
+func (s *Server) authenticate(ctx context.Context) (_ context.Context, by actor, err error) {
 	if s.cfg.Authenticator != nil {
-		authenticator = s.cfg.Authenticator
+		by.Caller, err = s.cfg.Authenticator.Authenticate(ctx)
+	} else {
+		ctx, by.Caller, err = s.issuer.authenticate(ctx)
 	}
-	by.Caller, err = authenticator.Authenticate(ctx)
 	if from, ok := peer.FromContext(ctx); ok && by.RemoteAddr == "" {
 		by.RemoteAddr = from.Addr.String()
 	}
 	if err != nil {
-		return by, trace.Wrap(err)
+		return ctx, by, trace.Wrap(err)
 	}
 	h := headers(func(key string) []string { return metadata.ValueFromIncomingContext(ctx, key) })
 	by.requestID = h.last(wire.RequestIDKey)
 	by.retry = h.last(wire.RetryKey) != ""
-	return by.speakingFor(h), nil
+	return ctx, by.speakingFor(h), nil
 }

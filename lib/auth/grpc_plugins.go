@@ -117,6 +117,15 @@ func (service) DeletePluginStaticCredentials(
 	return &pb.DeletePluginStaticCredentialsResponse{}, api(ctx).DeletePluginStaticCredentials(ctx, req.GetName())
 }
 
+func (service) RollBack(ctx context.Context, req *pb.RollBackRequest) (*pb.RollBackResponse, error) {
+	result, err := api(ctx).RollBack(ctx, types.RollbackRequest{
+		Plugin: req.GetPlugin(),
+		From:   req.GetFrom(),
+		DryRun: req.GetDryRun(),
+	})
+	return &pb.RollBackResponse{Result: wire.ResultToProto(result)}, err
+}
+
 func (service) CountPlugins(ctx context.Context, _ *pb.CountPluginsRequest) (*pb.CountPluginsResponse, error) {
 	counts, err := api(ctx).CountPlugins(ctx)
 	reply := &pb.CountPluginsResponse{Counts: map[string]int64{}}

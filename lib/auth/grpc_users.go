@@ -56,3 +56,8 @@ func (service) GetSession(ctx context.Context, req *pb.GetSessionRequest) (*pb.G
 func (service) SignOut(ctx context.Context, req *pb.SignOutRequest) (*pb.SignOutResponse, error) {
 	return &pb.SignOutResponse{}, api(ctx).SignOut(ctx, types.NewSecret(req.GetToken()))
 }
+
+func (service) RecordDenial(ctx context.Context, req *pb.RecordDenialRequest) (*pb.RecordDenialResponse, error) {
+	denial := types.Denial{Action: req.GetAction(), Plugin: req.GetPlugin()}
+	return &pb.RecordDenialResponse{}, api(ctx).RecordDenial(ctx, denial)
+}

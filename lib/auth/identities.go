@@ -27,7 +27,7 @@ const (
 	acceptanceLifetime = 250 * time.Millisecond
 )
 
-// issuer is the built-in [Authenticator]: client certificates from the store's CA.
+// issuer stands in for an [Authenticator] with client certificates from the store's CA.
 type issuer struct {
 	ca         *pki.CA
 	identities *accounts.Identities
@@ -35,8 +35,14 @@ type issuer struct {
 
 	mu         sync.Mutex
 	serverCert *tls.Certificate
-	// accepted holds, by serial number, when a look began that found it in order.
-	accepted map[string]time.Time
+	// accepted goes by serial number.
+	accepted map[string]acceptance
+}
+
+// acceptance is a look that found an identity in order.
+type acceptance struct {
+	began   time.Time
+	warrant backend.Warrant
 }
 
 // TLSConfig is for the gRPC server of a host that has no [Config.Authenticator].
@@ -65,50 +71,51 @@ func needsRenewal(certificate *tls.Certificate, now time.Time) bool {
 	return clockWentBack || pki.ExpiresSoon(pki.Describe(certificate.Leaf), now)
 }
 
-// Authenticate checks expiry and revocation for each call, as a connection outlives its handshake.
-func (i *issuer) Authenticate(ctx context.Context) (Caller, error) {
+// authenticate checks expiry and revocation for each call, as a connection outlives
+// its handshake. No write commits with the returned context after a revocation.
+func (i *issuer) authenticate(ctx context.Context) (context.Context, Caller, error) {
 	var state tls.ConnectionState
 	if from, ok := peer.FromContext(ctx); ok {
 		info, _ := from.AuthInfo.(credentials.TLSInfo)
 		state = info.State
 	}
 	if len(state.VerifiedChains) == 0 || !i.ca.Anchors(state.VerifiedChains[0]) {
-		return Caller{}, trace.AccessDenied("a client certificate from this server's CA is required")
+		return ctx, Caller{}, trace.AccessDenied("a client certificate from this server's CA is required")
 	}
+
 	identity := pki.Describe(state.VerifiedChains[0][0])
 	caller := Caller{Name: identity.Name}
 	if i.clock.Now().After(identity.Expires) {
-		return caller, trace.AccessDenied("identity %q has expired", identity.Name)
+		return ctx, caller, trace.AccessDenied("identity %q has expired", identity.Name)
 	}
-	if err := i.checkAccepted(ctx, identity); err != nil {
-		return caller, trace.Wrap(err)
+	warrant, err := i.accept(ctx, identity)
+	if err != nil {
+		return ctx, caller, trace.Wrap(err)
 	}
 	caller.Role = identity.Role
-	return caller, nil
+	return backend.WithWarrant(ctx, warrant), caller, nil
 }
 
-func (i *issuer) checkAccepted(ctx context.Context, identity types.Identity) error {
+func (i *issuer) accept(ctx context.Context, identity types.Identity) (backend.Warrant, error) {
 	now := time.Now()
 	i.mu.Lock()
-	looked := i.accepted[identity.Serial]
+	last := i.accepted[identity.Serial]
 	i.mu.Unlock()
-	if now.Sub(looked) < acceptanceLifetime {
-		return nil
+	if now.Sub(last.began) < acceptanceLifetime {
+		return last.warrant, nil
 	}
-	ok, err := i.identities.Accepted(ctx, identity)
+
+	warrant, err := i.identities.Accept(ctx, identity)
 	if err != nil {
-		return trace.Wrap(err)
-	}
-	if !ok {
-		return trace.AccessDenied("identity %q was revoked", identity.Name)
+		return backend.Warrant{}, trace.Wrap(err)
 	}
 	i.mu.Lock()
 	defer i.mu.Unlock()
 	if i.accepted == nil || len(i.accepted) > 1000 {
-		i.accepted = map[string]time.Time{}
+		i.accepted = map[string]acceptance{}
 	}
-	i.accepted[identity.Serial] = now
-	return nil
+	i.accepted[identity.Serial] = acceptance{began: now, warrant: warrant}
+	return warrant, nil
 }
 
 func (s *Server) issueIdentity(ctx context.Context, by actor, req types.IdentityRequest) ([]byte, error) {
@@ -134,6 +141,9 @@ func (s *Server) issueIdentity(ctx context.Context, by actor, req types.Identity
 }
 
 func (s *Server) revokeIdentity(ctx context.Context, by actor, name string) error {
+	if name == by.Name {
+		ctx = backend.WithoutWarrants(ctx) // It may take several transactions.
+	}
 	trail := func() backend.Trail { return s.trail(by.audited(), events.IdentityRevoke, name, "") }
 	if err := s.identities.Revoke(ctx, name, trail); err != nil {
 		return trace.Wrap(err)

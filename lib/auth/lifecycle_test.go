@@ -163,7 +163,7 @@ func TestACredentialIsTriedBeforeItIsStored(t *testing.T) {
 	w := testkit.New(t, testkit.NoManager)
 	w.Create(w.Request("okta", w.Okta.Vendor, "good"))
 	w.Okta.Forbid("weak")
-	before := w.Raw("")
+	before := w.Raw("plugin")
 	for secret, want := range map[string]types.VendorReason{
 		"typo": types.VendorRejected,
 		"weak": types.VendorForbidden,
@@ -181,7 +181,9 @@ func TestACredentialIsTriedBeforeItIsStored(t *testing.T) {
 			require.Equal(t, want, failure.Reason)
 		}
 	}
-	require.Equal(t, before, w.Raw(""))
+	require.Equal(t, before, w.Raw("plugin"))
+	require.Len(t, w.Events(types.EventQuery{Type: events.CredentialsReject, Plugin: "new"}), 3)
+	require.Len(t, w.Events(types.EventQuery{Type: events.CredentialsReject, Plugin: "okta"}), 3)
 
 	w.Rotate("okta", w.Okta.Credential("typo"), noCheck)
 	added := w.Events(types.EventQuery{Type: events.CredentialsCreate})

@@ -115,7 +115,7 @@ type connecting struct {
 
 func (c *connecting) attempt(ctx context.Context, by services.Actor) (types.WriteResult, error) {
 	if c.tokens == nil {
-		if err := c.redeem(ctx); err != nil {
+		if err := c.redeem(ctx, by); err != nil {
 			return types.WriteResult{}, trace.Wrap(err)
 		}
 	}
@@ -128,7 +128,7 @@ func (c *connecting) attempt(ctx context.Context, by services.Actor) (types.Writ
 }
 
 // redeem uses up the flow, and trades its code for tokens if the plugin can still be stored.
-func (c *connecting) redeem(ctx context.Context) (err error) {
+func (c *connecting) redeem(ctx context.Context, by services.Actor) (err error) {
 	c.flow, err = c.server.oauthFlows.Take(ctx, c.callback.State, c.callback.Session)
 	if err != nil {
 		return trace.Wrap(err)
@@ -142,7 +142,7 @@ func (c *connecting) redeem(ctx context.Context) (err error) {
 	}
 	tokens, err := p.typ.Exchange(ctx, p.draft.Plugin, c.callback.Code, c.flow.RedirectURL)
 	if err != nil {
-		return trace.Wrap(err)
+		return c.server.recordFailedCheck(ctx, by, p.draft.Plugin, err)
 	}
 	c.tokens = &tokens
 	return nil

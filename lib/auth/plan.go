@@ -29,6 +29,9 @@ type plan struct {
 	// offers are the credentials of the request that are to be added.
 	offers []offer
 	tokens *services.OAuthTokens
+
+	// showedUnknownSecret means that a dry run has found an offer that is no twin.
+	showedUnknownSecret bool
 }
 
 // offer is a credential as the request has it.
@@ -168,11 +171,12 @@ func (p *plan) precedent(ctx context.Context) (*link.Precedent, error) {
 // submit asks storage to carry the plan out.
 func (p *plan) submit(ctx context.Context, by services.Actor, options types.WriteOptions) (types.WriteResult, error) {
 	change := services.PluginChange{
-		Plugin:      p.edit,
-		Tokens:      p.tokens,
-		RetireAfter: options.RetireAfter,
-		Checked:     !options.NoCheck,
-		DryRun:      options.DryRun,
+		Plugin:            p.edit,
+		Tokens:            p.tokens,
+		RetireAfter:       options.RetireAfter,
+		RefuseSecretInUse: options.RefuseSecretInUse,
+		Checked:           !options.NoCheck,
+		DryRun:            options.DryRun,
 	}
 	for _, o := range p.offers {
 		change.Credentials = append(change.Credentials, o.PluginStaticCredentials)
@@ -181,6 +185,9 @@ func (p *plan) submit(ctx context.Context, by services.Actor, options types.Writ
 		return p.server.plugins.CreatePlugin(ctx, by, change)
 	}
 	result, err := p.server.plugins.UpdatePlugin(ctx, by, p.stored, change)
+	if options.DryRun && !p.draft.MovesDestination() && len(result.Twins) < len(result.Added) {
+		p.showedUnknownSecret = true
+	}
 	return result, trace.Wrap(p.inRequestsTerms(err))
 }
 

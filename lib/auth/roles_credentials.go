@@ -38,6 +38,14 @@ func (a *ServerWithRoles) DeletePluginStaticCredentials(ctx context.Context, nam
 	return a.server.deleteCredential(ctx, a.actor(ctx), name)
 }
 
+// RollBack takes a plugin back to the credential before its newest, if the vendor accepts that one.
+func (a *ServerWithRoles) RollBack(ctx context.Context, req types.RollbackRequest) (types.WriteResult, error) {
+	if err := a.authorize(ctx, deletePlugins, req.Plugin); err != nil {
+		return types.WriteResult{}, trace.Wrap(err)
+	}
+	return a.server.rollBack(ctx, a.actor(ctx), req)
+}
+
 // GetPluginStaticCredentials returns a credential with its secret.
 func (a *ServerWithRoles) GetPluginStaticCredentials(
 	ctx context.Context, name string,

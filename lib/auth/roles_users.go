@@ -81,3 +81,12 @@ func (a *ServerWithRoles) SignOut(ctx context.Context, token types.Secret) error
 	}
 	return a.server.signOut(ctx, a.actor(ctx), token)
 }
+
+// RecordDenial puts in the audit log that a proxy has refused a person.
+func (a *ServerWithRoles) RecordDenial(ctx context.Context, denial types.Denial) error {
+	if err := a.authorize(ctx, signPeopleIn, ""); err != nil {
+		return trace.Wrap(err)
+	}
+	a.server.recordProxysDenial(ctx, a.actor(ctx), denial)
+	return nil
+}

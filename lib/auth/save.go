@@ -3,6 +3,7 @@ package auth
 import (
 	"cmp"
 	"context"
+	"errors"
 
 	"github.com/gravitational/trace"
 
@@ -101,7 +102,7 @@ func (w *saving) planUpdate(stored *services.StoredPlugin) (*plan, error) {
 
 // rotate adds one credential, and leaves the plugin as it is.
 func (w *saving) rotate(ctx context.Context, by services.Actor) (types.WriteResult, error) {
-	if w.req.Options.NoCheck {
+	if w.req.Options.NoCheck && !w.req.Options.DryRun {
 		// With no vendor to ask there is nothing to decide, and storage needs no read of ours.
 		credential := w.req.Credentials[0]
 		return w.server.credentials.CreatePluginStaticCredentials(ctx, by, w.name(), credential, w.req.Options)
@@ -128,7 +129,11 @@ func (w *saving) addAllOffers(ctx context.Context, by services.Actor, p *plan) (
 	if err := p.requireMatch(ctx); err != nil {
 		return types.WriteResult{}, trace.Wrap(err)
 	}
-	return w.save(ctx, by, p)
+	result, err := w.save(ctx, by, p)
+	if p.showedUnknownSecret {
+		return w.recordGuess(ctx, by, p, result, err)
+	}
+	return result, trace.Wrap(err)
 }
 
 // save checks with the vendor, unless told not to, and hands the plan to storage.
@@ -149,7 +154,9 @@ func (w *saving) checkWithVendor(ctx context.Context, by services.Actor, p *plan
 		return nil
 	}
 	// No secret goes to the vendor for a write that storage would refuse.
-	if _, err := p.submit(ctx, by, types.WriteOptions{DryRun: true}); err != nil {
+	rehearsal := w.req.Options
+	rehearsal.DryRun = true
+	if _, err := p.submit(ctx, by, rehearsal); err != nil {
 		return trace.Wrap(err)
 	}
 	precedent, err := p.precedent(ctx)
@@ -157,7 +164,10 @@ func (w *saving) checkWithVendor(ctx context.Context, by services.Actor, p *plan
 		return trace.Wrap(err)
 	}
 	if err := p.typ.Try(ctx, p.draft.Plugin, p.credential(newest).Spec.Credentials, precedent); err != nil {
-		return trace.Wrap(err)
+		if _, getsItsOwnEvent := errors.AsType[*types.VendorError](err); getsItsOwnEvent {
+			p.showedUnknownSecret = false
+		}
+		return w.server.recordFailedCheck(ctx, by, p.draft.Plugin, err)
 	}
 	w.checkedFor = p.draft.Destination()
 	return nil

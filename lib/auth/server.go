@@ -36,12 +36,13 @@ type Server struct {
 	// store is for what concerns it as a whole: its keys, backups, room and receipts.
 	store *store.Store
 
-	registry *pluginhost.Registry
-	manager  *manager.Manager
-	issuer   *issuer
-	signIns  *signIns
-	denials  *denials
-	metrics  *metrics
+	registry   *pluginhost.Registry
+	manager    *manager.Manager
+	issuer     *issuer
+	signIns    *signIns
+	repeats    *repeats
+	allowances *allowances
+	metrics    *metrics
 
 	// stopping ends when Run is told to, and with it the open streams.
 	stopping context.Context
@@ -102,7 +103,8 @@ func New(ctx context.Context, cfg Config) (*Server, error) {
 		manager:     pluginManager,
 		issuer:      &issuer{ca: ca, identities: identities, clock: cfg.Clock},
 		signIns:     newSignIns(),
-		denials:     newDenials(),
+		repeats:     newRepeats(),
+		allowances:  newAllowances(),
 	}
 	s.stopping, s.stop = context.WithCancel(context.WithoutCancel(ctx))
 	s.metrics = newMetrics(s)
@@ -123,6 +125,7 @@ func (s *Server) Run(ctx context.Context) {
 	defer tasks.Wait()
 	tasks.Go(func() { s.store.Maintain(ctx) })
 	tasks.Go(func() { s.keepWarning(ctx) })
+	tasks.Go(func() { s.keepSumming(ctx) })
 	if !s.cfg.DisableManager {
 		tasks.Go(func() { s.manager.Run(ctx) })
 	}

@@ -20,6 +20,8 @@ import (
 type signIns struct {
 	hasher                    *password.Hasher
 	byPair, byAddress, byName throttle.Limiter
+	// sessions bounds the successful ones of a person, each of which is an event.
+	sessions throttle.Limiter
 }
 
 func newSignIns() *signIns {
@@ -28,6 +30,7 @@ func newSignIns() *signIns {
 		byPair:    throttle.Limiter{Burst: 5, Interval: time.Minute},
 		byAddress: throttle.Limiter{Burst: 30, Interval: 10 * time.Second},
 		byName:    throttle.Limiter{Burst: 30, Interval: 20 * time.Second},
+		sessions:  throttle.Limiter{Burst: 100, Interval: time.Minute},
 	}
 }
 
@@ -93,6 +96,12 @@ func (s *Server) signIn(ctx context.Context, by actor, req types.SignInRequest) 
 		return types.Grant{}, trace.AccessDenied("wrong name or password")
 	}
 	refund()
+	if !s.signIns.sessions.Take(user.Name, s.cfg.Clock.Now()) {
+		err := trace.LimitExceeded("too many sign-ins; wait a minute and try again")
+		denial := types.Event{Type: events.UserLogin, Name: user.Name, Message: err.Error()}
+		s.recordDenial(ctx, sourceOf(by.audited()), by, denial)
+		return types.Grant{}, err
+	}
 	return s.grant(ctx, accounts.Session, func(session accounts.Ticket) (*accounts.User, error) {
 		return user, s.users.PutTicket(ctx, session, user, s.trail(by.audited(), events.UserLogin, user.Name, ""))
 	})

@@ -102,3 +102,16 @@ func TestSignInIsThrottledWithoutLockingThePersonOut(t *testing.T) {
 	require.EqualError(t, signIn("192.0.2.3", mistaken), "wrong name or password")
 	require.NotContains(t, fmt.Sprint(w.Events(types.EventQuery{})), "by-mistake")
 }
+
+func TestOnePersonsSignInsAreBounded(t *testing.T) {
+	w := testkit.New(t, testkit.NoManager)
+	invitation, err := w.Admin.CreateUser(t.Context(), "auditor", types.UserAuditor)
+	require.NoError(t, err)
+	req := types.SignInRequest{Name: "auditor", Password: types.NewSecret("a long enough password")}
+	_, err = w.Proxy.AcceptInvitation(t.Context(), invitation.Token, req)
+	for signIns := 0; err == nil; signIns++ {
+		require.LessOrEqual(t, signIns, 100)
+		_, err = w.Proxy.SignIn(t.Context(), req)
+	}
+	require.ErrorContains(t, err, "too many sign-ins")
+}

@@ -9,6 +9,7 @@ import (
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/rpc/wire"
 	"github.com/plugsafe/plugsafe/internal/store/backend"
+	"github.com/plugsafe/plugsafe/lib/events"
 	"github.com/plugsafe/plugsafe/lib/services"
 )
 
@@ -22,10 +23,19 @@ type writeAttempt func(ctx context.Context, by services.Actor) (types.WriteResul
 // or finds nothing to do, as its own first run is in the way. write then returns
 // that run's result.
 func (s *Server) write(ctx context.Context, by actor, subject string, attempt writeAttempt) (types.WriteResult, error) {
+	ctx, err := s.whilePersonStays(ctx, by)
+	if err != nil {
+		return types.WriteResult{}, trace.Wrap(err)
+	}
 	author := by.requesting(subject)
 	result, err := backend.RetryValue(ctx, func() (types.WriteResult, error) { return attempt(ctx, author) })
 	if err != nil && ctx.Err() != nil {
 		return types.WriteResult{}, trace.Wrap(ctx.Err())
+	}
+	if lapsed, ok := errors.AsType[*backend.LapsedError](err); ok {
+		denial := types.Event{Type: events.AccessDenied, Name: subject, Message: lapsed.Refusal}
+		s.recordDenial(ctx, sourceOf(author), by, denial)
+		return types.WriteResult{}, trace.Wrap(err)
 	}
 	if author.RequestID == "" || !mayBeInItsOwnWay(by, result, err) {
 		return result, trace.Wrap(err)
@@ -38,6 +48,19 @@ func (s *Server) write(ctx context.Context, by actor, subject string, attempt wr
 		return *earlier, nil
 	}
 	return result, trace.Wrap(err)
+}
+
+// whilePersonStays keeps a write from committing once the person for whom it is made
+// has been removed or reset. A host may name people who have no account here.
+func (s *Server) whilePersonStays(ctx context.Context, by actor) (context.Context, error) {
+	if by.person == "" {
+		return ctx, nil
+	}
+	warrant, hasAccount, err := s.users.Warrant(ctx, by.person)
+	if err != nil || !hasAccount {
+		return ctx, trace.Wrap(err)
+	}
+	return backend.WithWarrant(ctx, warrant), nil
 }
 
 // mayBeInItsOwnWay reports whether an earlier run of the same request could explain an outcome.

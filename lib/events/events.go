@@ -39,10 +39,12 @@ const (
 	CredentialsDelete = "plugin.credentials.delete"
 	// CredentialsRead is a read over the API, or a start of a plugin.
 	CredentialsRead = "plugin.credentials.read"
-	// CredentialsCompare is an apply that learned that a secret differs from the
+	// CredentialsCompare is a write that learned that a secret differs from the
 	// stored ones and stored nothing. Many of them are someone guessing.
 	CredentialsCompare  = "plugin.credentials.compare"
 	CredentialsExpiring = "plugin.credentials.expiring"
+	// CredentialsReject is a write or a rollback whose credential failed its check with the vendor.
+	CredentialsReject = "plugin.credentials.reject"
 
 	AccessDenied = "access.denied"
 
@@ -84,6 +86,7 @@ var codes = map[string]string{
 	CredentialsRead:     "PS202",
 	CredentialsCompare:  "PS203",
 	CredentialsExpiring: "PS204",
+	CredentialsReject:   "PS205",
 	AccessDenied:        "PS300",
 	UserCreate:          "PS400",
 	UserDelete:          "PS401",

@@ -25,6 +25,7 @@ var sentences = map[string]string{
 	CredentialsRead:     "{user} read credential {name} of {plugin}",
 	CredentialsCompare:  "{user} compared a secret with those of {plugin}, and it differs",
 	CredentialsExpiring: "Plugin {plugin} needs a new credential",
+	CredentialsReject:   "{user} tried a credential for {plugin}, and it failed its check",
 	AccessDenied:        "{user} was denied",
 	UserCreate:          "{user} added user {name}",
 	UserDelete:          "{user} removed user {name}",

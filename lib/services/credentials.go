@@ -45,4 +45,10 @@ type CredentialWriter interface {
 	) (types.WriteResult, error)
 	// DeletePluginStaticCredentials deletes the credential called name.
 	DeletePluginStaticCredentials(ctx context.Context, by Actor, name string) error
+	// RollBack takes a plugin back to the credential before its newest, if try accepts
+	// that one, by deleting the newer matches. Otherwise it changes nothing.
+	RollBack(ctx context.Context, by Actor, req types.RollbackRequest, try TryCredential) (types.WriteResult, error)
 }
+
+// TryCredential checks a plugin's stored credential called name, whose read has been recorded.
+type TryCredential func(ctx context.Context, plugin *StoredPlugin, name string, secret types.Credential) error

@@ -2,6 +2,7 @@ package services
 
 import (
 	"context"
+	"time"
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/util/closed"
@@ -39,13 +40,26 @@ type PluginWatcher interface {
 // CredentialKeeper gives running plugins their secrets.
 type CredentialKeeper interface {
 	CredentialLister
+	// InspectCredentials is CredentialsOf that also marks as damaged those that do
+	// not open for the destination in the plugin's settings.
+	InspectCredentials(ctx context.Context, plugin *StoredPlugin) ([]types.CredentialInfo, error)
 	// OpenCredential records a read for the given purpose, which covers all uses
 	// of the handle. The secret opens only for the destination in the plugin's settings.
 	OpenCredential(ctx context.Context, by Actor, plugin *StoredPlugin, name, purpose string) (CredentialHandle, error)
 	// OpenOAuthTokens is OpenCredential for a plugin that is connected by OAuth.
 	OpenOAuthTokens(ctx context.Context, by Actor, plugin *StoredPlugin, purpose string) (OAuthHandle, error)
+	// RecordRetries puts in the audit log how often a handle was used to try again.
+	RecordRetries(ctx context.Context, by Actor, plugin *StoredPlugin, retries Retries) error
 	// RetireCredentials deletes credentials of a plugin that has not changed since it was read.
 	RetireCredentials(ctx context.Context, by Actor, plugin *StoredPlugin, names []string, reason string) error
+}
+
+// Retries are the tries of a credential in one run of failures, after the first.
+type Retries struct {
+	// Credential is empty for OAuth tokens.
+	Credential string
+	Count      int
+	Since      time.Time
 }
 
 // CredentialHandle is access to one credential. It holds no secret.

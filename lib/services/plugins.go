@@ -13,7 +13,10 @@ type StoredPlugin struct {
 	types.Plugin
 	// CredentialNames are the names of its credentials, oldest first.
 	CredentialNames []string
-	Progress        Progress
+	// SelectedLate holds the credentials that came to match by an edit of the reference,
+	// each with the newest sequence number then. No rotation until then has superseded it.
+	SelectedLate map[string]int64
+	Progress     Progress
 	// AcceptedDeletions are the IDs of held deletions that a person has consented to.
 	AcceptedDeletions []string
 	// FromFormat1 means that it got its destination from a release that took a web
@@ -66,6 +69,8 @@ type PluginChange struct {
 	Tokens *OAuthTokens
 	// RetireAfter is [types.WriteOptions.RetireAfter].
 	RetireAfter time.Duration
+	// RefuseSecretInUse is [types.WriteOptions.RefuseSecretInUse].
+	RefuseSecretInUse bool
 	// Checked tells the audit log that the caller has tried the newest match at the
 	// vendor. Storage calls no vendor.
 	Checked bool

@@ -39,11 +39,10 @@ type StatusUpdate struct {
 // Progress is what the manager must remember of a plugin across restarts.
 // Credentials are named by their sequence numbers, which are never used again.
 type Progress struct {
-	// Proving is the credential whose time at work is being counted: Worked,
-	// plus the time since WorkingSince unless that is zero.
-	Proving      int64
-	Worked       time.Duration
-	WorkingSince time.Time
+	// Proving is the credential whose time at work is being counted, and Worked that
+	// time when it was last stored.
+	Proving int64
+	Worked  time.Duration
 	// Warned holds, for each credential, the days ahead of its last expiry warning.
 	Warned map[int64]int
 	// FailedAtWork means that the last sync or delivery failed, which no check makes up for.

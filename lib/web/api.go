@@ -21,6 +21,7 @@ type API interface {
 	ListPluginTypes(ctx context.Context) ([]types.PluginType, error)
 	ListInventory(ctx context.Context, query types.InventoryQuery) ([]types.InventoryItem, string, error)
 	AcceptDeletions(ctx context.Context, plugin string, ids []string) error
+	RollBack(ctx context.Context, req types.RollbackRequest) (types.WriteResult, error)
 	BeginOAuth(ctx context.Context, req types.OAuthRequest) (string, error)
 	CompleteOAuth(ctx context.Context, callback types.OAuthCallback) (string, error)
 
@@ -29,4 +30,5 @@ type API interface {
 	SignIn(ctx context.Context, req types.SignInRequest) (types.Grant, error)
 	GetSession(ctx context.Context, token types.Secret) (types.User, error)
 	SignOut(ctx context.Context, token types.Secret) error
+	RecordDenial(ctx context.Context, denial types.Denial) error
 }

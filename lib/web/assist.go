@@ -1,11 +1,11 @@
 package web
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
 	"net/http"
-	"slices"
 	"strings"
 	"time"
 
@@ -13,6 +13,7 @@ import (
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/plugins/egress"
+	"github.com/plugsafe/plugsafe/internal/plugins/lineup"
 	"github.com/plugsafe/plugsafe/internal/plugins/openaiapi"
 	"github.com/plugsafe/plugsafe/lib/events"
 	"github.com/plugsafe/plugsafe/lib/plugins"
@@ -104,16 +105,11 @@ func (v *visit) assistKey(plugin *types.Plugin) (types.Credential, error) {
 	if err != nil {
 		return types.Credential{}, trace.Wrap(err)
 	}
-	newest := slices.IndexFunc(infos, func(c types.CredentialInfo) bool {
-		return types.MatchLabels(c.Metadata.Labels, plugin.Selector())
-	})
-	if newest < 0 {
+	matches := lineup.Matches(plugin, infos)
+	if len(matches) == 0 {
 		return types.Credential{}, trace.NotFound("%s has no credential; add one", types.AssistName)
 	}
-	name := infos[newest].Metadata.Name
-	if status := plugin.Status; status.Code == types.StatusDegraded && status.NewestCredential == name {
-		name = status.Credential
-	}
+	name := cmp.Or(lineup.InUse(plugin, infos), matches[0].Metadata.Name)
 	credential, err := v.API.GetPluginStaticCredentials(v.ctx, name)
 	if err != nil {
 		return types.Credential{}, trace.Wrap(err)

@@ -4,6 +4,9 @@ import (
 	"net/http"
 
 	"github.com/gravitational/trace"
+
+	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/plugins/lineup"
 )
 
 func (v *visit) deletePluginPage() error {
@@ -34,16 +37,19 @@ func (v *visit) newDeleteCredentialPage() (deleteCredentialPage, error) {
 		return deleteCredentialPage{}, trace.Wrap(err)
 	}
 	page := deleteCredentialPage{subject: o.subject}
+	var all []types.CredentialInfo
 	for _, entry := range o.Timeline {
+		all = append(all, entry.CredentialInfo)
 		if entry.Metadata.Name == v.r.PathValue("credential") {
 			page.Credential = entry
-		} else if entry.Matches && !entry.Rejected && page.Next == "" {
+		} else if entry.Matches && !entry.Rejected && !entry.Damaged && page.Next == "" {
 			page.Next = entry.Metadata.Name
 		}
 	}
 	if page.Credential.Metadata.Name == "" {
 		return page, trace.NotFound("this plugin has no such credential")
 	}
+	page.Credential.InUse = lineup.InUse(&o.Plugin, all) == page.Credential.Metadata.Name
 	return page, nil
 }
 

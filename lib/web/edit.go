@@ -50,13 +50,15 @@ func (v *visit) saveSettings() error {
 	req.Plugin.Spec.Settings, req.Plugin.Metadata.Revision = f.settings(), v.r.PostForm.Get("revision")
 	if f.Credential != nil && f.Credential.given() {
 		req.Credentials, req.Options.NoCheck = make([]types.PluginStaticCredentials, 1), f.Credential.NoCheck
+		req.Options.RefuseSecretInUse = true
 		req.Credentials[0], err = f.Credential.read()
 	}
+	var result types.WriteResult
 	if err == nil {
-		_, err = v.API.UpdatePlugin(v.ctx, req)
+		result, err = v.API.UpdatePlugin(v.ctx, req)
 	}
 	if err == nil {
-		return v.redirect(page.Path, "saved")
+		return v.redirectAfterWrite("saved", result, req.Credentials...)
 	}
 	if trace.IsCompareFailed(err) {
 		err = trace.CompareFailed("someone else edited this plugin while you did. " +
@@ -106,16 +108,17 @@ func (v *visit) rotate() error {
 	if err != nil {
 		return trace.Wrap(err)
 	}
-	options := types.WriteOptions{NoCheck: page.Credential.NoCheck}
+	options := types.WriteOptions{NoCheck: page.Credential.NoCheck, RefuseSecretInUse: true}
 	if options.RetireAfter, err = time.ParseDuration(cmp.Or(page.Retire.Value, "0")); err != nil {
 		return trace.BadParameter("the time after which to retire is not a duration")
 	}
+	var result types.WriteResult
 	credential, err := page.Credential.read()
 	if err == nil {
-		_, err = v.API.CreatePluginStaticCredentials(v.ctx, page.Metadata.Name, credential, options)
+		result, err = v.API.CreatePluginStaticCredentials(v.ctx, page.Metadata.Name, credential, options)
 	}
 	if err == nil {
-		return v.redirect(page.Path, "rotated")
+		return v.redirectAfterWrite("rotated", result, credential)
 	}
 	title := "Add a credential to " + page.Metadata.Name
 	if _, fromVendor := errors.AsType[*types.VendorError](err); fromVendor {

@@ -8,6 +8,7 @@ import (
 	"net/http/httptest"
 	"net/url"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -67,7 +68,7 @@ func (v *visitor) post(tokenPage, path string, form url.Values) answer {
 
 var changingPaths = []string{
 	"/catalog/okta", "/plugins/okta/settings", "/plugins/okta/rotate", "/plugins/okta/reconnect",
-	"/plugins/okta/delete", "/plugins/okta/credentials/okta-1/delete",
+	"/plugins/okta/delete", "/plugins/okta/credentials/okta-1/delete", "/plugins/okta/rollback",
 }
 
 func TestNoChangeWithoutAnEditorsSessionAndToken(t *testing.T) {
@@ -96,7 +97,12 @@ func TestNoChangeWithoutAnEditorsSessionAndToken(t *testing.T) {
 	require.Equal(t, http.StatusForbidden, auditor.get("/oauth/callback?state=s&code=c").status)
 	login := url.Values{"name": {"editor"}, "password": {password}}
 	require.Equal(t, http.StatusForbidden, stranger.send(http.MethodPost, "/login", login).status)
-	require.Equal(t, before, s.Events(types.EventQuery{}))
+	since := s.Events(types.EventQuery{})[len(before):]
+	require.Len(t, since, len(changingPaths)+1)
+	for i, path := range append(slices.Clone(changingPaths), "/oauth/callback") {
+		require.Equal(t, events.AccessDenied+" auditor", since[i].Type+" "+since[i].User)
+		require.True(t, strings.HasSuffix(since[i].Message, " "+path), since[i].Message)
+	}
 	require.Equal(t, http.StatusSeeOther, editor.post("/plugins", "/catalog/okta", form).status)
 }
 

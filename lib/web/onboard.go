@@ -59,8 +59,8 @@ func (v *visit) add() error {
 	// The Enter key presses the first button, so a token that was typed decides.
 	if v.r.PostForm.Has("oauth") && !f.Credential.given() {
 		err = v.beginOAuth(plugin, f.Type)
-	} else if err = v.create(plugin, f.Credential); err == nil {
-		return v.redirect(pluginPath(plugin.Metadata.Name), "created")
+	} else {
+		err = v.create(plugin, f.Credential)
 	}
 	if err != nil {
 		return render(v, f.fail(err), "add", "Connect "+f.Type.Title, f)
@@ -70,14 +70,18 @@ func (v *visit) add() error {
 
 func (v *visit) create(plugin types.Plugin, f *credentialForm) error {
 	credential, err := f.read()
-	if err == nil {
-		_, err = v.API.CreatePlugin(v.ctx, types.PluginRequest{
-			Plugin:      plugin,
-			Credentials: []types.PluginStaticCredentials{credential},
-			Options:     types.WriteOptions{NoCheck: f.NoCheck},
-		})
+	if err != nil {
+		return trace.Wrap(err)
 	}
-	return trace.Wrap(err)
+	result, err := v.API.CreatePlugin(v.ctx, types.PluginRequest{
+		Plugin:      plugin,
+		Credentials: []types.PluginStaticCredentials{credential},
+		Options:     types.WriteOptions{NoCheck: f.NoCheck},
+	})
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	return v.redirectAfterWrite("created", result, credential)
 }
 
 type leavingPage struct{ Vendor, URL string }

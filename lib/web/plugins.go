@@ -7,6 +7,7 @@ import (
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/plugins/lineup"
 )
 
 type pluginsPage struct {
@@ -86,11 +87,13 @@ func (s subject) TakesCredentials() bool { return !s.Credentials.OAuth && len(s.
 type overview struct {
 	subject
 	Timeline []timelineEntry
+	// CanRollBack means that there is an older match.
+	CanRollBack bool
 }
 
 type timelineEntry struct {
 	types.CredentialInfo
-	InUse, Matches, Rejected bool
+	InUse, Matches, Rejected, Expired bool
 }
 
 func (v *visit) overview(tab string) (overview, error) {
@@ -99,14 +102,18 @@ func (v *visit) overview(tab string) (overview, error) {
 		return overview{}, trace.Wrap(err)
 	}
 	credentials, _, err := v.API.ListPluginStaticCredentials(v.ctx, types.CredentialQuery{Plugin: s.Metadata.Name})
-	page := overview{subject: s}
+	page := overview{subject: s, CanRollBack: len(lineup.Matches(&s.Plugin, credentials)) > 1}
 	// The manager passes over a match only when the vendor has rejected it.
 	rejected := false
 	for _, c := range credentials {
 		name, matches := c.Metadata.Name, types.MatchLabels(c.Metadata.Labels, s.Selector())
 		rejected = (rejected || name == s.Status.NewestCredential) && name != s.Status.Credential
 		page.Timeline = append(page.Timeline, timelineEntry{
-			CredentialInfo: c, InUse: name == s.Status.Credential, Matches: matches, Rejected: rejected && matches,
+			CredentialInfo: c,
+			InUse:          name == s.Status.Credential,
+			Matches:        matches,
+			Rejected:       rejected && matches,
+			Expired:        lineup.HasExpired(c.Metadata, v.Clock.Now()),
 		})
 	}
 	return page, trace.Wrap(err)

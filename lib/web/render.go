@@ -28,18 +28,6 @@ const (
 	expiryNotice = 30 * 24 * time.Hour
 )
 
-// notices are what a page can say after a change. A link can choose among them, and cannot add to them.
-var notices = map[string]string{
-	"created":            "The plugin was added.",
-	"connected":          "The plugin is connected.",
-	"saved":              "The settings were saved.",
-	"rotated":            "The credential was added. The status below shows when the plugin runs on it.",
-	"credential-deleted": "The credential was deleted.",
-	"deleted":            "The plugin was deleted, with its credentials and its inventory.",
-	"deletions-accepted": "The deletion was accepted. The plugin syncs now, and deletes what is still missing.",
-	"signed-out":         "You are signed out.",
-}
-
 // pages holds each page with the layout and the parts that pages share.
 type pages map[string]*template.Template
 
@@ -94,13 +82,14 @@ func sentence(err error) string {
 
 // frame is what the layout needs around any page.
 type frame[T any] struct {
-	Title   string
-	Section string
-	User    types.User
-	CanEdit bool
-	CSRF    string
-	Notice  string
-	Page    T
+	Title    string
+	Section  string
+	User     types.User
+	CanEdit  bool
+	CSRF     string
+	Notice   string
+	Cautions []string
+	Page     T
 }
 
 // render is a function because a method cannot have a type parameter.
@@ -109,7 +98,7 @@ func render[T any](v *visit, status int, name, title string, page T) error {
 	var html bytes.Buffer
 	err := v.pages[name].ExecuteTemplate(&html, "layout", frame[T]{
 		Title: title, Section: section, User: v.user, CanEdit: v.user.Role == types.UserEditor,
-		CSRF: v.csrfToken(), Notice: notices[v.query("done")], Page: page,
+		CSRF: v.csrfToken(), Notice: notices[v.query("done")], Cautions: v.cautions(), Page: page,
 	})
 	if err != nil {
 		return trace.Wrap(err)

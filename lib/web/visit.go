@@ -48,6 +48,8 @@ func (p *proxy) serve(audience audience, handle func(*visit) error) http.Handler
 var errSignedOut = errors.New("not signed in")
 
 func (v *visit) admit(audience audience) (err error) {
+	// A body can take long to arrive, and the session must still be good once it has.
+	malformed := v.r.ParseForm()
 	v.csrfKey = v.cookie(visitorCookie)
 	if audience != anyone {
 		if v.session = v.cookie(sessionCookie); v.session.IsZero() || !utf8.ValidString(v.session.Reveal()) {
@@ -61,15 +63,27 @@ func (v *visit) admit(audience audience) (err error) {
 		v.csrfKey, v.ctx = v.session, client.OnBehalfOf(v.r.Context(), v.user.Name, v.clientIP(v.r))
 	}
 	if audience == editors && v.user.Role != types.UserEditor {
+		v.recordDenial()
 		return trace.AccessDenied("auditors can read everything and change nothing; ask an editor")
 	}
-	return trace.Wrap(v.readForm())
-}
-
-func (v *visit) readForm() error {
-	if err := v.r.ParseForm(); err != nil {
+	if malformed != nil {
 		return trace.BadParameter("the request is malformed, or larger than the limit of 512 KiB")
 	}
+	return trace.Wrap(v.checkForm())
+}
+
+// recordDenial does so even if the browser hangs up. It leaves out the query, which may hold a code.
+func (v *visit) recordDenial() {
+	denial := types.Denial{
+		Action: v.r.Method + " " + v.r.URL.EscapedPath(),
+		Plugin: strings.ToValidUTF8(v.r.PathValue("plugin"), "?"),
+	}
+	if err := v.API.RecordDenial(context.WithoutCancel(v.ctx), denial); err != nil {
+		v.Log.WithError(err).Warn("A denial could not be recorded.")
+	}
+}
+
+func (v *visit) checkForm() error {
 	for _, values := range v.r.Form {
 		if slices.ContainsFunc(values, func(value string) bool { return !utf8.ValidString(value) }) {
 			return trace.BadParameter("the request holds text that is not UTF-8")

@@ -151,6 +151,8 @@ var routes = []struct {
 	{"POST /plugins/{plugin}/settings", editors, (*visit).saveSettings},
 	{"GET /plugins/{plugin}/rotate", editors, (*visit).rotatePage},
 	{"POST /plugins/{plugin}/rotate", editors, (*visit).rotate},
+	{"GET /plugins/{plugin}/rollback", editors, (*visit).rollbackPage},
+	{"POST /plugins/{plugin}/rollback", editors, (*visit).rollBack},
 	{"GET /plugins/{plugin}/accept-deletions", editors, (*visit).acceptDeletionsPage},
 	{"POST /plugins/{plugin}/accept-deletions", editors, (*visit).acceptDeletions},
 	{"GET /plugins/{plugin}/delete", editors, (*visit).deletePluginPage},

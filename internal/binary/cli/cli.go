@@ -32,6 +32,7 @@ type commands struct {
 	Create          createCmd          `cmd:"" help:"Store plugins with their credentials."`
 	Apply           applyCmd           `cmd:"" help:"Create or update plugins to match a file. Safe to repeat."`
 	Rotate          rotateCmd          `cmd:"" help:"Add a credential to a plugin, and wait until it runs on it."`
+	Rollback        rollbackCmd        `cmd:"" help:"Go back to a plugin's previous credential, if the vendor still accepts it."`
 	Get             getCmd             `cmd:"" help:"Show plugins, credentials (never their secrets) or inventory."`
 	Rm              rmCmd              `cmd:"" help:"Delete plugin/NAME or credentials/NAME."`
 	AcceptDeletions acceptDeletionsCmd `cmd:"" help:"Let a plugin delete the inventory that its vendor no longer lists."`

@@ -2,16 +2,17 @@ package cli
 
 import (
 	"cmp"
-	"context"
 	"fmt"
 	"maps"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/client"
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/plugins/lineup"
 	"github.com/plugsafe/plugsafe/lib/services"
 )
 
@@ -105,6 +106,7 @@ func describeStatus(status types.PluginStatus) string {
 type credentialRow struct {
 	types.CredentialInfo
 	InUse       bool   `json:"in_use"`
+	Expired     bool   `json:"expired,omitempty"`
 	RetireAfter string `json:"retire_after,omitempty"`
 }
 
@@ -130,6 +132,7 @@ func (c *getCmd) credentials(s *session, api *client.Client) error {
 	rows := make([]credentialRow, len(infos))
 	for i, info := range infos {
 		rows[i] = credentialRow{CredentialInfo: info, InUse: inUse[info.Metadata.Name]}
+		rows[i].Expired = lineup.HasExpired(info.Metadata, time.Now())
 		if info.RetireAfter > 0 {
 			rows[i].RetireAfter = info.RetireAfter.String()
 		}
@@ -142,6 +145,10 @@ func (c *getCmd) credentials(s *session, api *client.Client) error {
 			if r.Damaged {
 				kind = "(damaged)"
 			}
+			expires := formatTime(r.Metadata.Expires)
+			if r.Expired {
+				expires += " (expired)"
+			}
 			return []string{
 				r.Metadata.Name,
 				r.Plugin,
@@ -149,7 +156,7 @@ func (c *getCmd) credentials(s *session, api *client.Client) error {
 				yesIf(r.InUse),
 				formatTime(r.Created),
 				r.CreatedBy,
-				formatTime(r.Metadata.Expires),
+				expires,
 				formatPairs(labels),
 			}
 		},
@@ -176,27 +183,4 @@ func (c *getCmd) inventory(s *session, api *client.Client) error {
 			return []string{item.Kind, item.ID, item.Name, formatPairs(item.Attributes)}
 		},
 	})
-}
-
-type rmCmd struct {
-	Resource string `arg:"" help:"plugin/NAME, which takes its credentials and inventory with it, or credentials/NAME."`
-}
-
-func (c *rmCmd) Run(s *session) error {
-	word, name, _ := strings.Cut(c.Resource, "/")
-	remove := map[string]func(*client.Client, context.Context, string) error{
-		kindPlugins: (*client.Client).DeletePlugin, kindCredentials: (*client.Client).DeletePluginStaticCredentials,
-	}[kinds[word]]
-	if remove == nil || name == "" {
-		return trace.BadParameter("rm takes plugin/NAME or credentials/NAME")
-	}
-	api, err := s.connect(types.RoleProxy)
-	if err != nil {
-		return trace.Wrap(err)
-	}
-	if err := remove(api, s.ctx, name); err != nil {
-		return trace.Wrap(err)
-	}
-	s.say("%s deleted", c.Resource)
-	return nil
 }

@@ -30,7 +30,7 @@ func (c *rotateCmd) readBare(s *session, api *client.Client) (types.Credential, 
 	}
 	id := c.ID
 	words := prompts[kind]
-	interactive := term.IsTerminal(int(s.in.Fd()))
+	interactive := s.isInteractive()
 	switch {
 	case words.id == "" && id != "":
 		return types.Credential{}, hint.Add(trace.BadParameter("an API token has no --id"),
@@ -38,8 +38,7 @@ func (c *rotateCmd) readBare(s *session, api *client.Client) (types.Credential, 
 	case words.id != "" && id == "" && !interactive:
 		return types.Credential{}, trace.BadParameter("a credential of kind %s needs --id, or a document with -f", kind)
 	case words.id != "" && id == "":
-		readLine := func() (string, error) { return bufio.NewReader(s.in).ReadString('\n') }
-		id, err = s.ask(words.id, readLine)
+		id, err = s.askLine(words.id)
 		if err != nil {
 			return types.Credential{}, trace.Wrap(err)
 		}
@@ -62,8 +61,10 @@ func (c *rotateCmd) bareKind(s *session, api *client.Client) (types.CredentialKi
 	if err != nil {
 		return "", trace.Wrap(err)
 	}
-	if len(credentials) > 0 && !credentials[0].Damaged {
-		return credentials[0].Kind, nil
+	for _, credential := range credentials {
+		if !credential.Damaged {
+			return credential.Kind, nil
+		}
 	}
 	all, err := api.ListPluginTypes(s.ctx)
 	if i := slices.IndexFunc(all, func(t types.PluginType) bool { return t.Name == plugin.Spec.Type }); i >= 0 {
@@ -103,6 +104,12 @@ func (s *session) ask(prompt string, read func() (string, error)) (string, error
 	case <-s.ctx.Done():
 		return "", trace.Wrap(s.ctx.Err())
 	}
+}
+
+func (s *session) isInteractive() bool { return term.IsTerminal(int(s.in.Fd())) }
+
+func (s *session) askLine(prompt string) (string, error) {
+	return s.ask(prompt, func() (string, error) { return bufio.NewReader(s.in).ReadString('\n') })
 }
 
 func (s *session) askHidden(prompt string) (string, error) {

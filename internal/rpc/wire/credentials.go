@@ -50,6 +50,7 @@ func CredentialInfoToProto(v types.CredentialInfo) *pb.CredentialInfo {
 		CreatedBy:   v.CreatedBy,
 		RetireAfter: durationToProto(v.RetireAfter),
 		Damaged:     v.Damaged,
+		TwinOf:      v.TwinOf,
 	}
 }
 
@@ -63,5 +64,6 @@ func CredentialInfoFromProto(v *pb.CredentialInfo) types.CredentialInfo {
 		CreatedBy:   v.GetCreatedBy(),
 		RetireAfter: v.GetRetireAfter().AsDuration(),
 		Damaged:     v.GetDamaged(),
+		TwinOf:      v.GetTwinOf(),
 	}
 }

@@ -81,31 +81,53 @@ func PageFromProto(p *pb.Page) types.Page {
 }
 
 func OptionsToProto(o types.WriteOptions) *pb.WriteOptions {
-	return &pb.WriteOptions{NoCheck: o.NoCheck, DryRun: o.DryRun, RetireAfter: durationToProto(o.RetireAfter)}
+	return &pb.WriteOptions{
+		NoCheck:           o.NoCheck,
+		DryRun:            o.DryRun,
+		RetireAfter:       durationToProto(o.RetireAfter),
+		RefuseSecretInUse: o.RefuseSecretInUse,
+	}
 }
 
 func OptionsFromProto(o *pb.WriteOptions) types.WriteOptions {
 	return types.WriteOptions{
-		NoCheck:     o.GetNoCheck(),
-		DryRun:      o.GetDryRun(),
-		RetireAfter: o.GetRetireAfter().AsDuration(),
+		NoCheck:           o.GetNoCheck(),
+		DryRun:            o.GetDryRun(),
+		RetireAfter:       o.GetRetireAfter().AsDuration(),
+		RefuseSecretInUse: o.GetRefuseSecretInUse(),
 	}
 }
 
 func ResultToProto(r types.WriteResult) *pb.WriteResult {
 	return &pb.WriteResult{
-		Plugin:   r.Plugin,
-		Created:  r.Created,
-		Revision: r.Revision,
-		Edited:   r.Edited,
-		Added:    r.Added,
-		Removed:  r.Removed,
+		Plugin:       r.Plugin,
+		Created:      r.Created,
+		Revision:     r.Revision,
+		Edited:       r.Edited,
+		Added:        r.Added,
+		Removed:      r.Removed,
+		Twins:        Map(r.Twins, twinToProto),
+		RolledBackTo: r.RolledBackTo,
 	}
 }
 
 func ResultFromProto(r *pb.WriteResult) types.WriteResult {
 	return types.WriteResult{
-		Plugin: r.GetPlugin(), Created: r.GetCreated(), Revision: r.GetRevision(),
-		Edited: r.GetEdited(), Added: r.GetAdded(), Removed: r.GetRemoved(),
+		Plugin:       r.GetPlugin(),
+		Created:      r.GetCreated(),
+		Revision:     r.GetRevision(),
+		Edited:       r.GetEdited(),
+		Added:        r.GetAdded(),
+		Removed:      r.GetRemoved(),
+		Twins:        Map(r.GetTwins(), twinFromProto),
+		RolledBackTo: r.GetRolledBackTo(),
 	}
+}
+
+func twinToProto(t types.Twin) *pb.Twin {
+	return &pb.Twin{Name: t.Name, Of: t.Of, Deleted: t.Deleted, GoesBack: t.GoesBack}
+}
+
+func twinFromProto(t *pb.Twin) types.Twin {
+	return types.Twin{Name: t.GetName(), Of: t.GetOf(), Deleted: t.GetDeleted(), GoesBack: t.GetGoesBack()}
 }

@@ -2,6 +2,7 @@ package accounts
 
 import (
 	"context"
+	"fmt"
 	"strings"
 	"time"
 
@@ -61,13 +62,18 @@ func (i *Identities) Create(ctx context.Context, identity types.Identity, trail 
 	return trace.Wrap(t.Commit(ctx, trail))
 }
 
-// Accepted reports whether a certificate is recorded and not revoked.
-func (i *Identities) Accepted(ctx context.Context, identity types.Identity) (bool, error) {
+// Accept returns what lets a certificate act until it is revoked. It denies access
+// to one that is revoked, or not recorded.
+func (i *Identities) Accept(ctx context.Context, identity types.Identity) (backend.Warrant, error) {
 	record, err := i.backend.Get(ctx, identityKey(identity))
 	if err != nil {
-		return false, trace.Wrap(err)
+		return backend.Warrant{}, trace.Wrap(err)
 	}
-	return record.Exists() && !decodeIdentity(record).Revoked, nil
+	refusal := fmt.Sprintf("identity %q was revoked", identity.Name)
+	if !record.Exists() || decodeIdentity(record).Revoked {
+		return backend.Warrant{}, trace.AccessDenied("%s", refusal)
+	}
+	return backend.Warrant{Key: record.Key, Value: string(record.Value), Refusal: refusal}, nil
 }
 
 // List returns a page of identities.

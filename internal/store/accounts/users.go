@@ -3,6 +3,7 @@ package accounts
 import (
 	"context"
 	"crypto/rand"
+	"fmt"
 	"time"
 
 	"github.com/gravitational/trace"
@@ -66,6 +67,14 @@ func (u *Users) Get(ctx context.Context, name string) (*User, error) {
 		return nil, trace.NotFound("user %q does not exist", name)
 	}
 	return decodeUser(record), nil
+}
+
+// Warrant returns what lets a person act until they are removed or reset.
+func (u *Users) Warrant(ctx context.Context, name string) (_ backend.Warrant, exists bool, err error) {
+	record, err := u.backend.Get(ctx, layout.Users+name)
+	refusal := fmt.Sprintf("the account of %q changed while the request was under way", name)
+	warrant := backend.Warrant{Key: record.Key, Value: string(record.Value), Refusal: refusal}
+	return warrant, record.Exists(), trace.Wrap(err)
 }
 
 // List returns a page of people.

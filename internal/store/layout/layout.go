@@ -29,6 +29,7 @@ const (
 	Plugins         = "plugins/"                        // <name>
 	Statuses        = "plugin_status/"                  // <name>
 	OAuthTokens     = "plugin_oauth/"                   // <name>
+	FormerSecrets   = "plugin_former_secrets/"          // <name>
 	Cursors         = "plugin_cursors/"                 // <name>
 	Inventory       = "plugin_inventory/"               // <label>/<kind>/<id>
 	Credentials     = "plugin_static_credentials/"      // <label>/<name>
@@ -69,9 +70,9 @@ const End = "\x7f"
 var (
 	// Sealed are the places of all records that have a "sealed" field. Key
 	// rotation visits these and no others.
-	Sealed = []string{ServerSecrets, Credentials, OAuthTokens, Users}
+	Sealed = []string{ServerSecrets, Credentials, FormerSecrets, OAuthTokens, Users}
 	// ByPluginName hold one record for each plugin, which is deleted with it.
-	ByPluginName = []string{Plugins, Statuses, OAuthTokens, Cursors}
+	ByPluginName = []string{Plugins, Statuses, OAuthTokens, FormerSecrets, Cursors}
 	// ByPluginLabel hold a directory for each plugin, which is deleted with it.
 	ByPluginLabel = []string{Credentials, Inventory}
 )

@@ -3,6 +3,7 @@ package standin
 import (
 	"crypto/rand"
 	"net/http"
+	"slices"
 	"strings"
 	"time"
 
@@ -46,13 +47,16 @@ func (v *Vendor) Revoke(secret string) { v.Update(func() { delete(v.secrets, sec
 func (v *Vendor) EndSessions() { v.Update(func() { clear(v.sessions) }) }
 
 // Tries counts how often secret itself was presented.
-func (v *Vendor) Tries(secret string) (n int) {
-	v.Update(func() { n = v.tries[secret] })
-	return n
+func (v *Vendor) Tries(secret string) int { return len(v.TriedAt(secret)) }
+
+// TriedAt returns the time of each of those tries.
+func (v *Vendor) TriedAt(secret string) (times []time.Time) {
+	v.Update(func() { times = slices.Clone(v.tries[secret]) })
+	return times
 }
 
 func (v *Vendor) try(id, secret string) access {
-	v.tries[secret]++
+	v.tries[secret] = append(v.tries[secret], v.clock.Now())
 	if id != v.ID {
 		return unknown
 	}

@@ -39,7 +39,7 @@ type Vendor struct {
 	mu       sync.Mutex
 	secrets  map[string]access
 	sessions map[string]session
-	tries    map[string]int
+	tries    map[string][]time.Time
 	down     bool
 	limited  time.Time
 	requests int
@@ -73,7 +73,7 @@ func newVendor(
 ) *Vendor {
 	return &Vendor{
 		Type: typ, Kind: kind, ID: id, Settings: settings, clock: clock, mux: http.NewServeMux(),
-		secrets: map[string]access{}, sessions: map[string]session{}, tries: map[string]int{},
+		secrets: map[string]access{}, sessions: map[string]session{}, tries: map[string][]time.Time{},
 		rateLimited: func(w http.ResponseWriter, wait time.Duration) {
 			w.Header().Set("Retry-After", seconds(wait))
 			w.WriteHeader(http.StatusTooManyRequests)

@@ -23,16 +23,25 @@ type access struct {
 	// refreshing is shared by all attempts of a plugin, as a refresh token works once.
 	refreshing *sync.Mutex
 
-	// [access.open] sets one of these two.
-	static services.CredentialHandle
-	oauth  services.OAuthHandle
+	handles
 
 	mu     sync.Mutex
 	closed bool
 }
 
-// open puts a read for purpose in the audit log, which covers all uses.
+// handles has one of the two once a read has been recorded.
+type handles struct {
+	static services.CredentialHandle
+	oauth  services.OAuthHandle
+}
+
+func (h handles) areOpen() bool { return h.static != nil || h.oauth != nil }
+
+// open puts a read for purpose in the audit log, which covers all uses, unless an earlier one does.
 func (a *access) open(ctx context.Context, purpose string) (err error) {
+	if a.areOpen() {
+		return nil
+	}
 	keeper := a.fleet.store.Credentials
 	if a.view.plugin.Credentials.OAuth {
 		a.oauth, err = keeper.OpenOAuthTokens(ctx, self, a.view.plugin, purpose)

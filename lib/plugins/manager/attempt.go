@@ -77,8 +77,14 @@ func (s *supervisor) startProbe(ctx context.Context, credential *match) *attempt
 func (s *supervisor) newAttempt(ctx context.Context, credential *match) (context.Context, *attempt) {
 	ctx, cancel := context.WithCancel(ctx)
 	return ctx, &attempt{
-		job:       credential.job,
-		access:    &access{fleet: s.fleet, view: s.view, name: credential.name, refreshing: &s.refreshing},
+		job: credential.job,
+		access: &access{
+			fleet:      s.fleet,
+			view:       s.view,
+			name:       credential.name,
+			refreshing: &s.refreshing,
+			handles:    s.handlesForTry(credential.job),
+		},
 		mailbox:   &s.mailbox,
 		cancel:    cancel,
 		done:      make(chan struct{}),
@@ -110,6 +116,9 @@ func (a *attempt) equip(instance *pluginhost.Instance, synced *inventory) {
 	env.Link.Inventory = synced
 	instance.Env = &env
 }
+
+// isOf is false for no attempt.
+func (a *attempt) isOf(j job) bool { return a != nil && a.job == j }
 
 func (a *attempt) send(r report) {
 	r.from = a

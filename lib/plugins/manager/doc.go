@@ -14,8 +14,8 @@
 // status, and sets the timer. A pass too many does no harm.
 //
 // An attempt checks one credential with the vendor. The active attempt goes on to
-// run the plugin. It uses the wanted credential: the newest match that the vendor
-// has not rejected. A probe is an attempt that only checks, beside the active one.
+// run the plugin. It uses the wanted credential: the newest match that is neither
+// damaged nor rejected. A probe is an attempt that only checks, beside the active one.
 //
 // # States
 //
@@ -25,8 +25,9 @@
 //	State     When                                Status            Ends when
 //	--------  ----------------------------------  ----------------  --------------------------
 //	blocked   No credential matches               no_credentials    The plugin changes
-//	          A record is damaged, or the type    error             The plugin changes
-//	          or the OAuth app is missing
+//	          The plugin's record or every match  error             The plugin changes, or a
+//	          is damaged, or the type or the                        credential is mended
+//	          OAuth app is missing
 //	waiting   It is start-up, and not yet the     as before         Its turn comes
 //	          plugin's turn to call the vendor
 //	          The last attempt failed, but was    unreachable or    The back-off is over
@@ -68,5 +69,6 @@
 //	pruning.go    whether pruning has taken any of them
 //	resend.go     what becomes of events that only a web page answered
 //	deletions.go  when a sync may delete most of an inventory
+//	worked.go     what counts as work before older credentials are retired
 //	incident.go   when trouble has lasted long enough to page someone
 package manager

@@ -23,7 +23,9 @@ var self = services.Actor{User: "plugin-manager"}
 // fleet is the supervisors of one term, and what they share.
 type fleet struct {
 	// term ends when they are to stop.
-	term              context.Context
+	term context.Context
+	// server ends when the process is to stop, and the term with it.
+	server            context.Context
 	store             services.Term
 	registry          *pluginhost.Registry
 	clock             clockwork.Clock
@@ -42,9 +44,10 @@ type fleet struct {
 	supervisors map[string]*supervisor
 }
 
-func newFleet(term context.Context, m *Manager, store services.Term) *fleet {
+func newFleet(server, term context.Context, m *Manager, store services.Term) *fleet {
 	return &fleet{
 		term:              term,
+		server:            server,
 		store:             store,
 		registry:          m.registry,
 		clock:             m.cfg.Clock,
@@ -56,6 +59,8 @@ func newFleet(term context.Context, m *Manager, store services.Term) *fleet {
 		supervisors:       map[string]*supervisor{},
 	}
 }
+
+func (f *fleet) isServerStopping() bool { return f.server.Err() != nil }
 
 // run returns when the term has ended and the plugins have stopped.
 func (f *fleet) run() {

@@ -40,10 +40,10 @@ func New(cfg Config) (*Manager, error) {
 // stopped. Call it once.
 func (m *Manager) Run(ctx context.Context) {
 	defer m.registry.Close()
-	m.cfg.Backend.Lead(ctx, func(ctx context.Context, term services.Term) {
+	m.cfg.Backend.Lead(ctx, func(term context.Context, store services.Term) {
 		m.cfg.Log.Info("This server now runs the plugins.")
 		m.leading.Store(true)
-		newFleet(ctx, m, term).run()
+		newFleet(ctx, term, m, store).run()
 		m.leading.Store(false)
 		m.cfg.Log.Info("This server has stopped the plugins.")
 	})

@@ -134,7 +134,17 @@ func TestEachUseReadsTheCredentialAnew(t *testing.T) {
 func TestFailuresBackOffWithJitterAndDoNotFlap(t *testing.T) {
 	var broken atomic.Bool
 	broken.Store(true)
-	w := testkit.New(t, custom(func(context.Context, *plugins.Env) error {
+	var mu sync.Mutex
+	runs := map[string][]time.Time{}
+	runsOf := func(name string) []time.Time {
+		mu.Lock()
+		defer mu.Unlock()
+		return runs[name]
+	}
+	w := testkit.New(t, custom(func(_ context.Context, env *plugins.Env) error {
+		mu.Lock()
+		defer mu.Unlock()
+		runs[env.Name] = append(runs[env.Name], env.Clock.Now())
 		if broken.Load() {
 			return errors.New("out of order")
 		}
@@ -144,15 +154,15 @@ func TestFailuresBackOffWithJitterAndDoNotFlap(t *testing.T) {
 		w.Create(customRequest(fmt.Sprint("p", i), "token"))
 		w.WaitForStatus(0, fmt.Sprint("p", i), types.StatusError, "")
 	}
-	w.Eventually(time.Second, func() bool { return len(starts(w, "p0")) >= 7 })
-	tries := starts(w, "p0")
+	w.Eventually(time.Second, func() bool { return len(runsOf("p0")) >= 7 })
+	tries := runsOf("p0")
 	for i := range 6 {
-		require.GreaterOrEqual(t, tries[i+1].Time.Sub(tries[i].Time), time.Second<<i)
+		require.GreaterOrEqual(t, tries[i+1].Sub(tries[i]), time.Second<<i)
 	}
 	fifth := map[time.Time]bool{}
 	for i := range 10 {
-		w.Eventually(time.Second, func() bool { return len(starts(w, fmt.Sprint("p", i))) >= 6 })
-		fifth[starts(w, fmt.Sprint("p", i))[5].Time] = true
+		w.Eventually(time.Second, func() bool { return len(runsOf(fmt.Sprint("p", i))) >= 6 })
+		fifth[runsOf(fmt.Sprint("p", i))[5]] = true
 	}
 	require.Greater(t, len(fifth), 1, "plugins that failed together do not retry together")
 

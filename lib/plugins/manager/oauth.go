@@ -2,6 +2,7 @@ package manager
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"github.com/gravitational/trace"
@@ -13,9 +14,10 @@ import (
 const (
 	// refreshMargin is how long before it expires an access token is replaced.
 	refreshMargin = 10 * time.Minute
-	// saveTimeout bounds, in real time, the tries to store a refreshed pair.
-	saveTimeout = time.Minute
-	savePause   = time.Second
+	// savePause is in real time, and lies between the tries to store a refreshed pair.
+	savePause = time.Second
+	// shutdownPatience is how long those tries hold up a server that is to stop.
+	shutdownPatience = time.Minute
 )
 
 // freshTokens returns the stored tokens, refreshed first if they are about to expire.
@@ -62,13 +64,24 @@ func (a *access) holdShutdown() bool {
 	return true
 }
 
-// saveTokens outlasts a short fault of the store, as fresh is the only copy.
+// saveTokens tries for as long as the server runs, as fresh is the only copy.
 func (a *access) saveTokens(ctx context.Context, spent types.Secret, fresh services.OAuthTokens) error {
-	giveUp := time.Now().Add(saveTimeout)
-	for {
+	log := a.fleet.log.WithField("plugin", a.view.plugin.Metadata.Name)
+	lastRunning := time.Now()
+	for isFirst := true; ; isFirst = false {
 		err := a.oauth.Swap(ctx, spent, fresh)
-		mayPass := trace.IsConnectionProblem(err) || trace.IsLimitExceeded(err)
-		if !mayPass || time.Now().After(giveUp) {
+		hasNoPlace := trace.IsNotFound(err) || errors.Is(err, services.ErrUnreadable)
+		if err == nil || hasNoPlace {
+			return trace.Wrap(err)
+		}
+		if isFirst {
+			log.WithError(err).Warn("Holding the plugin's only valid tokens until they can be stored. " +
+				"Do not stop this server.")
+		}
+		if !a.fleet.isServerStopping() {
+			lastRunning = time.Now()
+		} else if time.Since(lastRunning) > shutdownPatience {
+			log.WithError(err).Error("The plugin's only valid tokens were not stored. Connect it again.")
 			return trace.Wrap(err)
 		}
 		time.Sleep(savePause)

@@ -62,7 +62,7 @@ func (s *supervisor) awaitsWork() bool {
 		return false
 	}
 	// A sync can take long, and its check reads the same. So a new credential gets credit.
-	isNewCredential := s.view.plugin.Status.NewestCredential != s.view.newest().name
+	isNewCredential := s.view.plugin.Status.NewestCredential != s.view.newestName()
 	stillFailing := s.failedAtWork && (s.view.deliversEvents || !isNewCredential)
 	return (stillFailing || s.active.failedCheck != nil) && !s.runHasLasted()
 }

@@ -20,7 +20,7 @@ func (s *supervisor) refreshView(ctx context.Context, news *mail) error {
 	if ctx.Err() != nil {
 		return trace.Wrap(ctx.Err())
 	}
-	if !s.viewIsStale && !news.changed {
+	if !s.viewIsStale && !news.changed && !s.damageMayBeMended() {
 		return nil
 	}
 	fresh, err := s.fleet.loadView(ctx, s.name)
@@ -28,10 +28,19 @@ func (s *supervisor) refreshView(ctx context.Context, news *mail) error {
 		return trace.Wrap(err)
 	}
 	s.adoptView(fresh)
+	if len(fresh.damaged) > 0 {
+		s.nextLookAtDamage = s.fleet.clock.Now().Add(maxBackoff)
+		s.alarm.dueOrWakeAt(s.nextLookAtDamage)
+	}
 	if news.atStartUp {
 		s.waitForTurn()
 	}
 	return nil
+}
+
+// damageMayBeMended holds from time to time, as no watch follows a credential's record.
+func (s *supervisor) damageMayBeMended() bool {
+	return s.view != nil && len(s.view.damaged) > 0 && s.alarm.dueOrWakeAt(s.nextLookAtDamage)
 }
 
 // adoptView drops what was learned about jobs that no longer exist.
@@ -44,6 +53,9 @@ func (s *supervisor) adoptView(fresh *view) {
 		s.stopActive()
 		s.adoptSettings(fresh)
 	}
+	if !isAnotherPlugin && isRollback(s.view, fresh) && s.rejections.has(fresh.newest().job) {
+		s.rejections.pardon(fresh.newest().job)
+	}
 	s.view = fresh
 	s.viewIsStale = false
 	s.rejections.keepOnly(fresh)
@@ -52,12 +64,18 @@ func (s *supervisor) adoptView(fresh *view) {
 	}
 }
 
+// isRollback reports whether the newest match has been deleted, and has left another.
+func isRollback(old, fresh *view) bool {
+	return old.newest() != nil && fresh.newest() != nil && !fresh.has(old.newest().job)
+}
+
 // recall picks up where the last supervisor of this plugin left off.
 func (s *supervisor) recall(plugin *services.StoredPlugin) {
 	s.failedAtWork = plugin.Progress.FailedAtWork
 	s.lastSync = plugin.Status.LastSync
 	s.stock = stock{counts: plugin.Status.Inventory, held: plugin.Status.HeldDeletions}
 	s.released = nil
+	s.work = workCount{sequence: plugin.Progress.Proving, before: plugin.Progress.Worked}
 	s.outbox = &outbox{fleet: s.fleet, plugin: plugin}
 	s.backlog = backlog{waiting: plugin.Status.Backlog}
 }

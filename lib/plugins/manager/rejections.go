@@ -59,7 +59,7 @@ func (v *view) scheduleOf(j job) schedule {
 func (v *view) wasRejected(j job) bool {
 	status := v.plugin.Status
 	credential := v.find(j)
-	if credential == nil || status.NewestCredential != v.newest().name {
+	if credential == nil || status.NewestCredential != v.newestName() {
 		return false
 	}
 	fellBack := status.Code == types.StatusDegraded && credential == v.newest()

@@ -49,21 +49,17 @@ func TestRetriesLockNoPasswordOut(t *testing.T) {
 	w.Eventually(time.Second, func() bool { return w.Jamf.Tries("newer") == 3 })
 	w.Eventually(5*time.Minute, func() bool { return w.Jamf.Tries("newer") > 8 })
 
-	tries := map[string][]time.Duration{}
-	for _, start := range starts(w, "jamf") {
-		tries[start.Name] = append(tries[start.Name], start.Time.Sub(began))
-	}
-	require.GreaterOrEqual(t, tries["jamf-2"][3], 30*time.Minute)
-	require.Greater(t, tries["jamf-2"][8], day)
-	require.GreaterOrEqual(t, tries["jamf-1"][1], 30*time.Minute)
+	require.GreaterOrEqual(t, w.Jamf.TriedAt("newer")[3].Sub(began), 30*time.Minute)
+	require.Greater(t, w.Jamf.TriedAt("newer")[8].Sub(began), day)
+	require.GreaterOrEqual(t, w.Jamf.TriedAt("older")[1].Sub(began), 30*time.Minute)
 
 	// A restart costs one try, and not the quick ones again.
 	w.Config.DisableManager = true
 	w.Start()
-	before := len(starts(w, "jamf"))
+	before := w.Jamf.Tries("newer")
 	w.Config.DisableManager = false
 	w.Start()
-	w.Eventually(5*time.Second, func() bool { return len(starts(w, "jamf")) >= before+3 })
-	again := starts(w, "jamf")[before:]
-	require.GreaterOrEqual(t, again[2].Time.Sub(again[0].Time), 30*time.Minute)
+	w.Eventually(5*time.Second, func() bool { return w.Jamf.Tries("newer") >= before+2 })
+	again := w.Jamf.TriedAt("newer")[before:]
+	require.GreaterOrEqual(t, again[1].Sub(again[0]), 30*time.Minute)
 }

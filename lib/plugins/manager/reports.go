@@ -39,6 +39,10 @@ type report struct {
 
 // noteReport ignores the late news of an attempt that has been stopped.
 func (s *supervisor) noteReport(r report) {
+	isCurrent := r.from == s.active || r.from == s.probe
+	if isCurrent && r.failure != nil {
+		s.beginFailureRun(r.from)
+	}
 	switch r.from {
 	case s.active:
 		s.noteActiveReport(r)

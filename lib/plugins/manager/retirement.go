@@ -9,7 +9,6 @@ import (
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/util/text"
-	"github.com/plugsafe/plugsafe/lib/services"
 )
 
 // retirement is the state of the last check before superseded credentials go.
@@ -49,50 +48,29 @@ func (r *retirement) takeConfirmed() job {
 
 // successor is the newest match if it is to retire older ones, or nil.
 func (v *view) successor() *match {
-	if len(v.matches) < 2 || v.newest().retireAfter <= 0 {
+	if len(v.matches) == 0 || v.newest().retireAfter <= 0 || len(v.superseded()) == 0 {
 		return nil
 	}
 	return v.newest()
 }
 
-// countWork adds up the time for which the plugin runs on the successor. An
-// outage stops the count, and a rejection starts it over.
-func (s *supervisor) countWork(progress services.Progress, code types.StatusCode) services.Progress {
-	successor := s.view.successor()
-	if successor == nil || s.rejections.has(successor.job) {
-		return restartCount(progress, 0)
+// superseded names the matches that the newest took over from when it was added.
+// An edit of the reference supersedes nothing.
+func (v *view) superseded() []string {
+	selectedLate := v.plugin.SelectedLate
+	if _, cameByAnEdit := selectedLate[v.newest().name]; cameByAnEdit {
+		return nil
 	}
-	if progress.Proving != successor.job.sequence {
-		progress = restartCount(progress, successor.job.sequence)
+	var names []string
+	for _, older := range v.matches[1:] {
+		if selectedLate[older.name] < v.newest().job.sequence {
+			names = append(names, older.name)
+		}
 	}
-	now := s.fleet.clock.Now().UTC()
-	working := code == types.StatusRunning && !s.workIsInDoubt()
-	counting := !progress.WorkingSince.IsZero()
-	switch {
-	case working && !counting:
-		progress.WorkingSince = now
-	case counting && !working:
-		progress.Worked += max(now.Sub(progress.WorkingSince), 0)
-		progress.WorkingSince = time.Time{}
-	}
-	return progress
+	return names
 }
 
-// workIsInDoubt holds while the plugin runs as a wrong credential would too: its
-// vendor answers with web pages, or lists far fewer items than before.
-func (s *supervisor) workIsInDoubt() bool {
-	pages, _ := s.precedent.State()
-	return pages != "" || len(s.stock.held) > 0
-}
-
-func restartCount(progress services.Progress, sequence int64) services.Progress {
-	progress.Proving = sequence
-	progress.Worked = 0
-	progress.WorkingSince = time.Time{}
-	return progress
-}
-
-// retireSuperseded deletes the older matches once the successor has worked for
+// retireSuperseded deletes them once the successor has worked for
 // long enough, and has passed one more check.
 func (s *supervisor) retireSuperseded(ctx context.Context) error {
 	confirmed := s.retirement.takeConfirmed()
@@ -100,9 +78,8 @@ func (s *supervisor) retireSuperseded(ctx context.Context) error {
 	if successor == nil || !s.isCountingWorkOf(successor) {
 		return nil
 	}
-	progress := s.view.plugin.Progress
-	provenAt := progress.WorkingSince.Add(successor.retireAfter - progress.Worked)
-	if !s.alarm.dueOrWakeAt(provenAt) {
+	s.dueOrWakeAtCheckpoint() // The last one may just have been stored.
+	if !s.alarm.dueOrWakeAt(s.work.reaches(successor.retireAfter)) {
 		return nil
 	}
 	if confirmed != successor.job {
@@ -110,19 +87,15 @@ func (s *supervisor) retireSuperseded(ctx context.Context) error {
 		return nil
 	}
 
-	var superseded []string
-	for _, older := range s.view.matches[1:] {
-		superseded = append(superseded, older.name)
-	}
 	reason := fmt.Sprintf("retired, as %s has worked for %s", successor.name, text.Duration(successor.retireAfter))
 	s.viewIsStale = true
-	return trace.Wrap(s.fleet.store.Credentials.RetireCredentials(ctx, self, s.view.plugin, superseded, reason))
+	err := s.fleet.store.Credentials.RetireCredentials(ctx, self, s.view.plugin, s.view.superseded(), reason)
+	return trace.Wrap(err)
 }
 
 func (s *supervisor) isCountingWorkOf(successor *match) bool {
-	progress := s.view.plugin.Progress
 	runsOnIt := s.isRunning() && s.active.job == successor.job
-	counting := progress.Proving == successor.job.sequence && !progress.WorkingSince.IsZero()
+	counting := s.work.sequence == successor.job.sequence && s.work.isCounting()
 	return runsOnIt && counting
 }
 

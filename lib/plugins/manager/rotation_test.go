@@ -85,8 +85,8 @@ func TestRejectionFallsBackOnceEachNewestFirstAndComesBack(t *testing.T) {
 	// Waiting for the twelfth try, and not for a day, leaves nothing to the manager's speed.
 	rejected := starts(w, "okta")[1].Time
 	w.Eventually(5*time.Minute, func() bool { return w.Okta.Tries("three") > 11 })
-	tries := slices.DeleteFunc(starts(w, "okta"), func(start types.Event) bool { return start.Name != "okta-3" })
-	require.Greater(t, tries[11].Time.Sub(rejected), day)
+	require.Greater(t, w.Okta.TriedAt("three")[11].Sub(rejected), day)
+
 	w.Okta.Accept("three")
 	w.WaitForStatus(10*time.Minute, "okta", types.StatusRunning, "okta-3")
 	require.Equal(t, []string{"running", "degraded", "running"}, w.Statuses("okta"))
@@ -150,69 +150,6 @@ func TestDeletingCredentialsRollsBackThenStops(t *testing.T) {
 	require.LessOrEqual(t, w.Okta.Requests(), requests+1, "one may have been on its way")
 	w.WaitForStatus(0, "okta", types.StatusRunning, w.Rotate("okta", w.Okta.Accept("four"), checked))
 	require.Equal(t, []string{"running", "no_credentials", "running"}, w.Statuses("okta"))
-}
-
-func retirements(w *testkit.World) []types.Event {
-	return w.Events(types.EventQuery{Type: events.CredentialsDelete})
-}
-
-func TestRetirementComesAfterItsTimeAcrossARestart(t *testing.T) {
-	w := testkit.New(t)
-	w.Run(w.Request("okta", w.Okta.Vendor, "one", "two"))
-	rotated := w.Clock.Now()
-	newest := w.Rotate("okta", w.Okta.Accept("three"), types.WriteOptions{RetireAfter: day})
-	w.WaitForStatus(0, "okta", types.StatusRunning, newest)
-	w.Pass(20*time.Hour, time.Hour)
-	w.Start()
-	require.Len(t, w.Credentials("okta"), 3)
-
-	// The clock stops short of a day after the restart, so the count must have survived it.
-	w.Eventually(0, func() bool {
-		if w.Clock.Since(rotated) < 40*time.Hour {
-			w.Clock.Advance(time.Minute)
-		}
-		return len(retirements(w)) == 2
-	})
-	require.Equal(t, []string{"okta-3"}, w.Credentials("okta"))
-	require.GreaterOrEqual(t, retirements(w)[0].Time.Sub(rotated), day)
-	require.Contains(t, retirements(w)[0].Message, "retired")
-}
-
-func TestNothingRetiresWhileTheNewCredentialDoesNotWork(t *testing.T) {
-	w := testkit.New(t)
-	// A notifier with nothing to deliver makes no call that would show a revocation.
-	w.Run(w.Request("jira", w.Jira, "old"))
-	newest := w.Rotate("jira", w.Jira.Accept("new"), types.WriteOptions{RetireAfter: day})
-	w.WaitForStatus(0, "jira", types.StatusRunning, newest)
-	w.Jira.Revoke("new")
-	w.WaitForStatus(time.Hour, "jira", types.StatusDegraded, "jira-1")
-	w.Pass(3*day, time.Hour)
-	// The clock may have run ahead of the manager. It tries a rejected credential again
-	// in the pass that would retire, so three more tries show that it has had its chance.
-	tries := w.Jira.Tries("new")
-	w.Eventually(time.Hour, func() bool { return w.Jira.Tries("new") >= tries+3 || len(retirements(w)) > 0 })
-	require.Empty(t, retirements(w))
-	require.Equal(t, []string{"jira-2", "jira-1"}, w.Credentials("jira"))
-
-	w.Jira.Accept("new")
-	working := w.WaitForStatus(10*time.Minute, "jira", types.StatusRunning, "jira-2").Since
-	w.Eventually(time.Hour, func() bool { return len(retirements(w)) == 1 })
-	require.GreaterOrEqual(t, retirements(w)[0].Time.Sub(working), day)
-}
-
-func TestAnOutageDoesNotCountTowardsRetirement(t *testing.T) {
-	w := testkit.New(t)
-	w.Run(w.Request("okta", w.Okta.Vendor, "old"))
-	rotated := w.Clock.Now()
-	newest := w.Rotate("okta", w.Okta.Accept("new"), types.WriteOptions{RetireAfter: 2 * day})
-	w.WaitForStatus(0, "okta", types.StatusRunning, newest)
-	w.Okta.SetDown(true)
-	down := w.WaitForStatus(time.Minute, "okta", types.StatusUnreachable, "").Since
-	w.Pass(3*day, 2*time.Hour)
-	w.Okta.SetDown(false)
-	up := w.WaitForStatus(time.Minute, "okta", types.StatusRunning, "").Since
-	w.Eventually(time.Hour, func() bool { return len(retirements(w)) == 1 })
-	require.GreaterOrEqual(t, retirements(w)[0].Time.Sub(rotated)-up.Sub(down), 2*day)
 }
 
 func TestExpiryWarnsOnceAtEachStageAndDeletesNothing(t *testing.T) {

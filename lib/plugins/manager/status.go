@@ -43,6 +43,10 @@ func (s *supervisor) verdict(wanted *match) *verdict {
 	if wanted != s.view.newest() {
 		return s.fallenBackTo(wanted)
 	}
+	if s.view.damagedNewest != "" {
+		return &verdict{code: types.StatusDegraded, message: fmt.Sprintf(
+			"Running on %s instead of %s, which is damaged.", wanted.name, s.view.damagedNewest)}
+	}
 	return &verdict{code: types.StatusRunning}
 }
 
@@ -92,12 +96,14 @@ func (s *supervisor) publishStatus(ctx context.Context, wanted *match) error {
 	if err := s.countBacklog(ctx, verdict.code); err != nil {
 		return trace.Wrap(err)
 	}
+	s.countWork(verdict.code)
 	update := s.prepareUpdate(verdict, wanted)
 	sameStatus := reflect.DeepEqual(update.Status, plugin.Status)
 	sameProgress := reflect.DeepEqual(update.Progress, plugin.Progress)
-	if sameStatus && sameProgress {
+	if sameStatus && sameProgress && !s.countIsWorthAWrite() {
 		return nil
 	}
+	update.Progress = s.withCount(update.Progress)
 	if err := s.fleet.store.State.SetStatus(ctx, plugin, update); err != nil {
 		return trace.Wrap(err)
 	}
@@ -113,7 +119,7 @@ func (s *supervisor) prepareUpdate(verdict *verdict, wanted *match) services.Sta
 	if deservesEvent(plugin.Status, update.Status) {
 		update.Events = append(update.Events, s.statusEvent(update.Status))
 	}
-	update.Progress = s.countWork(plugin.Progress, update.Status.Code)
+	update.Progress = plugin.Progress
 	update.Progress.FailedAtWork = s.failedAtWork
 	if _, ended := s.precedent.State(); ended {
 		update.Progress.PagesFail = true
@@ -142,9 +148,7 @@ func (s *supervisor) describe(verdict *verdict, wanted *match) types.PluginStatu
 	}
 	status.HeldDeletions = s.stock.held
 	s.describeDeliveries(&status)
-	if newest := s.view.newest(); newest != nil {
-		status.NewestCredential = newest.name
-	}
+	status.NewestCredential = s.view.newestName()
 	if wanted != nil {
 		status.Credential = wanted.name
 		status.CredentialCreated = wanted.created

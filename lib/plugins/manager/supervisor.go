@@ -1,6 +1,7 @@
 package manager
 
 import (
+	"cmp"
 	"context"
 	"sync"
 	"time"
@@ -12,8 +13,12 @@ import (
 	"github.com/plugsafe/plugsafe/internal/plugins/link"
 )
 
-// storeRetry is the wait after the store has failed.
-const storeRetry = 2 * time.Second
+const (
+	// storeRetry is the wait after the store has failed.
+	storeRetry = 2 * time.Second
+	// lastWordsTimeout is in real time. The next leader is waiting.
+	lastWordsTimeout = time.Second
+)
 
 // supervisor keeps one plugin running. The package comment describes its states.
 type supervisor struct {
@@ -27,12 +32,15 @@ type supervisor struct {
 
 	view *view
 	// viewIsStale means that the store must be read before view is acted on.
-	viewIsStale bool
+	viewIsStale      bool
+	nextLookAtDamage time.Time
 	// active and probe are the attempts under way, or nil.
 	active, probe *attempt
 	rejections    rejections
 	setback       setback
 	retirement    retirement
+	work          workCount
+	failureRuns   map[job]*failureRun
 	// failedAtWork is [services.Progress.FailedAtWork].
 	failedAtWork bool
 	// lastSync and stock are the latest reports of work, for the status.
@@ -71,6 +79,7 @@ func (s *supervisor) pass(news *mail) {
 	if pluginIsGone || ctx.Err() != nil {
 		s.stopActive()
 		s.stopProbe()
+		s.storeLastWords(pluginIsGone)
 		s.fleet.dismiss(s)
 		return
 	}
@@ -78,6 +87,25 @@ func (s *supervisor) pass(news *mail) {
 		s.retryLater(err)
 	}
 	s.alarm.set(func() { s.mailbox.post(mail{}) })
+}
+
+// storeLastWords stores what has been counted. After a term that was lost, as to a
+// pause of this process, the time since the last write may not have been work.
+func (s *supervisor) storeLastWords(pluginIsGone bool) {
+	hasCounts := len(s.failureRuns) > 0 || s.work.isCounting()
+	if !hasCounts || (!pluginIsGone && !s.fleet.isServerStopping()) {
+		return
+	}
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(s.fleet.term), lastWordsTimeout)
+	defer cancel()
+	err := s.endFailureRuns(ctx, func(job) bool { return true })
+	if !pluginIsGone {
+		err = cmp.Or(err, s.storeCount(ctx))
+	}
+	s.work = workCount{}
+	if err != nil {
+		s.log().WithError(err).Debug("The plugin's last counts were not stored.")
+	}
 }
 
 // retryLater leaves the plugin as it is after the store has failed.
@@ -102,7 +130,10 @@ func (s *supervisor) reconcile(ctx context.Context) error {
 	}
 	s.probeRejected(ctx, wanted)
 	s.recheck(ctx, wanted)
-	return trace.Wrap(s.retireSuperseded(ctx))
+	if err := s.retireSuperseded(ctx); err != nil {
+		return trace.Wrap(err)
+	}
+	return trace.Wrap(s.endFailureRuns(ctx, s.isOverItsFailures))
 }
 
 // wanted is the newest match that the vendor has not rejected, or nil.

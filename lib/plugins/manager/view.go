@@ -1,6 +1,7 @@
 package manager
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -23,6 +24,10 @@ type view struct {
 	// matches are the credentials to run on, newest first. A plugin connected by
 	// OAuth has one, without a name.
 	matches []*match
+	// damaged names the credentials that cannot be read. damagedNewest is one of
+	// them that may have been the newest match.
+	damaged       []string
+	damagedNewest string
 	// obstacle is set, and there are no matches, if the plugin cannot run at all.
 	obstacle *verdict
 	// These mean that the type has the setting for that.
@@ -73,7 +78,7 @@ func (f *fleet) viewOfKnownType(
 	if plugin.Credentials.OAuth {
 		return oauthView(plugin, typ), nil
 	}
-	credentials, err := f.store.Credentials.CredentialsOf(ctx, plugin)
+	credentials, err := f.store.Credentials.InspectCredentials(ctx, plugin)
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}
@@ -100,12 +105,15 @@ func oauthView(plugin *services.StoredPlugin, typ *pluginhost.Type) *view {
 func staticView(plugin *services.StoredPlugin, typ *pluginhost.Type, credentials []types.CredentialInfo) *view {
 	v := &view{plugin: plugin, typ: typ}
 	for _, c := range credentials {
+		isSelected := types.MatchLabels(c.Metadata.Labels, plugin.Selector())
 		if c.Damaged {
-			// It may be the newest match, so no other can be trusted to be.
-			return blockedView(plugin, types.StatusError, fmt.Sprintf(
-				"The stored record of credential %s is damaged. Delete that credential.", c.Metadata.Name))
+			v.damaged = append(v.damaged, c.Metadata.Name)
+			hasLostItsLabels := c.Sequence == 0
+			if len(v.matches) == 0 && v.damagedNewest == "" && (isSelected || hasLostItsLabels) {
+				v.damagedNewest = c.Metadata.Name
+			}
 		}
-		if !types.MatchLabels(c.Metadata.Labels, plugin.Selector()) {
+		if c.Damaged || !isSelected {
 			continue
 		}
 		v.matches = append(v.matches, &match{
@@ -117,8 +125,17 @@ func staticView(plugin *services.StoredPlugin, typ *pluginhost.Type, credentials
 			isPassword:  c.Kind == types.CredentialBasicAuth,
 		})
 	}
-	if len(v.matches) == 0 {
-		return blockedView(plugin, types.StatusNoCredentials, "No credential matches the plugin's reference. Add one.")
+	switch {
+	case len(v.matches) > 0:
+	case v.damagedNewest != "":
+		v.obstacle = &verdict{code: types.StatusError, message: fmt.Sprintf(
+			"Credential %s does not decrypt: its record is damaged, or the settings were changed in etcd. "+
+				"Add a credential.", v.damagedNewest)}
+	default:
+		v.obstacle = &verdict{
+			code:    types.StatusNoCredentials,
+			message: "No credential matches the plugin's reference. Add one.",
+		}
 	}
 	return v
 }
@@ -133,6 +150,14 @@ func (v *view) newest() *match {
 		return nil
 	}
 	return v.matches[0]
+}
+
+// newestName is [types.PluginStatus.NewestCredential].
+func (v *view) newestName() string {
+	if len(v.matches) == 0 {
+		return ""
+	}
+	return cmp.Or(v.damagedNewest, v.newest().name)
 }
 
 // find is nil if j is not among the matches.

@@ -15,6 +15,10 @@ const timeLayout = "2006-01-02 15:04 MST"
 // warning of expiry already.
 func (s *supervisor) warning(status types.PluginStatus) string {
 	warnings := []string{status.Warning}
+	for _, name := range s.view.damaged {
+		warnings = append(warnings, fmt.Sprintf(
+			"The stored record of credential %s is damaged. Delete that credential.", name))
+	}
 	if !status.EventsLost.IsZero() {
 		warnings = append(warnings, fmt.Sprintf(
 			"On %s, pruning removed audit events before the plugin had got through them. "+

@@ -2,13 +2,11 @@ package local
 
 import (
 	"context"
-	"errors"
 
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/store"
-	"github.com/plugsafe/plugsafe/lib/services"
 )
 
 // comparer is the [store.Comparer].
@@ -17,7 +15,7 @@ type comparer struct{ backend *Backend }
 func (c comparer) CompareCredentials(
 	ctx context.Context, label, destination string, secrets []types.Credential,
 ) ([]store.Comparison, error) {
-	credentials, err := c.backend.credentialsUnder(ctx, label)
+	credentials, err := c.backend.credentialsUnder(ctx, label, nil)
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}
@@ -25,7 +23,7 @@ func (c comparer) CompareCredentials(
 	for i, credential := range credentials {
 		comparisons[i] = store.Comparison{Metadata: credential.Metadata, Same: make([]bool, len(secrets))}
 		stored, err := c.backend.decrypt(ctx, credential, destination)
-		if errors.Is(err, services.ErrUnreadable) || trace.IsNotFound(err) {
+		if isUnreadableOrGone(err) {
 			continue
 		}
 		if err != nil {

@@ -1,8 +1,13 @@
 package local
 
 import (
+	"cmp"
 	"context"
+	"errors"
+	"fmt"
 	"slices"
+	"strconv"
+	"time"
 
 	"github.com/gravitational/trace"
 
@@ -17,6 +22,34 @@ import (
 // credentialKeeper is the [services.CredentialKeeper] of one term.
 type credentialKeeper struct {
 	*PluginStaticCredentialsService
+}
+
+func (k credentialKeeper) InspectCredentials(
+	ctx context.Context, plugin *services.StoredPlugin,
+) ([]types.CredentialInfo, error) {
+	entry, err := entryOf(plugin)
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
+	credentials, err := k.backend.credentialsUnder(ctx, entry.Label, entry.Credentials)
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
+	destination, unknownType := k.backend.destinationOf(entry)
+
+	infos := make([]types.CredentialInfo, len(credentials))
+	for i, c := range credentials {
+		infos[i] = c.CredentialInfo
+		if c.Damaged || unknownType != nil {
+			continue // Opening it will tell of the type.
+		}
+		_, err := k.backend.decrypt(ctx, c, destination)
+		if err != nil && !isUnreadableOrGone(err) {
+			return nil, trace.Wrap(err)
+		}
+		infos[i].Damaged = errors.Is(err, services.ErrUnreadable)
+	}
+	return infos, nil
 }
 
 func (k credentialKeeper) OpenCredential(
@@ -79,6 +112,20 @@ func (k credentialKeeper) recordUse(
 	return destination, trace.Wrap(err)
 }
 
+func (k credentialKeeper) RecordRetries(
+	ctx context.Context, by services.Actor, plugin *services.StoredPlugin, retries services.Retries,
+) error {
+	entry, err := entryOf(plugin)
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	since := retries.Since.Format(time.RFC3339)
+	message := fmt.Sprintf("to try again after a failure at %s (tries: %d)", since, retries.Count)
+	read := k.backend.event(by, events.CredentialsRead, entry, cmp.Or(retries.Credential, entry.name), message)
+	read.Details = map[string]string{"count": strconv.Itoa(retries.Count), "since": since}
+	return trace.Wrap(k.backend.etcd.Begin().CommitInGroup(ctx, backend.Trail{Events: []types.Event{read}}))
+}
+
 func (k credentialKeeper) RetireCredentials(
 	ctx context.Context, by services.Actor, plugin *services.StoredPlugin, names []string, reason string,
 ) error {
@@ -91,7 +138,7 @@ func (k credentialKeeper) RetireCredentials(
 			return trace.CompareFailed("plugin %q had no credential %q when it was read", entry.name, name)
 		}
 	}
-	return trace.Wrap(k.remove(ctx, by, entry, names, reason))
+	return trace.Wrap(k.remove(ctx, by, entry, types.WriteResult{Removed: names}, reason))
 }
 
 // credentialHandle is the [services.CredentialHandle].

@@ -16,24 +16,24 @@ import (
 func (s *PluginStaticCredentialsService) CredentialsOf(
 	ctx context.Context, plugin *services.StoredPlugin,
 ) ([]types.CredentialInfo, error) {
-	from, err := originOf(plugin)
+	entry, err := entryOf(plugin)
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}
-	return s.describeAll(ctx, from.name, from.label)
+	return s.describeAll(ctx, entry)
 }
 
 func (s *PluginStaticCredentialsService) describeAll(
-	ctx context.Context, plugin, label string,
+	ctx context.Context, plugin pluginEntry,
 ) ([]types.CredentialInfo, error) {
-	credentials, err := s.backend.credentialsUnder(ctx, label)
+	credentials, err := s.backend.credentialsUnder(ctx, plugin.Label, plugin.Credentials)
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}
 	infos := make([]types.CredentialInfo, len(credentials))
 	for i, c := range credentials {
 		infos[i] = c.CredentialInfo
-		infos[i].Plugin = plugin
+		infos[i].Plugin = plugin.name
 	}
 	return infos, nil
 }
@@ -82,7 +82,7 @@ func (s *PluginStaticCredentialsService) listOfPlugin(
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}
-	infos, err := s.describeAll(ctx, name, plugin.Label)
+	infos, err := s.describeAll(ctx, plugin)
 	if err != nil || len(infos) > 0 {
 		return infos, trace.Wrap(err)
 	}

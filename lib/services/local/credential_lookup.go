@@ -48,17 +48,33 @@ func (b *Backend) credentialByName(
 }
 
 // credentialsUnder returns all credentials of one plugin, newest first, in one range read.
-func (b *Backend) credentialsUnder(ctx context.Context, label string) ([]*credentialEntry, error) {
+// names is as in [inCommitOrder].
+func (b *Backend) credentialsUnder(ctx context.Context, label string, names []string) ([]*credentialEntry, error) {
 	records, err := b.etcd.GetSpan(ctx, backend.Within(layout.CredentialsOf(label)))
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}
+	return inCommitOrder(records, names), nil
+}
+
+// inCommitOrder decodes one plugin's credentials, newest first. A damaged one has
+// lost its sequence number, and gets its place from names, the plugin's own list.
+// Without that it comes last.
+func inCommitOrder(records []backend.Record, names []string) []*credentialEntry {
 	credentials := make([]*credentialEntry, len(records))
 	for i, raw := range records {
 		credentials[i] = decodeCredential(raw)
 	}
-	slices.SortFunc(credentials, newestFirst)
-	return credentials, nil
+	place := func(c *credentialEntry) int {
+		if i := slices.Index(names, c.Metadata.Name); i >= 0 {
+			return i
+		}
+		return len(names) // It was added after names was read.
+	}
+	slices.SortFunc(credentials, func(a, b *credentialEntry) int {
+		return cmp.Or(cmp.Compare(place(b), place(a)), cmp.Compare(b.Sequence, a.Sequence))
+	})
+	return credentials
 }
 
 func (b *Backend) credentialsByLabels(ctx context.Context, labels map[string]string) ([]*credentialEntry, error) {
@@ -69,7 +85,7 @@ func (b *Backend) credentialsByLabels(ctx context.Context, labels map[string]str
 	if !namesPlugin {
 		return b.scanForLabels(ctx, labels)
 	}
-	credentials, err := b.credentialsUnder(ctx, label)
+	credentials, err := b.credentialsUnder(ctx, label, nil)
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}

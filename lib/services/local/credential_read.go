@@ -68,19 +68,27 @@ func (r credentialReader) reveal(
 	if err := r.backend.checkActor(by); err != nil {
 		return nil, trace.Wrap(err)
 	}
-	revealed := make([]types.PluginStaticCredentials, len(credentials))
+	revealed := make([]types.PluginStaticCredentials, 0, len(credentials))
 	if len(credentials) == 0 {
 		return revealed, nil
 	}
+
 	t := r.backend.etcd.Begin()
 	var trail backend.Trail
-	for i, c := range credentials {
+	for _, c := range credentials {
 		secret, err := r.open(ctx, c)
+		if errors.Is(err, services.ErrUnreadable) {
+			if len(revealed) > 0 {
+				continue // An old credential's damage must not cost the newest.
+			}
+			return nil, trace.Errorf(
+				"credential %q does not decrypt: its record was damaged or moved; delete it", c.Metadata.Name)
+		}
 		if err != nil {
 			return nil, trace.Wrap(err)
 		}
-		revealed[i].Metadata = c.Metadata
-		revealed[i].Spec.Credentials = secret
+		spec := types.PluginStaticCredentialsSpec{Credentials: secret}
+		revealed = append(revealed, types.PluginStaticCredentials{Metadata: c.Metadata, Spec: spec})
 		t.IfUnchanged(c.raw.Key, c.raw.Modified)
 		trail.Events = append(trail.Events, r.readEvent(by, c))
 	}
@@ -96,12 +104,8 @@ func (r credentialReader) open(ctx context.Context, c *credentialEntry) (types.C
 		return types.Credential{}, trace.Wrap(err)
 	}
 	secret, err := r.backend.decrypt(ctx, c, destination)
-	switch {
-	case trace.IsNotFound(err):
+	if trace.IsNotFound(err) {
 		return types.Credential{}, services.ErrStale // It was deleted after it was read.
-	case errors.Is(err, services.ErrUnreadable):
-		return types.Credential{}, trace.Errorf(
-			"credential %q does not decrypt: its record was damaged or moved; delete it", c.Metadata.Name)
 	}
 	return secret, trace.Wrap(err)
 }

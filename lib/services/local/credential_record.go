@@ -23,6 +23,7 @@ type credentialRecord struct {
 	Created     time.Time         `json:"created"`
 	CreatedBy   string            `json:"created_by"`
 	RetireAfter time.Duration     `json:"retire_after,omitempty"`
+	TwinOf      string            `json:"twin_of,omitempty"`
 	// Sealed holds the kind, the ID and the secret, a line each. None of them can
 	// hold a line break.
 	Sealed *backend.Sealed `json:"sealed"`
@@ -62,6 +63,7 @@ func decodeCredential(raw backend.Record) *credentialEntry {
 		Created:     record.Created,
 		CreatedBy:   record.CreatedBy,
 		RetireAfter: record.RetireAfter,
+		TwinOf:      record.TwinOf,
 		Damaged:     !ok || record.Sealed == nil,
 	}
 	return &credentialEntry{CredentialInfo: info, raw: raw, sealed: record.Sealed}
@@ -117,8 +119,7 @@ func (w *pluginWrite) putCredential(t *backend.Txn, index int, name string) erro
 	if err != nil {
 		return trace.Wrap(err)
 	}
-	t.Put(layout.CredentialNames+name, plugin.Label+"/"+plugin.name)
-	t.Put(key, backend.Encode(credentialRecord{
+	record := credentialRecord{
 		Plugin:      plugin.name,
 		Kind:        string(credential.Spec.Credentials.Kind()),
 		Sequence:    sequenceOf(plugin, index),
@@ -129,7 +130,12 @@ func (w *pluginWrite) putCredential(t *backend.Txn, index int, name string) erro
 		CreatedBy:   w.by.User,
 		RetireAfter: w.change.RetireAfter,
 		Sealed:      sealed,
-	}))
+	}
+	if twin := w.twins[index]; twin != nil {
+		twin.inherit(&record, w.change.Plugin != nil)
+	}
+	t.Put(layout.CredentialNames+name, plugin.Label+"/"+plugin.name)
+	t.Put(key, backend.Encode(record))
 	return nil
 }
 

@@ -33,9 +33,10 @@ func (s *PluginStaticCredentialsService) CreatePluginStaticCredentials(
 	credential types.PluginStaticCredentials, options types.WriteOptions,
 ) (types.WriteResult, error) {
 	change := services.PluginChange{
-		Credentials: []types.PluginStaticCredentials{credential},
-		RetireAfter: options.RetireAfter,
-		DryRun:      options.DryRun,
+		Credentials:       []types.PluginStaticCredentials{credential},
+		RetireAfter:       options.RetireAfter,
+		RefuseSecretInUse: options.RefuseSecretInUse,
+		DryRun:            options.DryRun,
 	}
 	add := func(opts ...backend.ReadOption) (types.WriteResult, error) {
 		result, err := s.add(ctx, by, plugin, change, opts)
@@ -76,7 +77,7 @@ func (s *PluginStaticCredentialsService) DeletePluginStaticCredentials(
 		if plugin.damaged {
 			return trace.BadParameter("the stored record of plugin %q is damaged; delete the whole plugin", plugin.name)
 		}
-		return s.remove(ctx, by, plugin, []string{name}, "")
+		return s.remove(ctx, by, plugin, types.WriteResult{Removed: []string{name}}, "")
 	})
 }
 
@@ -100,20 +101,27 @@ func (s *PluginStaticCredentialsService) ownerOf(ctx context.Context, name strin
 	return decodePlugin(plugin), nil
 }
 
-// remove deletes credentials that are known to be the plugin's.
+// remove deletes the credentials in result.Removed, which are known to be the plugin's.
 func (s *PluginStaticCredentialsService) remove(
-	ctx context.Context, by services.Actor, plugin pluginEntry, names []string, reason string,
+	ctx context.Context, by services.Actor, plugin pluginEntry, result types.WriteResult, reason string,
 ) error {
 	if err := s.backend.checkActor(by); err != nil {
 		return trace.Wrap(err)
 	}
+	history, err := s.backend.readHistory(ctx, plugin)
+	if err != nil {
+		return trace.Wrap(err)
+	}
 	t := s.backend.etcd.Begin()
-	trail := backend.Trail{RequestID: by.RequestID}
-	for _, name := range names {
+	if err := history.rememberDeleted(t, result.Removed); err != nil {
+		return trace.Wrap(err)
+	}
+	trail := backend.Trail{RequestID: by.RequestID, Result: result}
+	for _, name := range result.Removed {
 		deleteCredential(t, plugin, name)
 		trail.Events = append(trail.Events, s.backend.event(by, events.CredentialsDelete, plugin, name, reason))
 	}
-	plugin.Credentials = without(plugin.Credentials, names)
+	plugin.dropCredentials(result.Removed)
 	putPlugin(t, plugin)
 	return trace.Wrap(t.CommitInGroup(ctx, trail))
 }

@@ -15,6 +15,6 @@
 //
 // A plugin's credentials sit under its label, so a lookup is one range read. Each
 // change of them rewrites the plugin's key and is guarded on it, because etcd's
-// compare over a range misses deletes. Listing and deleting never decrypt, and
+// compare over a range misses deletes. Listing never decrypts. It and deleting
 // work on records that no longer decode.
 package local

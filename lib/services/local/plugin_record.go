@@ -2,6 +2,7 @@ package local
 
 import (
 	"context"
+	"maps"
 
 	"github.com/gravitational/trace"
 
@@ -28,8 +29,9 @@ type pluginRecord struct {
 	// Sequence is that of the last credential that the plugin was ever given.
 	Sequence int64 `json:"sequence,omitempty"`
 	// Format is that of the store when the plugin got its destination. Format 1 has none.
-	Format            string   `json:"format,omitempty"`
-	AcceptedDeletions []string `json:"accepted_deletions,omitempty"`
+	Format            string           `json:"format,omitempty"`
+	AcceptedDeletions []string         `json:"accepted_deletions,omitempty"`
+	SelectedLate      map[string]int64 `json:"selected_late,omitempty"`
 }
 
 // describe sets the fields that a caller chooses.
@@ -40,6 +42,15 @@ func (r *pluginRecord) describe(plugin *types.Plugin) {
 	r.Settings = plugin.Spec.Settings
 	r.Selector = plugin.Selector()
 	r.OAuth = plugin.Credentials.OAuth
+}
+
+// dropCredentials changes no slice or map in place.
+func (r *pluginRecord) dropCredentials(names []string) {
+	r.Credentials = without(r.Credentials, names)
+	r.SelectedLate = maps.Clone(r.SelectedLate)
+	for _, name := range names {
+		delete(r.SelectedLate, name)
+	}
 }
 
 // pluginEntry is a plugin's key as of one read.
@@ -152,6 +163,7 @@ func (e pluginEntry) stored() *services.StoredPlugin {
 		plugin.Credentials.Ref = &types.PluginStaticCredentialsRef{Labels: withLabel(e.Selector, e.Label)}
 	}
 	plugin.CredentialNames = e.Credentials
+	plugin.SelectedLate = e.SelectedLate
 	plugin.AcceptedDeletions = e.AcceptedDeletions
 	plugin.FromFormat1 = e.Format == ""
 	plugin.Status.Code = types.StatusStarting

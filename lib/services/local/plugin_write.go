@@ -10,10 +10,7 @@ import (
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/store/backend"
 	"github.com/plugsafe/plugsafe/internal/store/draft"
-	"github.com/plugsafe/plugsafe/internal/store/layout"
-	"github.com/plugsafe/plugsafe/lib/events"
 	"github.com/plugsafe/plugsafe/lib/services"
 )
 
@@ -25,6 +22,10 @@ type pluginWrite struct {
 	draft   *draft.Draft
 	// before has nothing but a name and a label if the plugin is new.
 	before pluginEntry
+
+	// These come of comparing the write with the plugin's credentials.
+	twins         map[int]*twin
+	newlySelected []string
 }
 
 func (b *Backend) prepareUpdate(
@@ -105,6 +106,11 @@ func (w *pluginWrite) attempt(ctx context.Context, isTaken nameLookup) (types.Wr
 	if err != nil {
 		return types.WriteResult{}, trace.Wrap(err)
 	}
+	// This comes last, so that no other refusal tells whether a secret is a stored one.
+	if err := w.compareWithStored(ctx, result.Added); err != nil {
+		return types.WriteResult{}, trace.Wrap(err)
+	}
+	result.Twins = w.describeTwins()
 	if w.change.DryRun || !result.Changed() {
 		return result, nil
 	}
@@ -145,6 +151,27 @@ func (w *pluginWrite) preview(ctx context.Context, isTaken nameLookup) (types.Wr
 	return result, nil
 }
 
+// compareWithStored reads the plugin's credentials if the write depends on them.
+func (w *pluginWrite) compareWithStored(ctx context.Context, added []string) (err error) {
+	history := &secretHistory{}
+	keepsCredentials := !w.draft.IsNew && !w.draft.MovesDestination()
+	editsReference := slices.Contains(w.draft.Edited, draft.ReferenceField)
+	if keepsCredentials && (len(added) > 0 || editsReference) {
+		if history, err = w.backend.readHistory(ctx, w.before); err != nil {
+			return trace.Wrap(err)
+		}
+	}
+
+	w.newlySelected = nil
+	for _, c := range history.credentials {
+		matchedBefore := len(w.before.Selector) == 0 || types.MatchLabels(c.Metadata.Labels, w.before.Selector)
+		if editsReference && !matchedBefore && w.draft.Selects(c.Metadata.Labels) {
+			w.newlySelected = append(w.newlySelected, c.Metadata.Name)
+		}
+	}
+	return trace.Wrap(w.findTwins(ctx, history, added))
+}
+
 func (w *pluginWrite) editsOtherRevision() bool {
 	given := w.draft.Plugin.Metadata.Revision
 	return !w.draft.IsNew && given != "" && given != w.before.Revision
@@ -152,69 +179,3 @@ func (w *pluginWrite) editsOtherRevision() bool {
 
 // newRevision is random, as a counter would repeat itself after a restore.
 func newRevision() string { return strings.ToLower(rand.Text()[:16]) }
-
-func (w *pluginWrite) commit(ctx context.Context, result types.WriteResult) error {
-	after := w.before
-	after.describe(&w.draft.Plugin)
-	after.Revision = result.Revision
-	after.Credentials = append(without(w.before.Credentials, result.Removed), result.Added...)
-	after.Sequence += int64(len(result.Added))
-	if w.draft.IsNew || w.draft.MovesDestination() {
-		after.Format = layout.Version
-	}
-
-	t := w.backend.etcd.Begin()
-	putPlugin(t, after)
-	for i, name := range result.Added {
-		if !slices.Contains(result.Removed, name) {
-			t.IfAbsent(layout.CredentialNames + name)
-		}
-		if err := w.putCredential(t, i, name); err != nil {
-			return trace.Wrap(err)
-		}
-	}
-	// A name that is used again at once is overwritten: a transaction touches a key once.
-	for _, name := range without(result.Removed, result.Added) {
-		deleteCredential(t, after, name)
-	}
-	if w.change.Tokens != nil {
-		if err := tokensOf(after, w.draft.Destination()).put(t, *w.change.Tokens); err != nil {
-			return trace.Wrap(err)
-		}
-	}
-	trail := backend.Trail{Events: w.events(after, result), RequestID: w.by.RequestID, Result: result}
-	return trace.Wrap(t.CommitInGroup(ctx, trail))
-}
-
-func (w *pluginWrite) events(plugin pluginEntry, result types.WriteResult) []types.Event {
-	event := func(eventType, name, message string) types.Event {
-		return w.backend.event(w.by, eventType, plugin, name, message)
-	}
-	var all []types.Event
-	if result.Created {
-		all = append(all, event(events.PluginCreate, plugin.name, ""))
-	}
-	if len(result.Edited) > 0 {
-		all = append(all, event(events.PluginUpdate, plugin.name, strings.Join(result.Edited, ", ")))
-	}
-	for _, name := range result.Removed {
-		all = append(all, event(events.CredentialsDelete, name, "as the destination changed"))
-	}
-	newest, startsOnOne := w.draft.NewestMatch()
-	for i, name := range result.Added {
-		created := event(events.CredentialsCreate, name, "")
-		if !w.change.Checked {
-			created.Message = "not checked with the vendor"
-			created.Details = map[string]string{"no_check": "true"}
-		} else if !startsOnOne || i != newest {
-			created.Message = "not checked, as the plugin does not start on it"
-		}
-		all = append(all, created)
-	}
-	return all
-}
-
-// without returns a copy of names that lacks those in gone.
-func without(names, gone []string) []string {
-	return slices.DeleteFunc(slices.Clone(names), func(name string) bool { return slices.Contains(gone, name) })
-}

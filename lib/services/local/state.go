@@ -44,7 +44,6 @@ type statusFields struct {
 type progressFields struct {
 	Proving      int64         `json:"proving,omitempty"`
 	Worked       time.Duration `json:"worked,omitempty"`
-	WorkingSince time.Time     `json:"working_since,omitzero"`
 	Warned       map[int64]int `json:"warned,omitempty"`
 	FailedAtWork bool          `json:"failed_at_work,omitempty"`
 	TroubleSince time.Time     `json:"trouble_since,omitzero"`

@@ -110,17 +110,223 @@ func (*AcceptDeletionsResponse) Descriptor() ([]byte, []int) {
 	return file_plugsafe_v1_control_proto_rawDescGZIP(), []int{1}
 }
 
+type RollBackRequest struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Plugin string                 `protobuf:"bytes,1,opt,name=plugin,proto3" json:"plugin,omitempty"`
+	// If given, the call is a conflict unless this names the newest match.
+	From string `protobuf:"bytes,2,opt,name=from,proto3" json:"from,omitempty"`
+	// Says what would be deleted, and calls no vendor.
+	DryRun        bool `protobuf:"varint,3,opt,name=dry_run,json=dryRun,proto3" json:"dry_run,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RollBackRequest) Reset() {
+	*x = RollBackRequest{}
+	mi := &file_plugsafe_v1_control_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RollBackRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RollBackRequest) ProtoMessage() {}
+
+func (x *RollBackRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_plugsafe_v1_control_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RollBackRequest.ProtoReflect.Descriptor instead.
+func (*RollBackRequest) Descriptor() ([]byte, []int) {
+	return file_plugsafe_v1_control_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *RollBackRequest) GetPlugin() string {
+	if x != nil {
+		return x.Plugin
+	}
+	return ""
+}
+
+func (x *RollBackRequest) GetFrom() string {
+	if x != nil {
+		return x.From
+	}
+	return ""
+}
+
+func (x *RollBackRequest) GetDryRun() bool {
+	if x != nil {
+		return x.DryRun
+	}
+	return false
+}
+
+type RollBackResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Result        *WriteResult           `protobuf:"bytes,1,opt,name=result,proto3" json:"result,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RollBackResponse) Reset() {
+	*x = RollBackResponse{}
+	mi := &file_plugsafe_v1_control_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RollBackResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RollBackResponse) ProtoMessage() {}
+
+func (x *RollBackResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_plugsafe_v1_control_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RollBackResponse.ProtoReflect.Descriptor instead.
+func (*RollBackResponse) Descriptor() ([]byte, []int) {
+	return file_plugsafe_v1_control_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *RollBackResponse) GetResult() *WriteResult {
+	if x != nil {
+		return x.Result
+	}
+	return nil
+}
+
+type RecordDenialRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Action        string                 `protobuf:"bytes,1,opt,name=action,proto3" json:"action,omitempty"`
+	Plugin        string                 `protobuf:"bytes,2,opt,name=plugin,proto3" json:"plugin,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RecordDenialRequest) Reset() {
+	*x = RecordDenialRequest{}
+	mi := &file_plugsafe_v1_control_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RecordDenialRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RecordDenialRequest) ProtoMessage() {}
+
+func (x *RecordDenialRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_plugsafe_v1_control_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RecordDenialRequest.ProtoReflect.Descriptor instead.
+func (*RecordDenialRequest) Descriptor() ([]byte, []int) {
+	return file_plugsafe_v1_control_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *RecordDenialRequest) GetAction() string {
+	if x != nil {
+		return x.Action
+	}
+	return ""
+}
+
+func (x *RecordDenialRequest) GetPlugin() string {
+	if x != nil {
+		return x.Plugin
+	}
+	return ""
+}
+
+type RecordDenialResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RecordDenialResponse) Reset() {
+	*x = RecordDenialResponse{}
+	mi := &file_plugsafe_v1_control_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RecordDenialResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RecordDenialResponse) ProtoMessage() {}
+
+func (x *RecordDenialResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_plugsafe_v1_control_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RecordDenialResponse.ProtoReflect.Descriptor instead.
+func (*RecordDenialResponse) Descriptor() ([]byte, []int) {
+	return file_plugsafe_v1_control_proto_rawDescGZIP(), []int{5}
+}
+
 var File_plugsafe_v1_control_proto protoreflect.FileDescriptor
 
 const file_plugsafe_v1_control_proto_rawDesc = "" +
 	"\n" +
-	"\x19plugsafe/v1/control.proto\x12\vplugsafe.v1\"B\n" +
+	"\x19plugsafe/v1/control.proto\x12\vplugsafe.v1\x1a\x1bplugsafe/v1/resources.proto\"B\n" +
 	"\x16AcceptDeletionsRequest\x12\x16\n" +
 	"\x06plugin\x18\x01 \x01(\tR\x06plugin\x12\x10\n" +
 	"\x03ids\x18\x02 \x03(\tR\x03ids\"\x19\n" +
-	"\x17AcceptDeletionsResponse2n\n" +
+	"\x17AcceptDeletionsResponse\"V\n" +
+	"\x0fRollBackRequest\x12\x16\n" +
+	"\x06plugin\x18\x01 \x01(\tR\x06plugin\x12\x12\n" +
+	"\x04from\x18\x02 \x01(\tR\x04from\x12\x17\n" +
+	"\adry_run\x18\x03 \x01(\bR\x06dryRun\"D\n" +
+	"\x10RollBackResponse\x120\n" +
+	"\x06result\x18\x01 \x01(\v2\x18.plugsafe.v1.WriteResultR\x06result\"E\n" +
+	"\x13RecordDenialRequest\x12\x16\n" +
+	"\x06action\x18\x01 \x01(\tR\x06action\x12\x16\n" +
+	"\x06plugin\x18\x02 \x01(\tR\x06plugin\"\x16\n" +
+	"\x14RecordDenialResponse2\x8c\x02\n" +
 	"\x0eControlService\x12\\\n" +
-	"\x0fAcceptDeletions\x12#.plugsafe.v1.AcceptDeletionsRequest\x1a$.plugsafe.v1.AcceptDeletionsResponseB=Z;github.com/plugsafe/plugsafe/api/gen/plugsafe/v1;plugsafev1b\x06proto3"
+	"\x0fAcceptDeletions\x12#.plugsafe.v1.AcceptDeletionsRequest\x1a$.plugsafe.v1.AcceptDeletionsResponse\x12G\n" +
+	"\bRollBack\x12\x1c.plugsafe.v1.RollBackRequest\x1a\x1d.plugsafe.v1.RollBackResponse\x12S\n" +
+	"\fRecordDenial\x12 .plugsafe.v1.RecordDenialRequest\x1a!.plugsafe.v1.RecordDenialResponseB=Z;github.com/plugsafe/plugsafe/api/gen/plugsafe/v1;plugsafev1b\x06proto3"
 
 var (
 	file_plugsafe_v1_control_proto_rawDescOnce sync.Once
@@ -134,19 +340,29 @@ func file_plugsafe_v1_control_proto_rawDescGZIP() []byte {
 	return file_plugsafe_v1_control_proto_rawDescData
 }
 
-var file_plugsafe_v1_control_proto_msgTypes = make([]protoimpl.MessageInfo, 2)
+var file_plugsafe_v1_control_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
 var file_plugsafe_v1_control_proto_goTypes = []any{
 	(*AcceptDeletionsRequest)(nil),  // 0: plugsafe.v1.AcceptDeletionsRequest
 	(*AcceptDeletionsResponse)(nil), // 1: plugsafe.v1.AcceptDeletionsResponse
+	(*RollBackRequest)(nil),         // 2: plugsafe.v1.RollBackRequest
+	(*RollBackResponse)(nil),        // 3: plugsafe.v1.RollBackResponse
+	(*RecordDenialRequest)(nil),     // 4: plugsafe.v1.RecordDenialRequest
+	(*RecordDenialResponse)(nil),    // 5: plugsafe.v1.RecordDenialResponse
+	(*WriteResult)(nil),             // 6: plugsafe.v1.WriteResult
 }
 var file_plugsafe_v1_control_proto_depIdxs = []int32{
-	0, // 0: plugsafe.v1.ControlService.AcceptDeletions:input_type -> plugsafe.v1.AcceptDeletionsRequest
-	1, // 1: plugsafe.v1.ControlService.AcceptDeletions:output_type -> plugsafe.v1.AcceptDeletionsResponse
-	1, // [1:2] is the sub-list for method output_type
-	0, // [0:1] is the sub-list for method input_type
-	0, // [0:0] is the sub-list for extension type_name
-	0, // [0:0] is the sub-list for extension extendee
-	0, // [0:0] is the sub-list for field type_name
+	6, // 0: plugsafe.v1.RollBackResponse.result:type_name -> plugsafe.v1.WriteResult
+	0, // 1: plugsafe.v1.ControlService.AcceptDeletions:input_type -> plugsafe.v1.AcceptDeletionsRequest
+	2, // 2: plugsafe.v1.ControlService.RollBack:input_type -> plugsafe.v1.RollBackRequest
+	4, // 3: plugsafe.v1.ControlService.RecordDenial:input_type -> plugsafe.v1.RecordDenialRequest
+	1, // 4: plugsafe.v1.ControlService.AcceptDeletions:output_type -> plugsafe.v1.AcceptDeletionsResponse
+	3, // 5: plugsafe.v1.ControlService.RollBack:output_type -> plugsafe.v1.RollBackResponse
+	5, // 6: plugsafe.v1.ControlService.RecordDenial:output_type -> plugsafe.v1.RecordDenialResponse
+	4, // [4:7] is the sub-list for method output_type
+	1, // [1:4] is the sub-list for method input_type
+	1, // [1:1] is the sub-list for extension type_name
+	1, // [1:1] is the sub-list for extension extendee
+	0, // [0:1] is the sub-list for field type_name
 }
 
 func init() { file_plugsafe_v1_control_proto_init() }
@@ -154,13 +370,14 @@ func file_plugsafe_v1_control_proto_init() {
 	if File_plugsafe_v1_control_proto != nil {
 		return
 	}
+	file_plugsafe_v1_resources_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_plugsafe_v1_control_proto_rawDesc), len(file_plugsafe_v1_control_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   2,
+			NumMessages:   6,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

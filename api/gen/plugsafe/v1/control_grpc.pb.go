@@ -20,6 +20,8 @@ const _ = grpc.SupportPackageIsVersion9
 
 const (
 	ControlService_AcceptDeletions_FullMethodName = "/plugsafe.v1.ControlService/AcceptDeletions"
+	ControlService_RollBack_FullMethodName        = "/plugsafe.v1.ControlService/RollBack"
+	ControlService_RecordDenial_FullMethodName    = "/plugsafe.v1.ControlService/RecordDenial"
 )
 
 // ControlServiceClient is the client API for ControlService service.
@@ -32,6 +34,11 @@ type ControlServiceClient interface {
 	// Consents to deletions that a plugin's status shows as held. The plugin syncs at once, and
 	// deletes the items if the vendor still does not list them.
 	AcceptDeletions(ctx context.Context, in *AcceptDeletionsRequest, opts ...grpc.CallOption) (*AcceptDeletionsResponse, error)
+	// Tries the credential before a plugin's newest with the vendor. If it works, deletes the newer
+	// ones, so that the plugin goes back to it. If not, changes nothing.
+	RollBack(ctx context.Context, in *RollBackRequest, opts ...grpc.CallOption) (*RollBackResponse, error)
+	// Puts in the audit log that a proxy has refused the person for whom it calls.
+	RecordDenial(ctx context.Context, in *RecordDenialRequest, opts ...grpc.CallOption) (*RecordDenialResponse, error)
 }
 
 type controlServiceClient struct {
@@ -52,6 +59,26 @@ func (c *controlServiceClient) AcceptDeletions(ctx context.Context, in *AcceptDe
 	return out, nil
 }
 
+func (c *controlServiceClient) RollBack(ctx context.Context, in *RollBackRequest, opts ...grpc.CallOption) (*RollBackResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(RollBackResponse)
+	err := c.cc.Invoke(ctx, ControlService_RollBack_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *controlServiceClient) RecordDenial(ctx context.Context, in *RecordDenialRequest, opts ...grpc.CallOption) (*RecordDenialResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(RecordDenialResponse)
+	err := c.cc.Invoke(ctx, ControlService_RecordDenial_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // ControlServiceServer is the server API for ControlService service.
 // All implementations must embed UnimplementedControlServiceServer
 // for forward compatibility.
@@ -62,6 +89,11 @@ type ControlServiceServer interface {
 	// Consents to deletions that a plugin's status shows as held. The plugin syncs at once, and
 	// deletes the items if the vendor still does not list them.
 	AcceptDeletions(context.Context, *AcceptDeletionsRequest) (*AcceptDeletionsResponse, error)
+	// Tries the credential before a plugin's newest with the vendor. If it works, deletes the newer
+	// ones, so that the plugin goes back to it. If not, changes nothing.
+	RollBack(context.Context, *RollBackRequest) (*RollBackResponse, error)
+	// Puts in the audit log that a proxy has refused the person for whom it calls.
+	RecordDenial(context.Context, *RecordDenialRequest) (*RecordDenialResponse, error)
 	mustEmbedUnimplementedControlServiceServer()
 }
 
@@ -74,6 +106,12 @@ type UnimplementedControlServiceServer struct{}
 
 func (UnimplementedControlServiceServer) AcceptDeletions(context.Context, *AcceptDeletionsRequest) (*AcceptDeletionsResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method AcceptDeletions not implemented")
+}
+func (UnimplementedControlServiceServer) RollBack(context.Context, *RollBackRequest) (*RollBackResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method RollBack not implemented")
+}
+func (UnimplementedControlServiceServer) RecordDenial(context.Context, *RecordDenialRequest) (*RecordDenialResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method RecordDenial not implemented")
 }
 func (UnimplementedControlServiceServer) mustEmbedUnimplementedControlServiceServer() {}
 func (UnimplementedControlServiceServer) testEmbeddedByValue()                        {}
@@ -114,6 +152,42 @@ func _ControlService_AcceptDeletions_Handler(srv interface{}, ctx context.Contex
 	return interceptor(ctx, in, info, handler)
 }
 
+func _ControlService_RollBack_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(RollBackRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ControlServiceServer).RollBack(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: ControlService_RollBack_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ControlServiceServer).RollBack(ctx, req.(*RollBackRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _ControlService_RecordDenial_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(RecordDenialRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ControlServiceServer).RecordDenial(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: ControlService_RecordDenial_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ControlServiceServer).RecordDenial(ctx, req.(*RecordDenialRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // ControlService_ServiceDesc is the grpc.ServiceDesc for ControlService service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -124,6 +198,14 @@ var ControlService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "AcceptDeletions",
 			Handler:    _ControlService_AcceptDeletions_Handler,
+		},
+		{
+			MethodName: "RollBack",
+			Handler:    _ControlService_RollBack_Handler,
+		},
+		{
+			MethodName: "RecordDenial",
+			Handler:    _ControlService_RecordDenial_Handler,
 		},
 	},
 	Streams:  []grpc.StreamDesc{},

@@ -635,6 +635,7 @@ type CredentialInfo struct {
 	CreatedBy     string                 `protobuf:"bytes,6,opt,name=created_by,json=createdBy,proto3" json:"created_by,omitempty"`
 	RetireAfter   *durationpb.Duration   `protobuf:"bytes,7,opt,name=retire_after,json=retireAfter,proto3" json:"retire_after,omitempty"`
 	Damaged       bool                   `protobuf:"varint,8,opt,name=damaged,proto3" json:"damaged,omitempty"`
+	TwinOf        string                 `protobuf:"bytes,9,opt,name=twin_of,json=twinOf,proto3" json:"twin_of,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -723,6 +724,13 @@ func (x *CredentialInfo) GetDamaged() bool {
 		return x.Damaged
 	}
 	return false
+}
+
+func (x *CredentialInfo) GetTwinOf() string {
+	if x != nil {
+		return x.TwinOf
+	}
+	return ""
 }
 
 type PluginType struct {
@@ -1158,12 +1166,13 @@ func (x *Event) GetDetails() map[string]string {
 }
 
 type WriteOptions struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	NoCheck       bool                   `protobuf:"varint,1,opt,name=no_check,json=noCheck,proto3" json:"no_check,omitempty"`
-	DryRun        bool                   `protobuf:"varint,2,opt,name=dry_run,json=dryRun,proto3" json:"dry_run,omitempty"`
-	RetireAfter   *durationpb.Duration   `protobuf:"bytes,3,opt,name=retire_after,json=retireAfter,proto3" json:"retire_after,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	state             protoimpl.MessageState `protogen:"open.v1"`
+	NoCheck           bool                   `protobuf:"varint,1,opt,name=no_check,json=noCheck,proto3" json:"no_check,omitempty"`
+	DryRun            bool                   `protobuf:"varint,2,opt,name=dry_run,json=dryRun,proto3" json:"dry_run,omitempty"`
+	RetireAfter       *durationpb.Duration   `protobuf:"bytes,3,opt,name=retire_after,json=retireAfter,proto3" json:"retire_after,omitempty"`
+	RefuseSecretInUse bool                   `protobuf:"varint,4,opt,name=refuse_secret_in_use,json=refuseSecretInUse,proto3" json:"refuse_secret_in_use,omitempty"`
+	unknownFields     protoimpl.UnknownFields
+	sizeCache         protoimpl.SizeCache
 }
 
 func (x *WriteOptions) Reset() {
@@ -1217,6 +1226,13 @@ func (x *WriteOptions) GetRetireAfter() *durationpb.Duration {
 	return nil
 }
 
+func (x *WriteOptions) GetRefuseSecretInUse() bool {
+	if x != nil {
+		return x.RefuseSecretInUse
+	}
+	return false
+}
+
 type WriteResult struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Created       bool                   `protobuf:"varint,1,opt,name=created,proto3" json:"created,omitempty"`
@@ -1225,6 +1241,8 @@ type WriteResult struct {
 	Added         []string               `protobuf:"bytes,4,rep,name=added,proto3" json:"added,omitempty"`
 	Removed       []string               `protobuf:"bytes,5,rep,name=removed,proto3" json:"removed,omitempty"`
 	Plugin        string                 `protobuf:"bytes,6,opt,name=plugin,proto3" json:"plugin,omitempty"`
+	Twins         []*Twin                `protobuf:"bytes,7,rep,name=twins,proto3" json:"twins,omitempty"`
+	RolledBackTo  string                 `protobuf:"bytes,8,opt,name=rolled_back_to,json=rolledBackTo,proto3" json:"rolled_back_to,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1301,6 +1319,88 @@ func (x *WriteResult) GetPlugin() string {
 	return ""
 }
 
+func (x *WriteResult) GetTwins() []*Twin {
+	if x != nil {
+		return x.Twins
+	}
+	return nil
+}
+
+func (x *WriteResult) GetRolledBackTo() string {
+	if x != nil {
+		return x.RolledBackTo
+	}
+	return ""
+}
+
+type Twin struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Of            string                 `protobuf:"bytes,2,opt,name=of,proto3" json:"of,omitempty"`
+	Deleted       bool                   `protobuf:"varint,3,opt,name=deleted,proto3" json:"deleted,omitempty"`
+	GoesBack      bool                   `protobuf:"varint,4,opt,name=goes_back,json=goesBack,proto3" json:"goes_back,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Twin) Reset() {
+	*x = Twin{}
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Twin) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Twin) ProtoMessage() {}
+
+func (x *Twin) ProtoReflect() protoreflect.Message {
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Twin.ProtoReflect.Descriptor instead.
+func (*Twin) Descriptor() ([]byte, []int) {
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *Twin) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *Twin) GetOf() string {
+	if x != nil {
+		return x.Of
+	}
+	return ""
+}
+
+func (x *Twin) GetDeleted() bool {
+	if x != nil {
+		return x.Deleted
+	}
+	return false
+}
+
+func (x *Twin) GetGoesBack() bool {
+	if x != nil {
+		return x.GoesBack
+	}
+	return false
+}
+
 type Page struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Size          int32                  `protobuf:"varint,1,opt,name=size,proto3" json:"size,omitempty"`
@@ -1311,7 +1411,7 @@ type Page struct {
 
 func (x *Page) Reset() {
 	*x = Page{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[15]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1323,7 +1423,7 @@ func (x *Page) String() string {
 func (*Page) ProtoMessage() {}
 
 func (x *Page) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[15]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1336,7 +1436,7 @@ func (x *Page) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Page.ProtoReflect.Descriptor instead.
 func (*Page) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{15}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Page) GetSize() int32 {
@@ -1365,7 +1465,7 @@ type User struct {
 
 func (x *User) Reset() {
 	*x = User{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[16]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1377,7 +1477,7 @@ func (x *User) String() string {
 func (*User) ProtoMessage() {}
 
 func (x *User) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[16]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1390,7 +1490,7 @@ func (x *User) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use User.ProtoReflect.Descriptor instead.
 func (*User) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{16}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *User) GetName() string {
@@ -1432,7 +1532,7 @@ type Grant struct {
 
 func (x *Grant) Reset() {
 	*x = Grant{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[17]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1444,7 +1544,7 @@ func (x *Grant) String() string {
 func (*Grant) ProtoMessage() {}
 
 func (x *Grant) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[17]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1457,7 +1557,7 @@ func (x *Grant) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Grant.ProtoReflect.Descriptor instead.
 func (*Grant) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{17}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Grant) GetToken() string {
@@ -1495,7 +1595,7 @@ type Identity struct {
 
 func (x *Identity) Reset() {
 	*x = Identity{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[18]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1507,7 +1607,7 @@ func (x *Identity) String() string {
 func (*Identity) ProtoMessage() {}
 
 func (x *Identity) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[18]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1520,7 +1620,7 @@ func (x *Identity) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Identity.ProtoReflect.Descriptor instead.
 func (*Identity) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{18}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Identity) GetName() string {
@@ -1577,7 +1677,7 @@ type DataKey struct {
 
 func (x *DataKey) Reset() {
 	*x = DataKey{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[19]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1589,7 +1689,7 @@ func (x *DataKey) String() string {
 func (*DataKey) ProtoMessage() {}
 
 func (x *DataKey) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[19]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1602,7 +1702,7 @@ func (x *DataKey) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DataKey.ProtoReflect.Descriptor instead.
 func (*DataKey) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{19}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *DataKey) GetId() uint32 {
@@ -1649,7 +1749,7 @@ type StoreStatus struct {
 
 func (x *StoreStatus) Reset() {
 	*x = StoreStatus{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[20]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1661,7 +1761,7 @@ func (x *StoreStatus) String() string {
 func (*StoreStatus) ProtoMessage() {}
 
 func (x *StoreStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[20]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1674,7 +1774,7 @@ func (x *StoreStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StoreStatus.ProtoReflect.Descriptor instead.
 func (*StoreStatus) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{20}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *StoreStatus) GetSizeBytes() int64 {
@@ -1743,7 +1843,7 @@ type InventorySize struct {
 
 func (x *InventorySize) Reset() {
 	*x = InventorySize{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[21]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1755,7 +1855,7 @@ func (x *InventorySize) String() string {
 func (*InventorySize) ProtoMessage() {}
 
 func (x *InventorySize) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[21]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1768,7 +1868,7 @@ func (x *InventorySize) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use InventorySize.ProtoReflect.Descriptor instead.
 func (*InventorySize) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{21}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *InventorySize) GetPlugin() string {
@@ -1796,7 +1896,7 @@ type FieldError struct {
 
 func (x *FieldError) Reset() {
 	*x = FieldError{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[22]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1808,7 +1908,7 @@ func (x *FieldError) String() string {
 func (*FieldError) ProtoMessage() {}
 
 func (x *FieldError) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[22]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1821,7 +1921,7 @@ func (x *FieldError) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FieldError.ProtoReflect.Descriptor instead.
 func (*FieldError) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{22}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *FieldError) GetField() string {
@@ -1852,7 +1952,7 @@ type VendorError struct {
 
 func (x *VendorError) Reset() {
 	*x = VendorError{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[23]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1864,7 +1964,7 @@ func (x *VendorError) String() string {
 func (*VendorError) ProtoMessage() {}
 
 func (x *VendorError) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[23]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1877,7 +1977,7 @@ func (x *VendorError) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VendorError.ProtoReflect.Descriptor instead.
 func (*VendorError) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{23}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *VendorError) GetReason() string {
@@ -1925,7 +2025,7 @@ type RequestBarred struct {
 
 func (x *RequestBarred) Reset() {
 	*x = RequestBarred{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[24]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1937,7 +2037,7 @@ func (x *RequestBarred) String() string {
 func (*RequestBarred) ProtoMessage() {}
 
 func (x *RequestBarred) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[24]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1950,7 +2050,7 @@ func (x *RequestBarred) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RequestBarred.ProtoReflect.Descriptor instead.
 func (*RequestBarred) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{24}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{25}
 }
 
 var File_plugsafe_v1_resources_proto protoreflect.FileDescriptor
@@ -2021,7 +2121,7 @@ const file_plugsafe_v1_resources_proto_rawDesc = "" +
 	"\bpassword\x18\x02 \x01(\tB\x03\x80\x01\x01R\bpassword\"Z\n" +
 	"\x11OAuthClientSecret\x12\x1b\n" +
 	"\tclient_id\x18\x01 \x01(\tR\bclientId\x12(\n" +
-	"\rclient_secret\x18\x02 \x01(\tB\x03\x80\x01\x01R\fclientSecret\"\xb8\x02\n" +
+	"\rclient_secret\x18\x02 \x01(\tB\x03\x80\x01\x01R\fclientSecret\"\xd1\x02\n" +
 	"\x0eCredentialInfo\x121\n" +
 	"\bmetadata\x18\x01 \x01(\v2\x15.plugsafe.v1.MetadataR\bmetadata\x12\x16\n" +
 	"\x06plugin\x18\x02 \x01(\tR\x06plugin\x12\x12\n" +
@@ -2031,7 +2131,8 @@ const file_plugsafe_v1_resources_proto_rawDesc = "" +
 	"\n" +
 	"created_by\x18\x06 \x01(\tR\tcreatedBy\x12<\n" +
 	"\fretire_after\x18\a \x01(\v2\x19.google.protobuf.DurationR\vretireAfter\x12\x18\n" +
-	"\adamaged\x18\b \x01(\bR\adamaged\"\x8a\x02\n" +
+	"\adamaged\x18\b \x01(\bR\adamaged\x12\x17\n" +
+	"\atwin_of\x18\t \x01(\tR\x06twinOf\"\x8a\x02\n" +
 	"\n" +
 	"PluginType\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
@@ -2084,18 +2185,26 @@ const file_plugsafe_v1_resources_proto_rawDesc = "" +
 	"\adetails\x18\x0e \x03(\v2\x1f.plugsafe.v1.Event.DetailsEntryR\adetails\x1a:\n" +
 	"\fDetailsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\x80\x01\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xb1\x01\n" +
 	"\fWriteOptions\x12\x19\n" +
 	"\bno_check\x18\x01 \x01(\bR\anoCheck\x12\x17\n" +
 	"\adry_run\x18\x02 \x01(\bR\x06dryRun\x12<\n" +
-	"\fretire_after\x18\x03 \x01(\v2\x19.google.protobuf.DurationR\vretireAfter\"\xa3\x01\n" +
+	"\fretire_after\x18\x03 \x01(\v2\x19.google.protobuf.DurationR\vretireAfter\x12/\n" +
+	"\x14refuse_secret_in_use\x18\x04 \x01(\bR\x11refuseSecretInUse\"\xf2\x01\n" +
 	"\vWriteResult\x12\x18\n" +
 	"\acreated\x18\x01 \x01(\bR\acreated\x12\x1a\n" +
 	"\brevision\x18\x02 \x01(\tR\brevision\x12\x16\n" +
 	"\x06edited\x18\x03 \x03(\tR\x06edited\x12\x14\n" +
 	"\x05added\x18\x04 \x03(\tR\x05added\x12\x18\n" +
 	"\aremoved\x18\x05 \x03(\tR\aremoved\x12\x16\n" +
-	"\x06plugin\x18\x06 \x01(\tR\x06plugin\"0\n" +
+	"\x06plugin\x18\x06 \x01(\tR\x06plugin\x12'\n" +
+	"\x05twins\x18\a \x03(\v2\x11.plugsafe.v1.TwinR\x05twins\x12$\n" +
+	"\x0erolled_back_to\x18\b \x01(\tR\frolledBackTo\"a\n" +
+	"\x04Twin\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x0e\n" +
+	"\x02of\x18\x02 \x01(\tR\x02of\x12\x18\n" +
+	"\adeleted\x18\x03 \x01(\bR\adeleted\x12\x1b\n" +
+	"\tgoes_back\x18\x04 \x01(\bR\bgoesBack\"0\n" +
 	"\x04Page\x12\x12\n" +
 	"\x04size\x18\x01 \x01(\x05R\x04size\x12\x14\n" +
 	"\x05token\x18\x02 \x01(\tR\x05token\"~\n" +
@@ -2161,7 +2270,7 @@ func file_plugsafe_v1_resources_proto_rawDescGZIP() []byte {
 	return file_plugsafe_v1_resources_proto_rawDescData
 }
 
-var file_plugsafe_v1_resources_proto_msgTypes = make([]protoimpl.MessageInfo, 31)
+var file_plugsafe_v1_resources_proto_msgTypes = make([]protoimpl.MessageInfo, 32)
 var file_plugsafe_v1_resources_proto_goTypes = []any{
 	(*Metadata)(nil),                   // 0: plugsafe.v1.Metadata
 	(*Plugin)(nil),                     // 1: plugsafe.v1.Plugin
@@ -2178,65 +2287,67 @@ var file_plugsafe_v1_resources_proto_goTypes = []any{
 	(*Event)(nil),                      // 12: plugsafe.v1.Event
 	(*WriteOptions)(nil),               // 13: plugsafe.v1.WriteOptions
 	(*WriteResult)(nil),                // 14: plugsafe.v1.WriteResult
-	(*Page)(nil),                       // 15: plugsafe.v1.Page
-	(*User)(nil),                       // 16: plugsafe.v1.User
-	(*Grant)(nil),                      // 17: plugsafe.v1.Grant
-	(*Identity)(nil),                   // 18: plugsafe.v1.Identity
-	(*DataKey)(nil),                    // 19: plugsafe.v1.DataKey
-	(*StoreStatus)(nil),                // 20: plugsafe.v1.StoreStatus
-	(*InventorySize)(nil),              // 21: plugsafe.v1.InventorySize
-	(*FieldError)(nil),                 // 22: plugsafe.v1.FieldError
-	(*VendorError)(nil),                // 23: plugsafe.v1.VendorError
-	(*RequestBarred)(nil),              // 24: plugsafe.v1.RequestBarred
-	nil,                                // 25: plugsafe.v1.Metadata.LabelsEntry
-	nil,                                // 26: plugsafe.v1.Plugin.SettingsEntry
-	nil,                                // 27: plugsafe.v1.PluginStaticCredentialsRef.LabelsEntry
-	nil,                                // 28: plugsafe.v1.PluginStatus.InventoryEntry
-	nil,                                // 29: plugsafe.v1.InventoryItem.AttributesEntry
-	nil,                                // 30: plugsafe.v1.Event.DetailsEntry
-	(*timestamppb.Timestamp)(nil),      // 31: google.protobuf.Timestamp
-	(*durationpb.Duration)(nil),        // 32: google.protobuf.Duration
+	(*Twin)(nil),                       // 15: plugsafe.v1.Twin
+	(*Page)(nil),                       // 16: plugsafe.v1.Page
+	(*User)(nil),                       // 17: plugsafe.v1.User
+	(*Grant)(nil),                      // 18: plugsafe.v1.Grant
+	(*Identity)(nil),                   // 19: plugsafe.v1.Identity
+	(*DataKey)(nil),                    // 20: plugsafe.v1.DataKey
+	(*StoreStatus)(nil),                // 21: plugsafe.v1.StoreStatus
+	(*InventorySize)(nil),              // 22: plugsafe.v1.InventorySize
+	(*FieldError)(nil),                 // 23: plugsafe.v1.FieldError
+	(*VendorError)(nil),                // 24: plugsafe.v1.VendorError
+	(*RequestBarred)(nil),              // 25: plugsafe.v1.RequestBarred
+	nil,                                // 26: plugsafe.v1.Metadata.LabelsEntry
+	nil,                                // 27: plugsafe.v1.Plugin.SettingsEntry
+	nil,                                // 28: plugsafe.v1.PluginStaticCredentialsRef.LabelsEntry
+	nil,                                // 29: plugsafe.v1.PluginStatus.InventoryEntry
+	nil,                                // 30: plugsafe.v1.InventoryItem.AttributesEntry
+	nil,                                // 31: plugsafe.v1.Event.DetailsEntry
+	(*timestamppb.Timestamp)(nil),      // 32: google.protobuf.Timestamp
+	(*durationpb.Duration)(nil),        // 33: google.protobuf.Duration
 }
 var file_plugsafe_v1_resources_proto_depIdxs = []int32{
-	25, // 0: plugsafe.v1.Metadata.labels:type_name -> plugsafe.v1.Metadata.LabelsEntry
-	31, // 1: plugsafe.v1.Metadata.expires:type_name -> google.protobuf.Timestamp
+	26, // 0: plugsafe.v1.Metadata.labels:type_name -> plugsafe.v1.Metadata.LabelsEntry
+	32, // 1: plugsafe.v1.Metadata.expires:type_name -> google.protobuf.Timestamp
 	0,  // 2: plugsafe.v1.Plugin.metadata:type_name -> plugsafe.v1.Metadata
-	26, // 3: plugsafe.v1.Plugin.settings:type_name -> plugsafe.v1.Plugin.SettingsEntry
+	27, // 3: plugsafe.v1.Plugin.settings:type_name -> plugsafe.v1.Plugin.SettingsEntry
 	2,  // 4: plugsafe.v1.Plugin.credentials_ref:type_name -> plugsafe.v1.PluginStaticCredentialsRef
 	3,  // 5: plugsafe.v1.Plugin.status:type_name -> plugsafe.v1.PluginStatus
-	27, // 6: plugsafe.v1.PluginStaticCredentialsRef.labels:type_name -> plugsafe.v1.PluginStaticCredentialsRef.LabelsEntry
-	31, // 7: plugsafe.v1.PluginStatus.since:type_name -> google.protobuf.Timestamp
-	31, // 8: plugsafe.v1.PluginStatus.credential_created:type_name -> google.protobuf.Timestamp
-	31, // 9: plugsafe.v1.PluginStatus.credential_expires:type_name -> google.protobuf.Timestamp
-	31, // 10: plugsafe.v1.PluginStatus.last_sync:type_name -> google.protobuf.Timestamp
-	28, // 11: plugsafe.v1.PluginStatus.inventory:type_name -> plugsafe.v1.PluginStatus.InventoryEntry
+	28, // 6: plugsafe.v1.PluginStaticCredentialsRef.labels:type_name -> plugsafe.v1.PluginStaticCredentialsRef.LabelsEntry
+	32, // 7: plugsafe.v1.PluginStatus.since:type_name -> google.protobuf.Timestamp
+	32, // 8: plugsafe.v1.PluginStatus.credential_created:type_name -> google.protobuf.Timestamp
+	32, // 9: plugsafe.v1.PluginStatus.credential_expires:type_name -> google.protobuf.Timestamp
+	32, // 10: plugsafe.v1.PluginStatus.last_sync:type_name -> google.protobuf.Timestamp
+	29, // 11: plugsafe.v1.PluginStatus.inventory:type_name -> plugsafe.v1.PluginStatus.InventoryEntry
 	4,  // 12: plugsafe.v1.PluginStatus.held_deletions:type_name -> plugsafe.v1.HeldDeletion
-	31, // 13: plugsafe.v1.PluginStatus.events_lost:type_name -> google.protobuf.Timestamp
-	31, // 14: plugsafe.v1.HeldDeletion.until:type_name -> google.protobuf.Timestamp
+	32, // 13: plugsafe.v1.PluginStatus.events_lost:type_name -> google.protobuf.Timestamp
+	32, // 14: plugsafe.v1.HeldDeletion.until:type_name -> google.protobuf.Timestamp
 	0,  // 15: plugsafe.v1.PluginStaticCredentials.metadata:type_name -> plugsafe.v1.Metadata
 	6,  // 16: plugsafe.v1.PluginStaticCredentials.basic_auth:type_name -> plugsafe.v1.BasicAuth
 	7,  // 17: plugsafe.v1.PluginStaticCredentials.oauth_client_secret:type_name -> plugsafe.v1.OAuthClientSecret
 	0,  // 18: plugsafe.v1.CredentialInfo.metadata:type_name -> plugsafe.v1.Metadata
-	31, // 19: plugsafe.v1.CredentialInfo.created:type_name -> google.protobuf.Timestamp
-	32, // 20: plugsafe.v1.CredentialInfo.retire_after:type_name -> google.protobuf.Duration
+	32, // 19: plugsafe.v1.CredentialInfo.created:type_name -> google.protobuf.Timestamp
+	33, // 20: plugsafe.v1.CredentialInfo.retire_after:type_name -> google.protobuf.Duration
 	10, // 21: plugsafe.v1.PluginType.settings:type_name -> plugsafe.v1.Setting
-	29, // 22: plugsafe.v1.InventoryItem.attributes:type_name -> plugsafe.v1.InventoryItem.AttributesEntry
-	31, // 23: plugsafe.v1.Event.time:type_name -> google.protobuf.Timestamp
-	30, // 24: plugsafe.v1.Event.details:type_name -> plugsafe.v1.Event.DetailsEntry
-	32, // 25: plugsafe.v1.WriteOptions.retire_after:type_name -> google.protobuf.Duration
-	31, // 26: plugsafe.v1.User.created:type_name -> google.protobuf.Timestamp
-	31, // 27: plugsafe.v1.Grant.expires:type_name -> google.protobuf.Timestamp
-	16, // 28: plugsafe.v1.Grant.user:type_name -> plugsafe.v1.User
-	31, // 29: plugsafe.v1.Identity.issued:type_name -> google.protobuf.Timestamp
-	31, // 30: plugsafe.v1.Identity.expires:type_name -> google.protobuf.Timestamp
-	31, // 31: plugsafe.v1.DataKey.created:type_name -> google.protobuf.Timestamp
-	21, // 32: plugsafe.v1.StoreStatus.largest_inventories:type_name -> plugsafe.v1.InventorySize
-	32, // 33: plugsafe.v1.VendorError.retry_after:type_name -> google.protobuf.Duration
-	34, // [34:34] is the sub-list for method output_type
-	34, // [34:34] is the sub-list for method input_type
-	34, // [34:34] is the sub-list for extension type_name
-	34, // [34:34] is the sub-list for extension extendee
-	0,  // [0:34] is the sub-list for field type_name
+	30, // 22: plugsafe.v1.InventoryItem.attributes:type_name -> plugsafe.v1.InventoryItem.AttributesEntry
+	32, // 23: plugsafe.v1.Event.time:type_name -> google.protobuf.Timestamp
+	31, // 24: plugsafe.v1.Event.details:type_name -> plugsafe.v1.Event.DetailsEntry
+	33, // 25: plugsafe.v1.WriteOptions.retire_after:type_name -> google.protobuf.Duration
+	15, // 26: plugsafe.v1.WriteResult.twins:type_name -> plugsafe.v1.Twin
+	32, // 27: plugsafe.v1.User.created:type_name -> google.protobuf.Timestamp
+	32, // 28: plugsafe.v1.Grant.expires:type_name -> google.protobuf.Timestamp
+	17, // 29: plugsafe.v1.Grant.user:type_name -> plugsafe.v1.User
+	32, // 30: plugsafe.v1.Identity.issued:type_name -> google.protobuf.Timestamp
+	32, // 31: plugsafe.v1.Identity.expires:type_name -> google.protobuf.Timestamp
+	32, // 32: plugsafe.v1.DataKey.created:type_name -> google.protobuf.Timestamp
+	22, // 33: plugsafe.v1.StoreStatus.largest_inventories:type_name -> plugsafe.v1.InventorySize
+	33, // 34: plugsafe.v1.VendorError.retry_after:type_name -> google.protobuf.Duration
+	35, // [35:35] is the sub-list for method output_type
+	35, // [35:35] is the sub-list for method input_type
+	35, // [35:35] is the sub-list for extension type_name
+	35, // [35:35] is the sub-list for extension extendee
+	0,  // [0:35] is the sub-list for field type_name
 }
 
 func init() { file_plugsafe_v1_resources_proto_init() }
@@ -2250,7 +2361,7 @@ func file_plugsafe_v1_resources_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_plugsafe_v1_resources_proto_rawDesc), len(file_plugsafe_v1_resources_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   31,
+			NumMessages:   32,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

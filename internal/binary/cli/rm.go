@@ -1,0 +1,84 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/gravitational/trace"
+
+	"github.com/plugsafe/plugsafe/api/client"
+	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/plugins/lineup"
+)
+
+type rmCmd struct {
+	Resource string `arg:"" help:"plugin/NAME, which takes its credentials and inventory with it, or credentials/NAME."`
+	Yes      bool   `help:"Do not ask before deleting the credential that a plugin runs on." short:"y"`
+}
+
+func (c *rmCmd) Run(s *session) error {
+	word, name, _ := strings.Cut(c.Resource, "/")
+	remove := map[string]func(*session, *client.Client, string) error{
+		kindPlugins: c.plugin, kindCredentials: c.credential,
+	}[kinds[word]]
+	if remove == nil || name == "" {
+		return trace.BadParameter("rm takes plugin/NAME or credentials/NAME")
+	}
+	api, err := s.connect(types.RoleProxy)
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	if err := remove(s, api, name); err != nil {
+		return trace.Wrap(err)
+	}
+	s.say("%s deleted", c.Resource)
+	return nil
+}
+
+func (c *rmCmd) plugin(s *session, api *client.Client, name string) error {
+	return trace.Wrap(api.DeletePlugin(s.ctx, name))
+}
+
+func (c *rmCmd) credential(s *session, api *client.Client, name string) error {
+	danger, err := dangerOfDeleting(s.ctx, api, name)
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	if danger != "" {
+		s.note("warning: %s", danger)
+	}
+	if danger != "" && !c.Yes && s.isInteractive() {
+		answer, err := s.askLine("Delete it? [y/N]")
+		if !slices.Contains([]string{"y", "yes"}, strings.ToLower(strings.TrimSpace(answer))) || err != nil {
+			return trace.Errorf("nothing was deleted")
+		}
+	}
+	return trace.Wrap(api.DeletePluginStaticCredentials(s.ctx, name))
+}
+
+// dangerOfDeleting is empty unless the credential is in use.
+func dangerOfDeleting(ctx context.Context, api *client.Client, name string) (string, error) {
+	named, _, err := api.ListPluginStaticCredentials(ctx, types.CredentialQuery{Name: name})
+	if err != nil {
+		return "", trace.Wrap(err)
+	}
+	plugin, err := api.GetPlugin(ctx, named[0].Plugin)
+	if err != nil {
+		return "", trace.Wrap(err)
+	}
+	owner := plugin.Metadata.Name
+	all, _, err := api.ListPluginStaticCredentials(ctx, types.CredentialQuery{Plugin: owner})
+	if err != nil || lineup.InUse(&plugin, all) != name {
+		return "", trace.Wrap(err)
+	}
+
+	matches := lineup.Matches(&plugin, all)
+	older := matches[lineup.Index(matches, name)+1:]
+	if len(older) == 0 {
+		return fmt.Sprintf("%s runs on %s, and has no older credential. Without it, the plugin stops.", owner, name), nil
+	}
+	return fmt.Sprintf("%s runs on %s. Without it, the plugin moves to %s, which may no longer work. "+
+		"'plugsafe rollback %[1]s' tries that first.", owner, name, older[0].Metadata.Name), nil
+}

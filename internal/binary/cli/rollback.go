@@ -1,0 +1,48 @@
+package cli
+
+import (
+	"errors"
+
+	"github.com/gravitational/trace"
+
+	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/binary/hint"
+)
+
+type rollbackCmd struct {
+	Plugin string `arg:"" help:"The plugin's name."`
+	DryRun bool   `help:"Show what would be deleted, and try nothing."`
+	waitFlags
+}
+
+func (c *rollbackCmd) Run(s *session) error {
+	api, err := s.connect(types.RoleProxy)
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	result, err := api.RollBack(s.ctx, types.RollbackRequest{Plugin: c.Plugin, DryRun: c.DryRun})
+	if failure, ok := errors.AsType[*types.VendorError](err); ok {
+		next := "Try again when that is mended, or add a new credential with 'plugsafe rotate %s'."
+		if failure.Reason == types.VendorRejected {
+			next = "Add a new credential with 'plugsafe rotate %[1]s'. " +
+				"To go back further, delete the rejected one with 'plugsafe rm' and roll back again."
+		}
+		return hint.Add(trace.Errorf("%s", failure.Message), next, c.Plugin)
+	}
+	if err != nil {
+		return trace.Wrap(err)
+	}
+
+	if c.DryRun {
+		s.say("plugin/%s would go back to %s, if the vendor accepts that", c.Plugin, result.RolledBackTo)
+		for _, name := range result.Removed {
+			s.say("  - credentials/%s", name)
+		}
+		return nil
+	}
+	s.say("credentials/%s works", result.RolledBackTo)
+	for _, name := range result.Removed {
+		s.say("credentials/%s deleted", name)
+	}
+	return c.await(s, api, move{plugin: c.Plugin, credential: result.RolledBackTo, checked: true})
+}
