@@ -25,7 +25,7 @@ func (r *run) problem(format string, args ...any) {
 }
 
 // checkHistory covers lost writes too, as the history ends with a list of each plugin.
-func (r *run) checkHistory(faults int) {
+func (r *run) checkHistory(faults int, followed []types.Event) {
 	results := map[string]int{}
 	for _, op := range r.history {
 		results[op.Output.(outcome).result]++
@@ -35,7 +35,8 @@ func (r *run) checkHistory(faults int) {
 		r.problem("only %d calls succeeded", results["ok"])
 	}
 	r.problems = append(r.problems, r.surprise...)
-	for plugin, part := range byPlugin(r.history) {
+	defer func(began time.Time) { r.t.Logf("Checked in %v", time.Since(began).Round(time.Millisecond)) }(time.Now())
+	for plugin, part := range byPlugin(r.history, followed) {
 		switch porcupine.CheckOperationsTimeout(model, part, 2*time.Minute) {
 		case porcupine.Ok:
 			continue
@@ -69,7 +70,7 @@ func (r *run) checkRecords() map[string]bool {
 	for key, value := range records {
 		owned := true
 		switch parts := strings.Split(key, "/"); parts[0] {
-		case "plugin_status":
+		case "plugin_status", "plugin_former_secrets":
 			owned = stored[parts[1]]
 		case "plugin_inventory":
 			owned = labelled[parts[1]]
@@ -117,7 +118,7 @@ func (r *run) checkEvents(followed []types.Event, stored map[string]bool) {
 	}
 	for _, op := range r.history {
 		c := op.Input.(call)
-		if c.verb != create && c.verb != rotate {
+		if !c.adds() {
 			continue
 		}
 		result := op.Output.(outcome).result

@@ -12,7 +12,6 @@ import (
 	"slices"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"testing"
 	"time"
 
@@ -30,10 +29,12 @@ var (
 // run is one system under one series of faults.
 type run struct {
 	*workload
-	witness   *witness
-	random    *rand.Rand
-	takeovers map[string][]time.Duration
-	problems  []string
+	witness     *witness
+	follower    *follower
+	lastRestore time.Time
+	random      *rand.Rand
+	takeovers   map[string][]time.Duration
+	problems    []string
 }
 
 func TestFaults(t *testing.T) {
@@ -93,7 +94,7 @@ func endure(s *system, series []fault) *run {
 		workload: &workload{system: s, began: time.Now(), latest: map[string][]string{}},
 		witness:  startWitness(s), random: rand.New(rand.NewPCG(*seed, 1)), takeovers: map[string][]time.Duration{},
 	}
-	followed := r.follow()
+	r.follower = startFollower(s)
 	stop := r.startClients()
 	defer stop()
 	for i, f := range series {
@@ -111,8 +112,9 @@ func endure(s *system, series []fault) *run {
 	for epoch := range series {
 		r.callEach(int64(epoch), list)
 	}
-	r.checkHistory(len(series))
-	r.checkEvents(followed(), r.checkRecords())
+	followed := r.follower.catchUpAndStop()
+	r.checkHistory(len(series), followed)
+	r.checkEvents(followed, r.checkRecords())
 	r.witness.mu.Lock()
 	defer r.witness.mu.Unlock()
 	r.problems = append(r.problems, r.witness.problems...)
@@ -142,28 +144,5 @@ func (r *run) startClients() (stop func()) {
 	return func() {
 		cancel()
 		running.Wait()
-	}
-}
-
-// follow follows the audit log through the links. The function that it returns catches up and stops.
-func (r *run) follow() func() []types.Event {
-	ctx, cancel := context.WithCancel(r.t.Context())
-	follower, ended := r.dial(types.RoleProxy, r.servers[0].front.addr, r.servers[1].front.addr), make(chan error, 1)
-	var followed []types.Event
-	var last atomic.Int64
-	go func() {
-		ended <- follower.FollowEvents(ctx, 0, func(event types.Event) error {
-			followed = append(followed, event)
-			last.Store(event.Sequence)
-			return nil
-		})
-	}()
-	return func() []types.Event {
-		latest, _, err := r.admin.SearchEvents(ctx, types.EventQuery{Page: types.Page{Size: 1}})
-		require.NoError(r.t, err)
-		r.await("the follower catches up", func() bool { return last.Load() >= latest[0].Sequence || len(ended) > 0 })
-		cancel()
-		require.ErrorIs(r.t, <-ended, context.Canceled)
-		return followed
 	}
 }

@@ -56,6 +56,17 @@ var faults = []fault{
 		r.linger(time.Second)
 		r.restart(standby)
 	}},
+	{"stop all servers", func(r *run) {
+		signal := []os.Signal{syscall.SIGTERM, os.Kill}[r.random.IntN(2)]
+		for _, v := range r.servers {
+			_ = v.Stop(signal)
+		}
+		r.linger(3 * time.Second)
+		for _, v := range r.servers {
+			r.restart(v)
+		}
+	}},
+	{"restore a snapshot of etcd", restoreSnapshot},
 	{"kill a member", func(r *run) {
 		member := r.etcd.Members[r.random.IntN(3)]
 		_ = member.Stop(os.Kill)
@@ -104,6 +115,10 @@ func (r *run) timeTakeover(after string, standby *server, inject func()) {
 	began := time.Now()
 	inject()
 	r.await("the standby takes over", standby.leads)
+	r.noteTakeover(after, began)
+}
+
+func (r *run) noteTakeover(after string, began time.Time) {
 	r.takeovers[after] = append(r.takeovers[after], time.Since(began).Round(10*time.Millisecond))
 }
 

@@ -35,6 +35,7 @@ type witness struct {
 	stored  atomic.Int64
 	// hold, if set, takes the next reply: it is sent a channel to close when the reply may go.
 	hold atomic.Pointer[chan chan struct{}]
+	stop func()
 
 	mu       sync.Mutex
 	problems []string
@@ -68,12 +69,23 @@ func startWitness(s *system) *witness {
 		Credentials: []types.PluginStaticCredentials{testkit.Token(beacon+"-1", secretOf(beacon+"-1"))},
 	})
 	require.NoError(s.t, err)
-	go func() {
-		for ctx := s.t.Context(); ctx.Err() == nil; {
+	w.resume(s)
+	return w
+}
+
+// resume watches until the test ends or stop is called.
+func (w *witness) resume(s *system) {
+	ctx, cancel := context.WithCancel(s.t.Context())
+	var watching sync.WaitGroup
+	watching.Go(func() {
+		for ctx.Err() == nil {
 			w.watch(ctx, s.etcd.Client)
 		}
-	}()
-	return w
+	})
+	w.stop = func() {
+		cancel()
+		watching.Wait()
+	}
 }
 
 var storedCount = regexp.MustCompile(`count=(\d+)`)

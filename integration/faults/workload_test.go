@@ -34,12 +34,24 @@ type workload struct {
 	began  time.Time
 	epoch  atomic.Int64
 	serial atomic.Int64
+	// calling is held for reading during each client's call.
+	calling sync.RWMutex
 
 	mu      sync.Mutex
 	history []porcupine.Operation
 	// latest holds recent credentials of each plugin, to aim reads and deletions at.
 	latest   map[string][]string
 	surprise []string
+}
+
+// undone is the epoch of the calls that a restore may take back. They stay out of the history.
+const undone = 1_000_000
+
+// moveTo returns when no client waits for a call of the earlier epoch.
+func (w *workload) moveTo(epoch int64) {
+	w.calling.Lock()
+	defer w.calling.Unlock()
+	w.epoch.Store(epoch)
 }
 
 func pluginName(epoch int64, i int) string { return fmt.Sprintf("e%d-p%d", epoch, i) }
@@ -56,19 +68,21 @@ func (w *workload) runClient(
 		read,
 	}
 	for ; ctx.Err() == nil; time.Sleep(time.Duration(random.IntN(30)) * time.Millisecond) {
+		w.calling.RLock()
 		c := call{
 			verb:   verbs[random.IntN(len(verbs))],
 			plugin: pluginName(w.epoch.Load(), random.IntN(pluginsPerEpoch)),
 		}
 		c.credential = fmt.Sprintf("%s-c%d", c.plugin, w.serial.Add(1))
 		w.mu.Lock()
-		if recent := w.latest[c.plugin]; c.verb == create || c.verb == rotate {
+		if recent := w.latest[c.plugin]; c.adds() {
 			w.latest[c.plugin] = append(recent[max(len(recent)-3, 0):], c.credential)
 		} else if len(recent) > 0 {
 			c.credential = recent[random.IntN(len(recent))]
 		}
 		w.mu.Unlock()
 		w.record(admin, proxy, c, timeout)
+		w.calling.RUnlock()
 	}
 }
 
@@ -100,7 +114,9 @@ func (w *workload) record(admin, proxy *client.Client, c call, timeout time.Dura
 	default:
 		op.Output, op.Return = unknown, math.MaxInt64
 	}
-	w.history = append(w.history, op)
+	if !strings.HasPrefix(c.plugin, fmt.Sprintf("e%d-", undone)) {
+		w.history = append(w.history, op)
+	}
 }
 
 func (w *workload) send(ctx context.Context, admin, proxy *client.Client, c call) (value string, err error) {
@@ -132,7 +148,7 @@ func (w *workload) send(ctx context.Context, admin, proxy *client.Client, c call
 		var infos []types.CredentialInfo
 		infos, _, err = proxy.ListPluginStaticCredentials(ctx, types.CredentialQuery{Plugin: c.plugin})
 		for _, info := range infos {
-			value = strings.TrimSpace(info.Metadata.Name + " " + value)
+			value = strings.TrimSpace(listed(info.Metadata.Name, info.Sequence) + " " + value)
 		}
 	}
 	return value, err
