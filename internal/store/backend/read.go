@@ -71,8 +71,8 @@ func (b *Backend) GetMany(ctx context.Context, keys ...string) ([]Record, error)
 }
 
 // GetSpan returns all of keys from one call. For a span that may be large, use [Backend.Scan].
-func (b *Backend) GetSpan(ctx context.Context, keys Span) ([]Record, error) {
-	reply, err := b.do(ctx, b.ReadSpan(keys))
+func (b *Backend) GetSpan(ctx context.Context, keys Span, opts ...ReadOption) ([]Record, error) {
+	reply, err := b.do(ctx, b.ReadSpan(keys, opts...))
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}

@@ -48,15 +48,13 @@ type secretHistory struct {
 }
 
 func (b *Backend) readHistory(ctx context.Context, plugin pluginEntry) (*secretHistory, error) {
-	found, _, err := b.etcd.ReadTogether(ctx,
-		b.etcd.ReadSpan(backend.Within(layout.CredentialsOf(plugin.Label))),
-		b.etcd.ReadKey(layout.FormerSecrets+plugin.name))
+	records, former, err := b.readHistoryRecords(ctx, plugin)
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}
 
 	h := &secretHistory{plugin: plugin}
-	for _, c := range inCommitOrder(found[0], plugin.Credentials) {
+	for _, c := range inCommitOrder(records, plugin.Credentials) {
 		h.credentials = append(h.credentials, c.CredentialInfo)
 		secret, err := b.decrypt(ctx, c, c.claimedDestination())
 		if isUnreadableOrGone(err) {
@@ -73,7 +71,7 @@ func (b *Backend) readHistory(ctx context.Context, plugin pluginEntry) (*secretH
 		})
 	}
 
-	plain, err := b.etcd.UnsealRecord(ctx, backend.First(found[1]), plugin.Label)
+	plain, err := b.etcd.UnsealRecord(ctx, former, plugin.Label)
 	if isUnreadableOrGone(err) {
 		return h, nil
 	}
@@ -81,6 +79,24 @@ func (b *Backend) readHistory(ctx context.Context, plugin pluginEntry) (*secretH
 		return nil, trace.Wrap(err)
 	}
 	return h, trace.Wrap(json.Unmarshal(plain, &h.former))
+}
+
+func (b *Backend) readHistoryRecords(
+	ctx context.Context, plugin pluginEntry,
+) (credentials []backend.Record, former backend.Record, err error) {
+	keys := backend.Within(layout.CredentialsOf(plugin.Label))
+	// Until one is deleted, a member that has as many credentials as the plugin has the same ones.
+	if noneDeleted := plugin.Sequence == int64(len(plugin.Credentials)); noneDeleted {
+		credentials, err = b.etcd.GetSpan(ctx, keys, backend.Nearest())
+		if err != nil || len(credentials) == len(plugin.Credentials) {
+			return credentials, former, trace.Wrap(err)
+		}
+	}
+	found, _, err := b.etcd.ReadTogether(ctx, b.etcd.ReadSpan(keys), b.etcd.ReadKey(layout.FormerSecrets+plugin.name))
+	if err != nil {
+		return nil, former, trace.Wrap(err)
+	}
+	return found[0], backend.First(found[1]), nil
 }
 
 func isUnreadableOrGone(err error) bool {

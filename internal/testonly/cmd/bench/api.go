@@ -50,7 +50,7 @@ func api(ctx context.Context, r *rig, out *report, n int) error {
 		}},
 		{"add a credential", func(ctx context.Context, i int) error {
 			options := types.WriteOptions{NoCheck: true}
-			_, err := r.proxy.CreatePluginStaticCredentials(ctx, pluginName(i), credential(), options)
+			_, err := r.proxy.CreatePluginStaticCredentials(ctx, pluginName(i), nextCredential(), options)
 			return err
 		}},
 		{"audited read", func(ctx context.Context, i int) error {

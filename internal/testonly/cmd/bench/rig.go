@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"crypto/rand"
 	"fmt"
 	"net"
 	"os"
@@ -138,6 +139,13 @@ func credential() types.PluginStaticCredentials {
 		Metadata: types.Metadata{Labels: map[string]string{"env": "prod"}},
 		Spec:     types.PluginStaticCredentialsSpec{Credentials: types.Credential{APIToken: token}},
 	}
+}
+
+// nextCredential has a secret of its own, as that of a rotation does.
+func nextCredential() types.PluginStaticCredentials {
+	next := credential()
+	next.Spec.Credentials.APIToken = types.NewSecret((rand.Text() + rand.Text())[:42])
+	return next
 }
 
 var oktaSpec = types.PluginSpec{Type: "okta", Settings: map[string]string{"org_url": "https://bench.invalid"}}
