@@ -22,15 +22,15 @@ import (
 
 const tokenLifetime = 2 * time.Second
 
-// withUser returns etcd with a user who has the default prefix alone, and how to log in as that one.
-func withUser(t *testing.T) (*etcdtest.Cluster, clientv3.Config) {
+// withUser starts etcd with a user who has the default prefix alone, and returns how to log in.
+func withUser(t *testing.T) clientv3.Config {
 	cluster := startCluster(t, 1, "--bcrypt-cost=4", fmt.Sprint("--auth-token-ttl=", tokenLifetime.Seconds()))
 	require.NoError(t, etcdtest.RequireUser(t.Context(), cluster.Client, "plugsafe", "password"))
-	return cluster, clientv3.Config{Endpoints: cluster.Endpoints, Username: "plugsafe", Password: "password"}
+	return clientv3.Config{Endpoints: cluster.Endpoints, Username: "plugsafe", Password: "password"}
 }
 
 func TestRecoveryWithoutEtcdsRootRoleDoesNothing(t *testing.T) {
-	_, login := withUser(t)
+	login := withUser(t)
 	w := testkit.New(t, testkit.NoManager, through(t, login))
 	_, err := w.Admin.RecoverStore(t.Context(), true)
 	require.True(t, trace.IsAccessDenied(err), "%v", err)
@@ -79,7 +79,7 @@ func (s countedStream) RecvMsg(message any) error {
 }
 
 func TestIdleServersLogInOnceAndTheirWatchesOutliveAToken(t *testing.T) {
-	_, login := withUser(t)
+	login := withUser(t)
 	var counted calls
 	login.DialOptions = []grpc.DialOption{
 		grpc.WithChainUnaryInterceptor(counted.unary),

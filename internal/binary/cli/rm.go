@@ -77,7 +77,7 @@ func dangerOfDeleting(ctx context.Context, api *client.Client, name string) (str
 	matches := lineup.Matches(&plugin, all)
 	older := matches[lineup.Index(matches, name)+1:]
 	if len(older) == 0 {
-		return fmt.Sprintf("%s runs on %s, and has no older credential. Without it, the plugin stops.", owner, name), nil
+		return fmt.Sprintf("%s runs on %s, and has no older credential. Without it, it stops.", owner, name), nil
 	}
 	return fmt.Sprintf("%s runs on %s. Without it, the plugin moves to %s, which may no longer work. "+
 		"'plugsafe rollback %[1]s' tries that first.", owner, name, older[0].Metadata.Name), nil

@@ -128,7 +128,7 @@ func (h *secretHistory) rememberDeleted(t *backend.Txn, names []string) error {
 	if len(deleted) == 0 {
 		return nil
 	}
-	former := append(deleted, h.former...)
+	former := slices.Concat(deleted, h.former)
 	plain := backend.Encode(former[:min(len(former), maxFormerSecrets)])
 	return trace.Wrap(t.PutSealed(layout.FormerSecrets+h.plugin.name, h.plugin.Label, []byte(plain)))
 }
