@@ -21,7 +21,8 @@ type WriteOptions struct {
 	// has worked for this long.
 	RetireAfter time.Duration
 	// RefuseSecretInUse refuses a credential that has the secret which the plugin
-	// runs on, unless it brings a new expiry or label. Without it, that is a [Twin].
+	// runs on, unless it brings a new expiry, label or destination.
+	// Without it, that is a [Twin].
 	RefuseSecretInUse bool
 }
 
@@ -53,6 +54,8 @@ type Twin struct {
 	Deleted bool   `json:"deleted,omitempty"`
 	// GoesBack means that the plugin leaves its present secret for this older one.
 	GoesBack bool `json:"goes_back,omitempty"`
+	// DropsExpiry means that an edit has left out the expiry that the earlier one has.
+	DropsExpiry bool `json:"drops_expiry,omitempty"`
 }
 
 // RollbackRequest takes a plugin back to the credential before its newest.

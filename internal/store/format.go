@@ -45,10 +45,16 @@ func (s *Store) migrate(ctx context.Context) error {
 	if err != nil || string(format.Value) != format1 {
 		return trace.Wrap(err)
 	}
+	return trace.Wrap(s.replaceFormat(ctx, format1))
+}
+
+// replaceFormat writes the current format over old. It does nothing to a store that
+// has another, or is full.
+func (s *Store) replaceFormat(ctx context.Context, old string) error {
 	t := s.Backend.Begin()
-	t.IfValue(layout.Format, format1)
+	t.IfValue(layout.Format, old)
 	t.Put(layout.Format, layout.Version)
-	err = t.Commit(ctx, backend.Trail{})
+	err := t.Commit(ctx, backend.Trail{})
 	if errors.Is(err, services.ErrStale) || errors.Is(err, backend.ErrFull) {
 		return nil
 	}

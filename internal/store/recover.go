@@ -29,11 +29,12 @@ func (s *Store) Recover(ctx context.Context, recovery Recovery) (leftOut, err er
 		return nil, trace.Wrap(err)
 	}
 	for _, label := range recovery.InventoryOf {
-		t := s.Backend.Begin()
-		t.DeleteAll(backend.Within(layout.InventoryOf(label)))
-		if err := t.Commit(ctx, backend.Trail{}); err != nil {
+		if err := s.dropInventory(ctx, label); err != nil {
 			return nil, trace.Wrap(err)
 		}
+	}
+	if err := s.passRevision(ctx); err != nil {
+		return nil, trace.Wrap(err)
 	}
 
 	if recovery.PruneAudit {
@@ -42,4 +43,28 @@ func (s *Store) Recover(ctx context.Context, recovery Recovery) (leftOut, err er
 		err = reclamation.Run(ctx)
 	}
 	return reclamation.LeftOut(), trace.Wrap(err)
+}
+
+// dropInventory deletes one item apart from the others, which does for a full store
+// what [Store.passRevision] does.
+func (s *Store) dropInventory(ctx context.Context, label string) error {
+	all := backend.Within(layout.InventoryOf(label))
+	found, _, err := s.Backend.ReadTogether(ctx, s.Backend.ReadFirst(all))
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	for _, keys := range []backend.Span{all.After(backend.First(found[0]).Key), all} {
+		t := s.Backend.Begin()
+		t.DeleteAll(keys)
+		if err := t.Commit(ctx, backend.Trail{}); err != nil {
+			return trace.Wrap(err)
+		}
+	}
+	return nil
+}
+
+// passRevision writes a key as it is. Compaction keeps a mark for each key that the
+// latest revision has deleted, and that may have been a whole inventory.
+func (s *Store) passRevision(ctx context.Context) error {
+	return trace.Wrap(s.replaceFormat(ctx, layout.Version))
 }

@@ -30,6 +30,7 @@ func (s *Server) allow(ctx context.Context, by actor, uses string) error {
 		return nil
 	}
 	err := trace.LimitExceeded("too many %s; wait a minute and try again", uses)
-	s.recordDenial(ctx, sourceOf(by.audited()), by, types.Event{Type: events.AccessDenied, Message: err.Error()})
+	denial := types.Event{Type: events.AccessDenied, Message: err.Error()}
+	s.recordDenial(ctx, uses+" "+sourceOf(by.audited()), by, denial)
 	return err
 }

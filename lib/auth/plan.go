@@ -185,7 +185,7 @@ func (p *plan) submit(ctx context.Context, by services.Actor, options types.Writ
 		return p.server.plugins.CreatePlugin(ctx, by, change)
 	}
 	result, err := p.server.plugins.UpdatePlugin(ctx, by, p.stored, change)
-	if options.DryRun && !p.draft.MovesDestination() && len(result.Twins) < len(result.Added) {
+	if options.DryRun && len(result.Twins) < len(result.Added) {
 		p.showedUnknownSecret = true
 	}
 	return result, trace.Wrap(p.inRequestsTerms(err))

@@ -82,3 +82,18 @@ func TestAStoreThatIsFullOfInventoryRecovers(t *testing.T) {
 	require.Equal(t, []string{"large-1"}, w.Credentials("large"))
 	require.Contains(t, w.Events(types.EventQuery{Type: events.StoreRecover})[0].Message, "inventory of large")
 }
+
+func TestOneRecoveryFreesAllThatADeletionHasLeft(t *testing.T) {
+	for _, drop := range [][]string{{"okta"}, nil} {
+		w := testkit.New(t)
+		w.Okta.Update(func() { w.Okta.Users, w.Okta.Groups = standin.OktaUsers(10_000), nil })
+		w.Run(w.Request("okta", w.Okta.Vendor, "token"))
+		w.AwaitStatus(0, "okta", func(s types.PluginStatus) bool { return !s.LastSync.IsZero() })
+		if drop == nil {
+			require.NoError(t, w.Admin.DeletePlugin(t.Context(), "okta"))
+		}
+		status, err := w.Admin.RecoverStoreWith(t.Context(), types.RecoverRequest{DropInventory: drop})
+		require.NoError(t, err)
+		require.Less(t, status.InUseBytes, int64(200<<10))
+	}
+}

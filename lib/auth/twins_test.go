@@ -108,6 +108,25 @@ func TestApplySaysThatItGoesBackEvenToADeletedSecret(t *testing.T) {
 	require.Empty(t, w.Raw("plugin"))
 }
 
+func TestTwinsAreKnownAcrossAChangeOfDestination(t *testing.T) {
+	w := testkit.New(t, testkit.NoManager)
+	file := w.Request("hook", w.Webhook, "first")
+	file.Credentials[0].Metadata.Expires = w.Clock.Now().Add(400 * day)
+	w.Create(file)
+	w.Rotate("hook", w.Webhook.Accept("second"), types.WriteOptions{})
+
+	file.Plugin.Spec.Settings["api_endpoint"] += "?moved"
+	file.Credentials[0].Metadata.Expires = time.Time{}
+	file.Options = noCheck
+	moved, err := w.Proxy.ApplyPlugin(t.Context(), file)
+	require.NoError(t, err)
+	goneBack := types.Twin{Name: "hook-3", Of: "hook-1", Deleted: true, GoesBack: true, DropsExpiry: true}
+	require.Equal(t, []types.Twin{goneBack}, moved.Twins)
+
+	w.Rotate("hook", w.Webhook.Credential("second"), noCheck)
+	require.Equal(t, "hook-2", infoOf(t, w, "hook-4").TwinOf)
+}
+
 func TestEveryWrongGuessThatStoresNothingHasAnEvent(t *testing.T) {
 	w := testkit.New(t, testkit.NoManager)
 	w.Create(w.Request("okta", w.Okta.Vendor, "right"))

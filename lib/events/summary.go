@@ -56,6 +56,9 @@ func Summary(event types.Event, maxBytes int) string {
 	if event.Type == CredentialsRead && event.Identity != "" {
 		sentence = "{identity} read credential {name} to serve {user}" // The person never sees it.
 	}
+	if event.Type == StoreRestore && !event.Success {
+		sentence = "The server started over"
+	}
 	summary := strings.NewReplacer(
 		"{type}", event.Type, "{user}", cmp.Or(event.User, "someone"), "{name}", event.Name,
 		"{identity}", event.Identity, "{plugin}", event.Plugin, "{status}", event.Details["status"],

@@ -29,6 +29,16 @@ type deleteCredentialPage struct {
 	Credential timelineEntry
 	// Next is the newest match that would remain.
 	Next string
+	// Changed means that the person has confirmed a page that said something else.
+	Changed bool
+}
+
+// Consequence stands for what the page says that the deletion does.
+func (p deleteCredentialPage) Consequence() string {
+	if !p.Credential.InUse {
+		return "unused"
+	}
+	return "moves to " + p.Next
 }
 
 func (v *visit) newDeleteCredentialPage() (deleteCredentialPage, error) {
@@ -63,10 +73,15 @@ func (v *visit) deleteCredentialPage() error {
 
 func (v *visit) deleteCredential() error {
 	page, err := v.newDeleteCredentialPage()
-	if err == nil {
-		err = v.API.DeletePluginStaticCredentials(v.ctx, page.Credential.Metadata.Name)
-	}
 	if err != nil {
+		return trace.Wrap(err)
+	}
+	name := page.Credential.Metadata.Name
+	if seen := v.r.PostForm.Get("consequence"); seen != "" && seen != page.Consequence() {
+		page.Changed = true
+		return render(v, http.StatusConflict, "delete_credential", "Delete "+name, page)
+	}
+	if err := v.API.DeletePluginStaticCredentials(v.ctx, name); err != nil {
 		return trace.Wrap(err)
 	}
 	return v.redirect(page.Path, "credential-deleted")

@@ -58,3 +58,16 @@ func TestAnEditorRollsBackOnlyToWhatWorks(t *testing.T) {
 	b.WaitForStatus(0, "okta", types.StatusRunning, "okta-1")
 	require.Equal(t, "editor", b.Events(types.EventQuery{Type: events.CredentialsDelete})[0].User)
 }
+
+func TestADeletePageThatHasGoneStaleAsksAgain(t *testing.T) {
+	b := newBrowser(t)
+	b.signIn(types.UserEditor)
+	b.Run(b.Request("okta", b.Okta.Vendor, canary+"-old", canary))
+	b.open("/plugins/okta/credentials/okta-1/delete")
+	b.see("is not using this credential")
+	_, err := b.Proxy.RollBack(t.Context(), types.RollbackRequest{Plugin: "okta"})
+	require.NoError(t, err)
+	b.click("#save")
+	b.see("Nothing was deleted", "This is the last credential")
+	require.Equal(t, []string{"okta-1"}, b.Credentials("okta"))
+}

@@ -14,12 +14,28 @@ func describeTwin(twin types.Twin) string {
 	if twin.Deleted {
 		original = "the deleted " + twin.Of
 	}
+	description := fmt.Sprintf("credentials/%s has the same secret as %s.", twin.Name, original)
 	if twin.GoesBack {
-		return fmt.Sprintf("credentials/%s goes back to an older secret, that of %s. It retires nothing.",
-			twin.Name, original)
+		description = fmt.Sprintf("credentials/%s goes back to an older secret, that of %s.", twin.Name, original)
 	}
-	return fmt.Sprintf("credentials/%s has the same secret as %s. It keeps that age, and retires nothing.",
-		twin.Name, original)
+	if twin.DropsExpiry {
+		description += " It drops the expiry of that one, as the file gives none."
+	}
+	return description + " It keeps that age, retires nothing, and ends any retirement under way."
+}
+
+// adviseOnGoingBack says how to stay on the secret in use, or how to return to it.
+func adviseOnGoingBack(result types.WriteResult, dryRun bool) string {
+	switch {
+	case len(result.Removed) > 0 && dryRun:
+		return "A new destination deletes the secret in use. To stay on it, put it in the file."
+	case len(result.Removed) > 0:
+		return "The new destination has deleted the secret that was in use. To return to it, rotate."
+	case dryRun:
+		return "To stay on the secret in use, add --keep-credentials."
+	}
+	return "To undo that, run 'plugsafe rollback " + result.Plugin + "'. " +
+		"With --keep-credentials, apply leaves credentials alone."
 }
 
 // warnIfExpired reports whether it did.

@@ -55,6 +55,8 @@ func (s *session) usualHint(err error) string {
 	case trace.IsConnectionProblem(err):
 		return "Check that the server runs ('plugsafe start') " +
 			"and that --data-dir, or --auth-addr and --identity, are its own."
+	case trace.IsAccessDenied(err) && strings.Contains(err.Error(), "was revoked"):
+		return "An administrator can issue a new one with 'plugsafe identities issue'."
 	case trace.IsAccessDenied(err):
 		return "Writing needs an identity with the role proxy, " +
 			"and administration one with the role admin. See 'plugsafe identities'."

@@ -2,6 +2,7 @@ package cli
 
 import (
 	"errors"
+	"strings"
 
 	"github.com/gravitational/trace"
 
@@ -16,6 +17,7 @@ type rollbackCmd struct {
 }
 
 func (c *rollbackCmd) Run(s *session) error {
+	c.Plugin = strings.TrimPrefix(c.Plugin, "plugin/")
 	api, err := s.connect(types.RoleProxy)
 	if err != nil {
 		return trace.Wrap(err)
@@ -28,6 +30,9 @@ func (c *rollbackCmd) Run(s *session) error {
 				"To go back further, delete the rejected one with 'plugsafe rm' and roll back again."
 		}
 		return hint.Add(trace.Errorf("%s", failure.Message), next, c.Plugin)
+	}
+	if trace.IsBadParameter(err) {
+		return hint.Add(err, "'plugsafe get credentials --plugin %s' shows what it has.", c.Plugin)
 	}
 	if err != nil {
 		return trace.Wrap(err)

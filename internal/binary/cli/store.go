@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/dustin/go-humanize"
+	"github.com/dustin/go-humanize/english"
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/client"
@@ -44,11 +45,15 @@ func (s *session) sayStoreStatus(status types.StoreStatus) {
 	s.say("Audit log:  %s", formatBytes(status.AuditBytes))
 	s.say("Inventory:  %s", describeInventory(status))
 	if status.ForeignKeys > 0 {
-		s.say("Not ours:   %s keys outside Plugsafe's prefix", humanize.Comma(status.ForeignKeys))
+		s.say("Not ours:   %s", describeForeignKeys(status))
 	}
 	if status.Full {
 		s.say("The store is full and refuses writes. Run 'plugsafe store recover'.")
 	}
+}
+
+func describeForeignKeys(status types.StoreStatus) string {
+	return english.Plural(int(status.ForeignKeys), "key", "") + " outside Plugsafe's prefix"
 }
 
 func describeInventory(status types.StoreStatus) string {
@@ -106,7 +111,7 @@ func waysToFreeRoom(status types.StoreStatus) string {
 			formatBytes(status.AuditBytes)))
 	}
 	if status.ForeignKeys > 0 {
-		ways = append(ways, fmt.Sprintf("%s keys in this etcd are not Plugsafe's.", humanize.Comma(status.ForeignKeys)))
+		ways = append(ways, "This etcd also holds "+describeForeignKeys(status)+".")
 	}
 	ways = append(ways, fmt.Sprintf("You can also raise etcd's quota of %s.", formatBytes(status.QuotaBytes)))
 	return strings.Join(ways, " ")

@@ -2,6 +2,7 @@ package cli
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"strings"
 
@@ -63,6 +64,9 @@ func (w fileWrite) rehearse(options types.WriteOptions, planned func(services.Re
 	takenBy := map[string]string{}
 	for _, resource := range w.resources {
 		result, err := w.send(resource, options)
+		if errors.Is(err, context.Canceled) {
+			return hint.Add(err, "Nothing was saved.")
+		}
 		if err != nil {
 			return trace.Wrap(err)
 		}
@@ -130,12 +134,8 @@ func describeResult(result types.WriteResult, dryRun bool) string {
 	}
 	for _, twin := range result.Twins {
 		lines = append(lines, "  ! "+describeTwin(twin))
-		switch {
-		case twin.GoesBack && dryRun:
-			lines = append(lines, "    To stay on the secret in use, add --keep-credentials.")
-		case twin.GoesBack:
-			lines = append(lines, "    To undo that, run 'plugsafe rollback "+result.Plugin+"'. "+
-				"With --keep-credentials, apply leaves credentials alone.")
+		if twin.GoesBack {
+			lines = append(lines, "    "+adviseOnGoingBack(result, dryRun))
 		}
 	}
 	return strings.Join(lines, "\n")

@@ -125,9 +125,15 @@ func ResultFromProto(r *pb.WriteResult) types.WriteResult {
 }
 
 func twinToProto(t types.Twin) *pb.Twin {
-	return &pb.Twin{Name: t.Name, Of: t.Of, Deleted: t.Deleted, GoesBack: t.GoesBack}
+	return &pb.Twin{Name: t.Name, Of: t.Of, Deleted: t.Deleted, GoesBack: t.GoesBack, DropsExpiry: t.DropsExpiry}
 }
 
 func twinFromProto(t *pb.Twin) types.Twin {
-	return types.Twin{Name: t.GetName(), Of: t.GetOf(), Deleted: t.GetDeleted(), GoesBack: t.GetGoesBack()}
+	return types.Twin{
+		Name:        t.GetName(),
+		Of:          t.GetOf(),
+		Deleted:     t.GetDeleted(),
+		GoesBack:    t.GetGoesBack(),
+		DropsExpiry: t.GetDropsExpiry(),
+	}
 }

@@ -70,7 +70,10 @@ func (i *Identities) Accept(ctx context.Context, identity types.Identity) (backe
 		return backend.Warrant{}, trace.Wrap(err)
 	}
 	refusal := fmt.Sprintf("identity %q was revoked", identity.Name)
-	if !record.Exists() || decodeIdentity(record).Revoked {
+	if !record.Exists() {
+		return backend.Warrant{}, trace.AccessDenied("%s, or the store has lost its record", refusal)
+	}
+	if decodeIdentity(record).Revoked {
 		return backend.Warrant{}, trace.AccessDenied("%s", refusal)
 	}
 	return backend.Warrant{Key: record.Key, Value: string(record.Value), Refusal: refusal}, nil

@@ -63,6 +63,12 @@ func TestTheNewestCredentialsDamageIsAFallBackUntilItIsMended(t *testing.T) {
 			require.Contains(t, status.Message, "okta-2, which is damaged")
 			mend()
 			require.Empty(t, w.WaitForStatus(time.Minute, "okta", types.StatusRunning, "okta-2").Warning)
+
+			damage(w, "okta-2", change)
+			w.WaitForStatus(0, "okta", types.StatusDegraded, "okta-1")
+			_, err := w.Proxy.RollBack(t.Context(), types.RollbackRequest{Plugin: "okta"})
+			require.NoError(t, err)
+			w.WaitForStatus(0, "okta", types.StatusRunning, "okta-1")
 		})
 	}
 }

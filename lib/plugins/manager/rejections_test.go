@@ -63,3 +63,16 @@ func TestRetriesLockNoPasswordOut(t *testing.T) {
 	again := w.Jamf.TriedAt("newer")[before:]
 	require.GreaterOrEqual(t, again[1].Sub(again[0]), 30*time.Minute)
 }
+
+func TestTheCopiesOfARejectedPasswordAreNotTriedToo(t *testing.T) {
+	w := testkit.New(t)
+	req := w.Request("jamf", w.Jamf.Vendor, "good", "changed", "changed", "changed")
+	req.Options = noCheck
+	w.Jamf.Revoke("changed")
+	w.Create(req)
+	w.WaitForStatus(0, "jamf", types.StatusDegraded, "jamf-1")
+	require.Equal(t, 1, w.Jamf.Tries("changed"))
+
+	w.Rotate("jamf", w.Jamf.Accept("next"), types.WriteOptions{RetireAfter: time.Hour})
+	w.Eventually(time.Minute, func() bool { return len(w.Credentials("jamf")) == 1 })
+}

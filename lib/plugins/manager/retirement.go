@@ -3,6 +3,7 @@ package manager
 import (
 	"context"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/gravitational/trace"
@@ -62,7 +63,7 @@ func (v *view) superseded() []string {
 		return nil
 	}
 	var names []string
-	for _, older := range v.matches[1:] {
+	for _, older := range slices.Concat(v.matches[1:], v.copies) {
 		if selectedLate[older.name] < v.newest().job.sequence {
 			names = append(names, older.name)
 		}

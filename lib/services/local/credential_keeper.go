@@ -3,7 +3,6 @@ package local
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"strconv"
@@ -38,16 +37,26 @@ func (k credentialKeeper) InspectCredentials(
 	destination, unknownType := k.backend.destinationOf(entry)
 
 	infos := make([]types.CredentialInfo, len(credentials))
-	for i, c := range credentials {
+	secrets := make([]types.Credential, len(credentials))
+	for i, c := range slices.Backward(credentials) {
 		infos[i] = c.CredentialInfo
+		infos[i].TwinOf = ""
 		if c.Damaged || unknownType != nil {
 			continue // Opening it will tell of the type.
 		}
-		_, err := k.backend.decrypt(ctx, c, destination)
-		if err != nil && !isUnreadableOrGone(err) {
+		secrets[i], err = k.backend.decrypt(ctx, c, destination)
+		if isUnreadableOrGone(err) {
+			infos[i].Damaged = !trace.IsNotFound(err)
+			continue
+		}
+		if err != nil {
 			return nil, trace.Wrap(err)
 		}
-		infos[i].Damaged = errors.Is(err, services.ErrUnreadable)
+		for older := i + 1; older < len(credentials); older++ {
+			if sameSecret(secrets[i], secrets[older]) {
+				infos[i].TwinOf = infos[older].Metadata.Name
+			}
+		}
 	}
 	return infos, nil
 }

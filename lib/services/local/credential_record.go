@@ -132,7 +132,7 @@ func (w *pluginWrite) putCredential(t *backend.Txn, index int, name string) erro
 		Sealed:      sealed,
 	}
 	if twin := w.twins[index]; twin != nil {
-		twin.inherit(&record, w.change.Plugin != nil)
+		twin.inherit(&record)
 	}
 	t.Put(layout.CredentialNames+name, plugin.Label+"/"+plugin.name)
 	t.Put(key, backend.Encode(record))

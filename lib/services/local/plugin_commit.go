@@ -24,13 +24,25 @@ func (w *pluginWrite) after(result types.WriteResult) pluginEntry {
 	if w.draft.IsNew || w.draft.MovesDestination() {
 		after.Format = layout.Version
 	}
-	for _, name := range w.newlySelected {
+	for _, name := range without(w.newlySelected(), result.Removed) {
 		if after.SelectedLate == nil {
 			after.SelectedLate = map[string]int64{}
 		}
 		after.SelectedLate[name] = after.Sequence
 	}
 	return after
+}
+
+// newlySelected names the stored credentials that the edit makes matches.
+func (w *pluginWrite) newlySelected() []string {
+	var names []string
+	for _, c := range w.history.credentials {
+		matchedBefore := len(w.before.Selector) == 0 || types.MatchLabels(c.Metadata.Labels, w.before.Selector)
+		if !matchedBefore && w.draft.Selects(c.Metadata.Labels) {
+			names = append(names, c.Metadata.Name)
+		}
+	}
+	return names
 }
 
 func (w *pluginWrite) commit(ctx context.Context, result types.WriteResult) error {
@@ -48,6 +60,9 @@ func (w *pluginWrite) commit(ctx context.Context, result types.WriteResult) erro
 	// A name that is used again at once is overwritten: a transaction touches a key once.
 	for _, name := range without(result.Removed, result.Added) {
 		deleteCredential(t, after, name)
+	}
+	if err := w.history.rememberDeleted(t, result.Removed); err != nil {
+		return trace.Wrap(err)
 	}
 	if w.change.Tokens != nil {
 		if err := tokensOf(after, w.draft.Destination()).put(t, *w.change.Tokens); err != nil {

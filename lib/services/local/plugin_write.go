@@ -24,8 +24,8 @@ type pluginWrite struct {
 	before pluginEntry
 
 	// These come of comparing the write with the plugin's credentials.
-	twins         map[int]*twin
-	newlySelected []string
+	history *secretHistory
+	twins   map[int]*twin
 }
 
 func (b *Backend) prepareUpdate(
@@ -153,23 +153,15 @@ func (w *pluginWrite) preview(ctx context.Context, isTaken nameLookup) (types.Wr
 
 // compareWithStored reads the plugin's credentials if the write depends on them.
 func (w *pluginWrite) compareWithStored(ctx context.Context, added []string) (err error) {
-	history := &secretHistory{}
-	keepsCredentials := !w.draft.IsNew && !w.draft.MovesDestination()
+	w.history = &secretHistory{}
 	editsReference := slices.Contains(w.draft.Edited, draft.ReferenceField)
-	if keepsCredentials && (len(added) > 0 || editsReference) {
-		if history, err = w.backend.readHistory(ctx, w.before); err != nil {
+	if !w.draft.IsNew && (len(added) > 0 || editsReference) {
+		if w.history, err = w.backend.readHistory(ctx, w.before); err != nil {
 			return trace.Wrap(err)
 		}
 	}
 
-	w.newlySelected = nil
-	for _, c := range history.credentials {
-		matchedBefore := len(w.before.Selector) == 0 || types.MatchLabels(c.Metadata.Labels, w.before.Selector)
-		if editsReference && !matchedBefore && w.draft.Selects(c.Metadata.Labels) {
-			w.newlySelected = append(w.newlySelected, c.Metadata.Name)
-		}
-	}
-	return trace.Wrap(w.findTwins(ctx, history, added))
+	return trace.Wrap(w.findTwins(ctx, added))
 }
 
 func (w *pluginWrite) editsOtherRevision() bool {

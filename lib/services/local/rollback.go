@@ -57,16 +57,23 @@ func (s *PluginStaticCredentialsService) planRollback(
 		return nil, trace.Wrap(err)
 	}
 	r := &rollback{plugin: plugin, stored: plugin.storedWithStatus(status)}
+	if plugin.OAuth {
+		return nil, trace.BadParameter(
+			"plugin %q is connected by OAuth and has no credentials to go back to; connect it again", req.Plugin)
+	}
 	matches := lineup.Matches(&r.stored.Plugin, h.credentials)
+	if i := lineup.Index(h.credentials, r.stored.Status.NewestCredential); i == 0 && h.credentials[i].Damaged {
+		matches = slices.Insert(matches, 0, h.credentials[i]) // The plugin has fallen back from it.
+	}
 	if req.From != "" && lineup.Index(matches, req.From) != 0 {
 		return nil, trace.CompareFailed(
-			"%s is no longer the newest credential of %s, so nothing was rolled back", req.From, req.Plugin)
+			"credential %s is no longer the newest of %s, so nothing was rolled back", req.From, req.Plugin)
 	}
 
 	target := rollbackTarget(h, matches, lineup.InUse(&r.stored.Plugin, h.credentials))
 	if target < 0 {
 		return nil, trace.BadParameter(
-			"plugin %q has no older credential with another secret to go back to; rotate it instead", req.Plugin)
+			"plugin %q has no older credential with another secret to go back to", req.Plugin)
 	}
 	r.result = types.WriteResult{
 		Plugin:       plugin.name,

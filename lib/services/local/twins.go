@@ -22,32 +22,41 @@ type twin struct {
 }
 
 // findTwins notes them by their index in the write. added are the names of all its credentials.
-func (w *pluginWrite) findTwins(ctx context.Context, h *secretHistory, added []string) error {
+func (w *pluginWrite) findTwins(ctx context.Context, added []string) error {
+	h := w.history
 	w.twins = map[int]*twin{}
 	var inThisWrite []knownSecret
 	for i, credential := range w.draft.Credentials {
 		digest := digestOf(w.before.Label, credential.Spec.Credentials)
 		original, isStored := findSecret(slices.Concat(h.secrets, inThisWrite), digest)
 		former, wasStored := findSecret(h.former, digest)
-		switch {
-		case isStored:
-			w.twins[i] = &twin{Twin: types.Twin{Name: added[i], Of: original.Name}, original: original}
-		case wasStored:
-			w.twins[i] = &twin{Twin: types.Twin{Name: added[i], Of: former.Name, Deleted: true}, original: former}
-		default:
+		if !isStored && !wasStored {
 			inThisWrite = append(inThisWrite, knownSecret{Name: added[i], Digest: digest})
+			continue
 		}
+		if !isStored {
+			original = former
+		}
+		// An edit says all that is to be stored. A rotation leaves the expiry as it was unless it gives one.
+		omitsExpiry := credential.Metadata.Expires.IsZero() && !original.Expires.IsZero()
+		w.twins[i] = &twin{original: original, Twin: types.Twin{
+			Name:        added[i],
+			Of:          original.Name,
+			Deleted:     !isStored || (w.draft.MovesDestination() && h.digest(original.Name) == digest),
+			DropsExpiry: omitsExpiry && w.change.Plugin != nil,
+		}}
 	}
 
 	newest, startsOnOne := w.draft.NewestMatch()
 	if !startsOnOne || w.twins[newest] == nil || w.twins[newest].original.Created.IsZero() {
 		return nil
 	}
-	return trace.Wrap(w.compareWithSecretInUse(ctx, h, newest))
+	return trace.Wrap(w.compareWithSecretInUse(ctx, newest))
 }
 
 // compareWithSecretInUse is for the twin that the plugin will start on.
-func (w *pluginWrite) compareWithSecretInUse(ctx context.Context, h *secretHistory, index int) error {
+func (w *pluginWrite) compareWithSecretInUse(ctx context.Context, index int) error {
+	h := w.history
 	status, err := w.backend.etcd.Get(ctx, layout.Statuses+w.before.name)
 	if err != nil {
 		return trace.Wrap(err)
@@ -58,7 +67,8 @@ func (w *pluginWrite) compareWithSecretInUse(ctx context.Context, h *secretHisto
 
 	if h.digest(inUse) == t.original.Digest {
 		stored := h.credentials[lineup.Index(h.credentials, inUse)].Metadata
-		if w.change.RefuseSecretInUse && !saysSomethingNew(w.draft.Credentials[index].Metadata, stored) {
+		isNew := w.draft.MovesDestination() || saysSomethingNew(w.draft.Credentials[index].Metadata, stored)
+		if w.change.RefuseSecretInUse && !isNew {
 			return trace.BadParameter("that is the secret in use, as %s, so nothing was stored. "+
 				"Create a new one at the vendor, and do not revoke this one yet", inUse)
 		}
@@ -85,13 +95,12 @@ func (w *pluginWrite) describeTwins() []types.Twin {
 	return twins
 }
 
-// inherit makes record that of a twin. An edit says all that is to be stored, and a
-// rotation leaves the expiry as it was unless it gives one.
-func (t *twin) inherit(record *credentialRecord, isEdit bool) {
+// inherit makes record that of a twin.
+func (t *twin) inherit(record *credentialRecord) {
 	record.TwinOf = t.Of
 	record.RetireAfter = 0
 	record.Created = cmp.Or(t.original.Created, record.Created)
-	if !isEdit && record.Expires.IsZero() {
+	if !t.DropsExpiry && record.Expires.IsZero() {
 		record.Expires = t.original.Expires
 	}
 }

@@ -1339,6 +1339,7 @@ type Twin struct {
 	Of            string                 `protobuf:"bytes,2,opt,name=of,proto3" json:"of,omitempty"`
 	Deleted       bool                   `protobuf:"varint,3,opt,name=deleted,proto3" json:"deleted,omitempty"`
 	GoesBack      bool                   `protobuf:"varint,4,opt,name=goes_back,json=goesBack,proto3" json:"goes_back,omitempty"`
+	DropsExpiry   bool                   `protobuf:"varint,5,opt,name=drops_expiry,json=dropsExpiry,proto3" json:"drops_expiry,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1397,6 +1398,13 @@ func (x *Twin) GetDeleted() bool {
 func (x *Twin) GetGoesBack() bool {
 	if x != nil {
 		return x.GoesBack
+	}
+	return false
+}
+
+func (x *Twin) GetDropsExpiry() bool {
+	if x != nil {
+		return x.DropsExpiry
 	}
 	return false
 }
@@ -2199,12 +2207,13 @@ const file_plugsafe_v1_resources_proto_rawDesc = "" +
 	"\aremoved\x18\x05 \x03(\tR\aremoved\x12\x16\n" +
 	"\x06plugin\x18\x06 \x01(\tR\x06plugin\x12'\n" +
 	"\x05twins\x18\a \x03(\v2\x11.plugsafe.v1.TwinR\x05twins\x12$\n" +
-	"\x0erolled_back_to\x18\b \x01(\tR\frolledBackTo\"a\n" +
+	"\x0erolled_back_to\x18\b \x01(\tR\frolledBackTo\"\x84\x01\n" +
 	"\x04Twin\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x0e\n" +
 	"\x02of\x18\x02 \x01(\tR\x02of\x12\x18\n" +
 	"\adeleted\x18\x03 \x01(\bR\adeleted\x12\x1b\n" +
-	"\tgoes_back\x18\x04 \x01(\bR\bgoesBack\"0\n" +
+	"\tgoes_back\x18\x04 \x01(\bR\bgoesBack\x12!\n" +
+	"\fdrops_expiry\x18\x05 \x01(\bR\vdropsExpiry\"0\n" +
 	"\x04Page\x12\x12\n" +
 	"\x04size\x18\x01 \x01(\x05R\x04size\x12\x14\n" +
 	"\x05token\x18\x02 \x01(\tR\x05token\"~\n" +
