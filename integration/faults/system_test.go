@@ -11,6 +11,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -80,11 +81,10 @@ func startSystem(t *testing.T, buildFlags ...string) *system {
 		}}
 		require.NoError(t, v.Start())
 		t.Cleanup(func() {
-			_ = v.Stop(os.Kill)
 			if t.Failed() {
-				output := v.Output()
-				t.Logf("The end of the log of server %s:\n%s", name, output[max(len(output)-3000, 0):])
+				v.showFailure(t, name)
 			}
+			_ = v.Stop(os.Kill)
 		})
 		s.servers = append(s.servers, v)
 	}
@@ -132,6 +132,17 @@ func (s *system) await(what string, done func() bool) {
 	for giveUp := time.Now().Add(90 * time.Second); !done(); time.Sleep(10 * time.Millisecond) {
 		require.True(s.t, time.Now().Before(giveUp), "gave up waiting until %s", what)
 	}
+}
+
+// showFailure logs the end of the server's log, and keeps all of it with the stacks of its goroutines.
+func (v *server) showFailure(t *testing.T, name string) {
+	output := v.Output()
+	t.Logf("The end of the log of server %s:\n%s", name, output[max(len(output)-3000, 0):])
+	_ = v.Signal(syscall.SIGCONT)
+	exit := v.Stop(syscall.SIGQUIT)
+	kept := filepath.Join(t.ArtifactDir(), name+".log")
+	require.NoError(t, os.WriteFile(kept, []byte(v.Output()), 0o600))
+	t.Logf("It ended with %v. With -artifacts, its stacks are in %s.", exit, kept)
 }
 
 // leads goes by the server's own word since it last started.

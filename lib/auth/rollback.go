@@ -3,6 +3,7 @@ package auth
 import (
 	"context"
 	"errors"
+	"fmt"
 
 	"github.com/gravitational/trace"
 
@@ -38,6 +39,7 @@ func (s *Server) tryOlder(
 	if !ok {
 		return trace.Wrap(err)
 	}
-	failure.Message = name + " did not pass its check, so nothing was rolled back. " + failure.Message
+	failure.Message = fmt.Sprintf(
+		"Credential %s failed its check, so nothing was rolled back. %s", name, failure.Message)
 	return trace.Wrap(s.recordFailedCheck(ctx, by, plugin.Plugin, failure))
 }

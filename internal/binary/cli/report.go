@@ -12,6 +12,7 @@ import (
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/binary/hint"
+	"github.com/plugsafe/plugsafe/internal/store/embedded"
 	"github.com/plugsafe/plugsafe/internal/util/files"
 	"github.com/plugsafe/plugsafe/internal/util/text"
 )
@@ -46,8 +47,8 @@ func (s *session) usualHint(err error) string {
 	switch {
 	case errors.Is(err, syscall.ENOSPC):
 		return "The disk is full. Free some room on it."
-	case trace.IsConnectionProblem(err) && s.Identity == "" && files.CheckRoom(s.DataDir) != nil:
-		return "The disk that holds " + s.DataDir + " is full. Free some room on it, and start the server again."
+	case trace.IsConnectionProblem(err) && s.Identity == "" && files.CheckRoom(s.DataDir, embedded.RoomToStart) != nil:
+		return "The disk that holds " + s.DataDir + " is nearly full. Free some room, and start the server again."
 	case badPath:
 		return "Check the path and its permissions."
 	case errors.Is(err, context.Canceled):

@@ -9,6 +9,13 @@ import (
 	"github.com/plugsafe/plugsafe/internal/util/files"
 )
 
+const (
+	// roomToWrite is about what one commit can take.
+	roomToWrite = 8 << 20
+	// RoomToStart is that, and the file of its log that etcd sets aside while it runs.
+	RoomToStart = roomToWrite + 64<<20
+)
+
 // sparingKV refuses to put while the disk is all but full. etcd would try, and end
 // the process when that fails.
 type sparingKV struct {
@@ -34,4 +41,4 @@ func puts(op clientv3.Op) bool {
 }
 
 // CheckDisk fails while the disk is too full for writes.
-func (e *Etcd) CheckDisk() error { return files.CheckRoom(e.cfg.Dir) }
+func (e *Etcd) CheckDisk() error { return files.CheckRoom(e.cfg.Dir, roomToWrite) }

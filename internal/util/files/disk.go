@@ -2,9 +2,6 @@ package files
 
 import "syscall"
 
-// leastFreeBytes is about what one commit of the embedded etcd can take.
-const leastFreeBytes = 8 << 20
-
 // DiskFullError is a [syscall.ENOSPC] that names the place.
 type DiskFullError struct{ Dir string }
 
@@ -14,11 +11,11 @@ func (e *DiskFullError) Error() string {
 
 func (e *DiskFullError) Unwrap() error { return syscall.ENOSPC }
 
-// CheckRoom fails with a [*DiskFullError] if the disk that holds dir is as good as full.
-func CheckRoom(dir string) error {
+// CheckRoom fails with a [*DiskFullError] if the disk that holds dir has under leastBytes free.
+func CheckRoom(dir string, leastBytes uint64) error {
 	var disk syscall.Statfs_t
 	isKnown := syscall.Statfs(dir, &disk) == nil && disk.Blocks > 0
-	if isKnown && disk.Bavail*uint64(disk.Bsize) < leastFreeBytes {
+	if isKnown && disk.Bavail*uint64(disk.Bsize) < leastBytes {
 		return &DiskFullError{Dir: dir}
 	}
 	return nil
