@@ -20,7 +20,7 @@ import (
 	"github.com/plugsafe/plugsafe/lib/authtest"
 )
 
-const tokenLifetime = 2 * time.Second
+const tokenLifetime = 4 * time.Second
 
 // withUser starts etcd with a user who has the default prefix alone, and returns how to log in.
 func withUser(t *testing.T) clientv3.Config {
