@@ -70,8 +70,7 @@ func TestAStoreThatIsFullOfInventoryRecovers(t *testing.T) {
 		return err != nil
 	})
 
-	_, err := w.Admin.RecoverStore(t.Context(), false)
-	require.ErrorContains(t, err, "the store is full")
+	require.ErrorContains(t, w.Admin.DeletePlugin(t.Context(), "large"), "the store is full")
 	status, err := w.Admin.GetStoreStatus(t.Context())
 	require.NoError(t, err)
 	require.Equal(t, "large", status.LargestInventories[0].Plugin)

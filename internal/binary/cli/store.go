@@ -80,6 +80,9 @@ func (c *storeRecoverCmd) Run(s *session) error {
 		switch {
 		case err == nil:
 			s.sayStoreStatus(status)
+			if isNearlyFull := status.SizeBytes > status.QuotaBytes/4*3; isNearlyFull {
+				s.note("warning: the store takes writes, and is still nearly full. %s", waysToFreeRoom(status))
+			}
 		case trace.IsAccessDenied(err) && strings.Contains(err.Error(), "root role"):
 			return hint.Add(err, "Have etcd's administrator compact it, defragment each member and disarm the alarm.")
 		case isStoreFull(err):
