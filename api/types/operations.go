@@ -36,9 +36,9 @@ type StoreStatus struct {
 	AuditBytes int64 `json:"audit_bytes"`
 	// Full is true while etcd refuses writes.
 	Full bool `json:"full"`
-	// InventoryItems counts those of all plugins, and LargestInventories those of a few.
-	InventoryItems     int64           `json:"inventory_items"`
-	LargestInventories []InventorySize `json:"largest_inventories,omitempty"`
+	// InventoryItems counts those of all plugins, and LargestInventory those of one.
+	InventoryItems   int64         `json:"inventory_items"`
+	LargestInventory InventorySize `json:"largest_inventory,omitzero"`
 	// ForeignKeys counts etcd's keys outside Plugsafe's prefix, if its user may read them.
 	ForeignKeys int64 `json:"foreign_keys,omitempty"`
 }

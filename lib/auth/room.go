@@ -13,9 +13,6 @@ import (
 	"github.com/plugsafe/plugsafe/lib/events"
 )
 
-// largestInventories is how many plugins the store's status names.
-const largestInventories = 5
-
 // storeStatus is the store's own, with what else takes the room.
 func (s *Server) storeStatus(ctx context.Context) (types.StoreStatus, error) {
 	status, err := s.store.Status(ctx)
@@ -28,8 +25,10 @@ func (s *Server) storeStatus(ctx context.Context) (types.StoreStatus, error) {
 	}
 	for _, size := range sizes {
 		status.InventoryItems += size.Items
+		if size.Items > status.LargestInventory.Items {
+			status.LargestInventory = size
+		}
 	}
-	status.LargestInventories = sizes[:min(len(sizes), largestInventories)]
 	status.ForeignKeys = s.store.Backend.CountForeign(ctx)
 	return status, nil
 }

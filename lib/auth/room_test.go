@@ -73,11 +73,11 @@ func TestAStoreThatIsFullOfInventoryRecovers(t *testing.T) {
 	require.ErrorContains(t, w.Admin.DeletePlugin(t.Context(), "large"), "the store is full")
 	status, err := w.Admin.GetStoreStatus(t.Context())
 	require.NoError(t, err)
-	require.Equal(t, "large", status.LargestInventories[0].Plugin)
+	require.Equal(t, "large", status.LargestInventory.Plugin)
 
 	status, err = w.Admin.RecoverStoreWith(t.Context(), types.RecoverRequest{DropInventory: []string{"large"}})
 	require.NoError(t, err)
-	require.Equal(t, []types.InventorySize{{Plugin: "small", Items: 1}}, status.LargestInventories)
+	require.Equal(t, types.InventorySize{Plugin: "small", Items: 1}, status.LargestInventory)
 	require.Equal(t, []string{"large-1"}, w.Credentials("large"))
 	require.Contains(t, w.Events(types.EventQuery{Type: events.StoreRecover})[0].Message, "inventory of large")
 }

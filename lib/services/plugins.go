@@ -91,7 +91,7 @@ type PluginStateReader interface {
 	// EachStatus calls visit once for each plugin. Those that have no status yet
 	// are starting, and of no known type.
 	EachStatus(ctx context.Context, visit func(pluginType string, status types.PluginStatus)) error
-	// InventorySizes counts the items of each plugin that has any, the largest first.
+	// InventorySizes counts the items of each plugin that has any.
 	InventorySizes(ctx context.Context) ([]types.InventorySize, error)
 	// ListInventory returns a page of a plugin's inventory.
 	ListInventory(ctx context.Context, query types.InventoryQuery) ([]types.InventoryItem, string, error)

@@ -58,14 +58,11 @@ func describeForeignKeys(status types.StoreStatus) string {
 
 func describeInventory(status types.StoreStatus) string {
 	total := humanize.Comma(status.InventoryItems) + " items"
-	var largest []string
-	for _, size := range status.LargestInventories {
-		largest = append(largest, text.Line(size.Plugin)+": "+humanize.Comma(size.Items))
-	}
-	if len(largest) == 0 {
+	largest := status.LargestInventory
+	if largest.Items == 0 {
 		return total
 	}
-	return total + " (" + strings.Join(largest, ", ") + ")"
+	return fmt.Sprintf("%s, %s of them in %s", total, humanize.Comma(largest.Items), text.Line(largest.Plugin))
 }
 
 type storeRecoverCmd struct {
@@ -107,7 +104,7 @@ func waysToFreeRoom(status types.StoreStatus) string {
 	var ways []string
 	if status.InventoryItems > 0 && (matters(status.InventoryItems*leastItemBytes) || !auditMatters) {
 		ways = append(ways, fmt.Sprintf("The inventory has %s: add --drop-inventory %s.",
-			describeInventory(status), status.LargestInventories[0].Plugin))
+			describeInventory(status), status.LargestInventory.Plugin))
 	}
 	if auditMatters {
 		ways = append(ways, fmt.Sprintf("The audit log takes %s: take a backup, and add --prune-audit to halve it.",

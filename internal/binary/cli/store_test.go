@@ -10,11 +10,11 @@ import (
 
 func TestTheHintForAFullStoreNamesWhatTakesTheRoom(t *testing.T) {
 	status := types.StoreStatus{
-		InUseBytes:         16 << 20,
-		QuotaBytes:         16 << 20,
-		AuditBytes:         3 << 10,
-		InventoryItems:     60_000,
-		LargestInventories: []types.InventorySize{{Plugin: "okta", Items: 60_000}},
+		InUseBytes:       16 << 20,
+		QuotaBytes:       16 << 20,
+		AuditBytes:       3 << 10,
+		InventoryItems:   60_000,
+		LargestInventory: types.InventorySize{Plugin: "okta", Items: 60_000},
 	}
 	require.Contains(t, waysToFreeRoom(status), "--drop-inventory okta")
 	require.NotContains(t, waysToFreeRoom(status), "--prune-audit")

@@ -115,27 +115,27 @@ func dataKeyFromProto(v *pb.DataKey) types.DataKey {
 
 func StoreStatusToProto(v types.StoreStatus) *pb.StoreStatus {
 	return &pb.StoreStatus{
-		SizeBytes:          v.SizeBytes,
-		InUseBytes:         v.InUseBytes,
-		QuotaBytes:         v.QuotaBytes,
-		AuditBytes:         v.AuditBytes,
-		Full:               v.Full,
-		InventoryItems:     v.InventoryItems,
-		LargestInventories: Map(v.LargestInventories, inventorySizeToProto),
-		ForeignKeys:        v.ForeignKeys,
+		SizeBytes:        v.SizeBytes,
+		InUseBytes:       v.InUseBytes,
+		QuotaBytes:       v.QuotaBytes,
+		AuditBytes:       v.AuditBytes,
+		Full:             v.Full,
+		InventoryItems:   v.InventoryItems,
+		LargestInventory: inventorySizeToProto(v.LargestInventory),
+		ForeignKeys:      v.ForeignKeys,
 	}
 }
 
 func StoreStatusFromProto(v *pb.StoreStatus) types.StoreStatus {
 	return types.StoreStatus{
-		SizeBytes:          v.GetSizeBytes(),
-		InUseBytes:         v.GetInUseBytes(),
-		QuotaBytes:         v.GetQuotaBytes(),
-		AuditBytes:         v.GetAuditBytes(),
-		Full:               v.GetFull(),
-		InventoryItems:     v.GetInventoryItems(),
-		LargestInventories: Map(v.GetLargestInventories(), inventorySizeFromProto),
-		ForeignKeys:        v.GetForeignKeys(),
+		SizeBytes:        v.GetSizeBytes(),
+		InUseBytes:       v.GetInUseBytes(),
+		QuotaBytes:       v.GetQuotaBytes(),
+		AuditBytes:       v.GetAuditBytes(),
+		Full:             v.GetFull(),
+		InventoryItems:   v.GetInventoryItems(),
+		LargestInventory: inventorySizeFromProto(v.GetLargestInventory()),
+		ForeignKeys:      v.GetForeignKeys(),
 	}
 }
 

@@ -1,9 +1,7 @@
 package local
 
 import (
-	"cmp"
 	"context"
-	"slices"
 
 	"github.com/gravitational/trace"
 
@@ -12,7 +10,7 @@ import (
 	"github.com/plugsafe/plugsafe/internal/store/layout"
 )
 
-// InventorySizes counts the items of each plugin that has any, the largest first.
+// InventorySizes counts the items of each plugin that has any.
 // Unlike the statuses, it includes those of a sync that did not finish.
 func (s *PluginsService) InventorySizes(ctx context.Context) ([]types.InventorySize, error) {
 	etcd := s.backend.etcd
@@ -35,6 +33,5 @@ func (s *PluginsService) InventorySizes(ctx context.Context) ([]types.InventoryS
 			}
 		}
 	}
-	slices.SortStableFunc(sizes, func(a, b types.InventorySize) int { return cmp.Compare(b.Items, a.Items) })
 	return sizes, nil
 }

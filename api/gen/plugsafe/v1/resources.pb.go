@@ -1742,17 +1742,17 @@ func (x *DataKey) GetRecords() int64 {
 }
 
 type StoreStatus struct {
-	state              protoimpl.MessageState `protogen:"open.v1"`
-	SizeBytes          int64                  `protobuf:"varint,1,opt,name=size_bytes,json=sizeBytes,proto3" json:"size_bytes,omitempty"`
-	InUseBytes         int64                  `protobuf:"varint,2,opt,name=in_use_bytes,json=inUseBytes,proto3" json:"in_use_bytes,omitempty"`
-	QuotaBytes         int64                  `protobuf:"varint,3,opt,name=quota_bytes,json=quotaBytes,proto3" json:"quota_bytes,omitempty"`
-	AuditBytes         int64                  `protobuf:"varint,4,opt,name=audit_bytes,json=auditBytes,proto3" json:"audit_bytes,omitempty"`
-	Full               bool                   `protobuf:"varint,5,opt,name=full,proto3" json:"full,omitempty"`
-	InventoryItems     int64                  `protobuf:"varint,6,opt,name=inventory_items,json=inventoryItems,proto3" json:"inventory_items,omitempty"`
-	LargestInventories []*InventorySize       `protobuf:"bytes,7,rep,name=largest_inventories,json=largestInventories,proto3" json:"largest_inventories,omitempty"`
-	ForeignKeys        int64                  `protobuf:"varint,8,opt,name=foreign_keys,json=foreignKeys,proto3" json:"foreign_keys,omitempty"`
-	unknownFields      protoimpl.UnknownFields
-	sizeCache          protoimpl.SizeCache
+	state            protoimpl.MessageState `protogen:"open.v1"`
+	SizeBytes        int64                  `protobuf:"varint,1,opt,name=size_bytes,json=sizeBytes,proto3" json:"size_bytes,omitempty"`
+	InUseBytes       int64                  `protobuf:"varint,2,opt,name=in_use_bytes,json=inUseBytes,proto3" json:"in_use_bytes,omitempty"`
+	QuotaBytes       int64                  `protobuf:"varint,3,opt,name=quota_bytes,json=quotaBytes,proto3" json:"quota_bytes,omitempty"`
+	AuditBytes       int64                  `protobuf:"varint,4,opt,name=audit_bytes,json=auditBytes,proto3" json:"audit_bytes,omitempty"`
+	Full             bool                   `protobuf:"varint,5,opt,name=full,proto3" json:"full,omitempty"`
+	InventoryItems   int64                  `protobuf:"varint,6,opt,name=inventory_items,json=inventoryItems,proto3" json:"inventory_items,omitempty"`
+	LargestInventory *InventorySize         `protobuf:"bytes,7,opt,name=largest_inventory,json=largestInventory,proto3" json:"largest_inventory,omitempty"`
+	ForeignKeys      int64                  `protobuf:"varint,8,opt,name=foreign_keys,json=foreignKeys,proto3" json:"foreign_keys,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
 }
 
 func (x *StoreStatus) Reset() {
@@ -1827,9 +1827,9 @@ func (x *StoreStatus) GetInventoryItems() int64 {
 	return 0
 }
 
-func (x *StoreStatus) GetLargestInventories() []*InventorySize {
+func (x *StoreStatus) GetLargestInventory() *InventorySize {
 	if x != nil {
-		return x.LargestInventories
+		return x.LargestInventory
 	}
 	return nil
 }
@@ -2237,7 +2237,7 @@ const file_plugsafe_v1_resources_proto_rawDesc = "" +
 	"\x02id\x18\x01 \x01(\rR\x02id\x12\x18\n" +
 	"\aprimary\x18\x02 \x01(\bR\aprimary\x124\n" +
 	"\acreated\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\acreated\x12\x18\n" +
-	"\arecords\x18\x04 \x01(\x03R\arecords\"\xbd\x02\n" +
+	"\arecords\x18\x04 \x01(\x03R\arecords\"\xb9\x02\n" +
 	"\vStoreStatus\x12\x1d\n" +
 	"\n" +
 	"size_bytes\x18\x01 \x01(\x03R\tsizeBytes\x12 \n" +
@@ -2248,8 +2248,8 @@ const file_plugsafe_v1_resources_proto_rawDesc = "" +
 	"\vaudit_bytes\x18\x04 \x01(\x03R\n" +
 	"auditBytes\x12\x12\n" +
 	"\x04full\x18\x05 \x01(\bR\x04full\x12'\n" +
-	"\x0finventory_items\x18\x06 \x01(\x03R\x0einventoryItems\x12K\n" +
-	"\x13largest_inventories\x18\a \x03(\v2\x1a.plugsafe.v1.InventorySizeR\x12largestInventories\x12!\n" +
+	"\x0finventory_items\x18\x06 \x01(\x03R\x0einventoryItems\x12G\n" +
+	"\x11largest_inventory\x18\a \x01(\v2\x1a.plugsafe.v1.InventorySizeR\x10largestInventory\x12!\n" +
 	"\fforeign_keys\x18\b \x01(\x03R\vforeignKeys\"=\n" +
 	"\rInventorySize\x12\x16\n" +
 	"\x06plugin\x18\x01 \x01(\tR\x06plugin\x12\x14\n" +
@@ -2350,7 +2350,7 @@ var file_plugsafe_v1_resources_proto_depIdxs = []int32{
 	32, // 30: plugsafe.v1.Identity.issued:type_name -> google.protobuf.Timestamp
 	32, // 31: plugsafe.v1.Identity.expires:type_name -> google.protobuf.Timestamp
 	32, // 32: plugsafe.v1.DataKey.created:type_name -> google.protobuf.Timestamp
-	22, // 33: plugsafe.v1.StoreStatus.largest_inventories:type_name -> plugsafe.v1.InventorySize
+	22, // 33: plugsafe.v1.StoreStatus.largest_inventory:type_name -> plugsafe.v1.InventorySize
 	33, // 34: plugsafe.v1.VendorError.retry_after:type_name -> google.protobuf.Duration
 	35, // [35:35] is the sub-list for method output_type
 	35, // [35:35] is the sub-list for method input_type
