@@ -36,6 +36,7 @@ test-etcd:
 SEED ?= 1
 faults:
 	go test -tags faults -count=1 -v -timeout 15m ./integration/faults -seed $(SEED)
+	go test -tags faults -count=1 ./integration/cluster -run LongOutage
 
 memory:
 	go test -tags memory -count=1 -v -timeout 15m ./integration/memory

@@ -163,7 +163,7 @@ func TestNoVendorTakesTheServersMemory(t *testing.T) {
 		s.create("large", org.Vendor)
 		s.awaitStatus("large", `"membership": 245000`)
 		before := s.run("", "get", "plugins", "large")
-		s.run("secret", "rotate", "large")
+		s.run("secret", "rotate", "large", "--expires", "2190-01-01") // That starts a sync.
 		lastSync := regexp.MustCompile(`\d\d:\d\d:\d\d`).FindString(before)
 		s.await(func() bool { return !strings.Contains(s.run("", "get", "plugins", "large"), lastSync) })
 		s.peakKiB() // It includes etcd's mapped file, which the kernel can evict and does not cap.
