@@ -28,7 +28,8 @@ type deleteCredentialPage struct {
 	subject
 	Credential timelineEntry
 	// Next is the newest match that would remain.
-	Next string
+	Next              string
+	NextHasSameSecret bool
 	// Changed means that the person has confirmed a page that said something else.
 	Changed bool
 }
@@ -54,6 +55,7 @@ func (v *visit) newDeleteCredentialPage() (deleteCredentialPage, error) {
 			page.Credential = entry
 		} else if entry.Matches && !entry.Rejected && !entry.Damaged && page.Next == "" {
 			page.Next = entry.Metadata.Name
+			page.NextHasSameSecret = lineup.IsTwin(page.Credential.CredentialInfo, entry.CredentialInfo)
 		}
 	}
 	if page.Credential.Metadata.Name == "" {

@@ -79,7 +79,7 @@ func dangerOfDeleting(ctx context.Context, api *client.Client, name string) (str
 	if len(older) == 0 {
 		return fmt.Sprintf("%s runs on %s, and has no older credential. Without it, it stops.", owner, name), nil
 	}
-	if named[0].TwinOf == older[0].Metadata.Name {
+	if lineup.IsTwin(named[0], older[0]) {
 		return "", nil // The plugin stays on the same secret.
 	}
 	return fmt.Sprintf("%s runs on %s. Without it, the plugin moves to %s, which may no longer work. "+

@@ -43,6 +43,12 @@ func Index(credentials []types.CredentialInfo, name string) int {
 	return slices.IndexFunc(credentials, func(c types.CredentialInfo) bool { return c.Metadata.Name == name })
 }
 
+// IsTwin reports whether c was added with the secret of original. The name alone
+// could have been used again since.
+func IsTwin(c, original types.CredentialInfo) bool {
+	return c.TwinOf == original.Metadata.Name && c.Created.Equal(original.Created)
+}
+
 // HasExpired reports whether the date on which the vendor ends a credential has come.
 func HasExpired(metadata types.Metadata, now time.Time) bool {
 	return !metadata.Expires.IsZero() && !now.Before(metadata.Expires)
