@@ -30,6 +30,10 @@ func (l *Log) checkBookmark(ctx context.Context, t *tail, mark *bookmark) error 
 			l.backend.EndEra(t.memory.era, fmt.Errorf("the audit log went back to before event %d", mark.sequence))
 			return nil
 		}
+		if t.last() == mark.sequence {
+			t.memory.bookmark.CompareAndSwap(mark, now)
+			return nil
+		}
 	}
 	next, err := l.bookmarkAt(ctx, t, t.last(), mark)
 	if err != nil {
