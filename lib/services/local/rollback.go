@@ -52,15 +52,15 @@ func (s *PluginStaticCredentialsService) planRollback(
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}
+	if plugin.OAuth {
+		return nil, trace.BadParameter(
+			"plugin %q is connected by OAuth and has no credentials to go back to; connect it again", req.Plugin)
+	}
 	h, err := s.backend.readHistory(ctx, plugin)
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}
 	r := &rollback{plugin: plugin, stored: plugin.storedWithStatus(status)}
-	if plugin.OAuth {
-		return nil, trace.BadParameter(
-			"plugin %q is connected by OAuth and has no credentials to go back to; connect it again", req.Plugin)
-	}
 	matches := lineup.Matches(&r.stored.Plugin, h.credentials)
 	if i := lineup.Index(h.credentials, r.stored.Status.NewestCredential); i == 0 && h.credentials[i].Damaged {
 		matches = slices.Insert(matches, 0, h.credentials[i]) // The plugin has fallen back from it.
