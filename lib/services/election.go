@@ -39,10 +39,10 @@ type PluginWatcher interface {
 
 // CredentialKeeper gives running plugins their secrets.
 type CredentialKeeper interface {
-	CredentialLister
-	// InspectCredentials is CredentialsOf that goes by the secrets. Those that do not
-	// open for the destination in the plugin's settings are damaged, and TwinOf names
-	// the oldest stored one with the very same secret.
+	closed.Interface
+	// InspectCredentials is [CredentialLister.CredentialsOf] that goes by the secrets. Those
+	// that do not open for the destination in the plugin's settings are damaged, and TwinOf
+	// names the oldest stored one with the very same secret.
 	InspectCredentials(ctx context.Context, plugin *StoredPlugin) ([]types.CredentialInfo, error)
 	// OpenCredential records a read for the given purpose, which covers all uses
 	// of the handle. The secret opens only for the destination in the plugin's settings.
