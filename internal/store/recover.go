@@ -18,8 +18,8 @@ type Recovery struct {
 	RequestID  string
 }
 
-// Recover frees room and lifts the quota alarm, with no put until there is room
-// again. If that worked on some of etcd's members alone, leftOut names the others.
+// Recover frees room and lifts the quota alarm. It needs no put to succeed until there
+// is room again. If that worked on some of etcd's members alone, leftOut names the others.
 func (s *Store) Recover(ctx context.Context, recovery Recovery) (leftOut, err error) {
 	reclamation, err := s.Backend.PlanReclamation(ctx)
 	if err != nil {

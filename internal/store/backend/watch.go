@@ -89,7 +89,10 @@ func (b *Backend) watch(ctx context.Context, key string, opts ...clientv3.OpOpti
 			worked, err := b.ringFor(ctx, bell, key, opts)
 			if worked {
 				failures = 0
-			} else if failures++; failures == failuresToWarn {
+				continue
+			}
+			failures++
+			if failures == failuresToWarn {
 				b.Log.WithError(err).Warnf("Cannot watch %s in etcd, so changes are noticed late.", key)
 			}
 		}

@@ -71,8 +71,8 @@ func (v *view) superseded() []string {
 	return names
 }
 
-// retireSuperseded deletes them once the successor has worked for
-// long enough, and has passed one more check.
+// retireSuperseded deletes the superseded credentials once their successor has
+// worked for long enough, and has passed one more check.
 func (s *supervisor) retireSuperseded(ctx context.Context) error {
 	confirmed := s.retirement.takeConfirmed()
 	successor := s.view.successor()
