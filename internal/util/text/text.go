@@ -3,7 +3,6 @@ package text
 
 import (
 	"strings"
-	"time"
 	"unicode"
 	"unicode/utf8"
 )
@@ -30,9 +29,4 @@ func Clip(s string, limit int) string {
 		end--
 	}
 	return s[:end] + mark
-}
-
-// Duration writes d as one would type it: 24h, not 24h0m0s.
-func Duration(d time.Duration) string {
-	return strings.NewReplacer("h0m0s", "h", "m0s", "m").Replace(d.String())
 }
