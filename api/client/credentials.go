@@ -64,3 +64,11 @@ func (c *Client) RollBack(ctx context.Context, req types.RollbackRequest) (types
 	reply, err := c.control.RollBack(ctx, &pb.RollBackRequest{Plugin: req.Plugin, From: req.From, DryRun: req.DryRun})
 	return wire.ResultFromProto(reply.GetResult()), trace.Wrap(err)
 }
+
+// SteerRotation asks the manager to start, abandon or resume a plugin's rotation at the
+// vendor. It returns once the request is stored. The result's RotationRequest appears in
+// the plugin's status when the manager has taken it up, and in the rotation's events.
+func (c *Client) SteerRotation(ctx context.Context, req types.RotationRequest) (types.WriteResult, error) {
+	reply, err := c.control.SteerRotation(ctx, wire.RotationRequestToProto(req))
+	return wire.ResultFromProto(reply.GetResult()), trace.Wrap(err)
+}

@@ -17,66 +17,6 @@ type PluginStaticCredentialsSpec struct {
 	Credentials Credential `json:"credentials"`
 }
 
-// Credential has exactly one field set.
-type Credential struct {
-	APIToken          Secret             `json:"api_token,omitzero"`
-	BasicAuth         *BasicAuth         `json:"basic_auth,omitempty"`
-	OAuthClientSecret *OAuthClientSecret `json:"oauth_client_secret,omitempty"`
-}
-
-// BasicAuth is a username and a password.
-type BasicAuth struct {
-	Username string `json:"username"`
-	Password Secret `json:"password"`
-}
-
-// OAuthClientSecret identifies an OAuth client.
-type OAuthClientSecret struct {
-	ClientID     string `json:"client_id"`
-	ClientSecret Secret `json:"client_secret"`
-}
-
-// CredentialKind names a field of [Credential].
-type CredentialKind string
-
-// The credential kinds.
-const (
-	CredentialAPIToken          CredentialKind = "api_token"
-	CredentialBasicAuth         CredentialKind = "basic_auth"
-	CredentialOAuthClientSecret CredentialKind = "oauth_client_secret"
-)
-
-// NewCredential builds a credential of any kind from its parts. id is the
-// username or the client ID; an API token has none.
-func NewCredential(kind CredentialKind, id string, secret Secret) Credential {
-	switch kind {
-	case CredentialAPIToken:
-		return Credential{APIToken: secret}
-	case CredentialBasicAuth:
-		return Credential{BasicAuth: &BasicAuth{Username: id, Password: secret}}
-	case CredentialOAuthClientSecret:
-		return Credential{OAuthClientSecret: &OAuthClientSecret{ClientID: id, ClientSecret: secret}}
-	}
-	return Credential{}
-}
-
-// Parts is the inverse of [NewCredential].
-func (c Credential) Parts() (kind CredentialKind, id string, secret Secret) {
-	switch {
-	case c.BasicAuth != nil:
-		return CredentialBasicAuth, c.BasicAuth.Username, c.BasicAuth.Password
-	case c.OAuthClientSecret != nil:
-		return CredentialOAuthClientSecret, c.OAuthClientSecret.ClientID, c.OAuthClientSecret.ClientSecret
-	}
-	return CredentialAPIToken, "", c.APIToken
-}
-
-// Kind says which field is set.
-func (c Credential) Kind() CredentialKind {
-	kind, _, _ := c.Parts()
-	return kind
-}
-
 // CheckAndSetDefaults validates the credential and removes what copying adds:
 // space around a token or an ID, and a password's final line ending. owner is
 // as in [Plugin.Check].
@@ -95,45 +35,77 @@ func (c *PluginStaticCredentials) CheckAndSetDefaults(owner string) error {
 	if year := c.Metadata.Expires.UTC().Year(); !c.Metadata.Expires.IsZero() && (year < 1970 || year > 2200) {
 		return BadField("metadata.expires", "must lie between the years 1970 and 2200")
 	}
-	return c.Spec.Credentials.checkAndTrim()
+	return c.cleanSecret()
 }
 
-func (c *Credential) checkAndTrim() error {
-	const field = "spec.credentials"
-	kinds := 0
-	for _, set := range []bool{!c.APIToken.IsZero(), c.BasicAuth != nil, c.OAuthClientSecret != nil} {
-		if set {
-			kinds++
+func (c *PluginStaticCredentials) cleanSecret() error {
+	var set []kindRules
+	for _, rules := range kinds {
+		if rules.values(c.Spec.Credentials) != nil {
+			set = append(set, rules)
 		}
 	}
-	if kinds != 1 {
-		return BadField(field, "must hold exactly one of api_token, basic_auth and oauth_client_secret")
+	if len(set) != 1 {
+		return BadField("spec.credentials", "must hold exactly one of %s", listOfKinds(CredentialKinds(), "and"))
 	}
+	return set[0].clean(c)
+}
 
-	kind, id, secret := c.Parts()
-	id, value := trim(id), trim(secret.Reveal())
-	idField, secretField := "", field+".api_token"
-	switch kind {
-	case CredentialBasicAuth:
-		idField, secretField = field+".basic_auth.username", field+".basic_auth.password"
-		if value != "" {
-			value = trimLineEnding(secret.Reveal())
-		}
-		if strings.Contains(id, ":") {
-			return BadField(idField, "holds a colon, which basic authentication cannot carry")
-		}
-	case CredentialOAuthClientSecret:
-		idField, secretField = field+".oauth_client_secret.client_id", field+".oauth_client_secret.client_secret"
+// listOfKinds writes "a, b and c".
+func listOfKinds(all []CredentialKind, conjunction string) string {
+	names := make([]string, len(all))
+	for i, kind := range all {
+		names[i] = string(kind)
 	}
-	if idField != "" {
-		if err := checkRequired(idField, id, MaxSecretBytes); err != nil {
-			return err
-		}
+	last := len(names) - 1
+	if last < 1 {
+		return strings.Join(names, "")
 	}
-	if err := checkRequired(secretField, value, MaxSecretBytes); err != nil {
+	return strings.Join(names[:last], ", ") + " " + conjunction + " " + names[last]
+}
+
+func cleanAPIToken(c *PluginStaticCredentials) error {
+	token := trim(c.Spec.Credentials.APIToken.Reveal())
+	if err := checkRequired("spec.credentials.api_token", token, MaxSecretBytes); err != nil {
 		return err
 	}
-	*c = NewCredential(kind, id, NewSecret(value))
+	c.Spec.Credentials.APIToken = NewSecret(token)
+	return nil
+}
+
+func cleanBasicAuth(c *PluginStaticCredentials) error {
+	const field = "spec.credentials.basic_auth."
+	given := c.Spec.Credentials.BasicAuth
+	username := trim(given.Username)
+	password := trimLineEnding(given.Password.Reveal())
+	if trim(password) == "" {
+		password = ""
+	}
+	if strings.Contains(username, ":") {
+		return BadField(field+"username", "holds a colon, which basic authentication cannot carry")
+	}
+	if err := checkRequired(field+"username", username, MaxSecretBytes); err != nil {
+		return err
+	}
+	if err := checkRequired(field+"password", password, MaxSecretBytes); err != nil {
+		return err
+	}
+	c.Spec.Credentials.BasicAuth = &BasicAuth{Username: username, Password: NewSecret(password)}
+	return nil
+}
+
+func cleanClientSecret(c *PluginStaticCredentials) error {
+	const field = "spec.credentials.oauth_client_secret."
+	given := c.Spec.Credentials.OAuthClientSecret
+	id := trim(given.ClientID)
+	secret := trim(given.ClientSecret.Reveal())
+	if err := checkRequired(field+"client_id", id, MaxSecretBytes); err != nil {
+		return err
+	}
+	if err := checkRequired(field+"client_secret", secret, MaxSecretBytes); err != nil {
+		return err
+	}
+	c.Spec.Credentials.OAuthClientSecret = &OAuthClientSecret{ClientID: id, ClientSecret: NewSecret(secret)}
 	return nil
 }
 
@@ -168,6 +140,11 @@ type CredentialInfo struct {
 	RetireAfter time.Duration `json:"-"`
 	// TwinOf is [Twin.Of]. Created is then that of the earlier credential.
 	TwinOf string `json:"twin_of,omitempty"`
+	// Generated means that Plugsafe made the secret, or had the vendor make it, so that
+	// no person has had to see it.
+	Generated bool `json:"generated,omitempty"`
+	// PublicKey is set for a private key.
+	PublicKey *PublicKey `json:"public_key,omitempty"`
 	// Damaged marks a record that no longer decodes. It can still be deleted.
 	Damaged bool `json:"damaged,omitempty"`
 }

@@ -18,6 +18,9 @@ type Plugin struct {
 type PluginSpec struct {
 	Type     string            `json:"type"`
 	Settings map[string]string `json:"settings,omitempty"`
+	// Rotation is nil if a stored plugin has no policy. In an edit, nil leaves the
+	// policy as it is, and an empty one removes it.
+	Rotation *RotationPolicy `json:"rotation,omitempty"`
 }
 
 // PluginCredentials says how a plugin authenticates.
@@ -46,6 +49,14 @@ func (p *Plugin) Selector() map[string]string {
 	return p.Credentials.Ref.Labels
 }
 
+// Policy returns the rotation policy, which is empty if there is none.
+func (p *Plugin) Policy() RotationPolicy {
+	if p.Spec.Rotation == nil {
+		return RotationPolicy{}
+	}
+	return *p.Spec.Rotation
+}
+
 // Check validates all but the settings, whose rules belong to the plugin's
 // type. owner is the [PluginLabel] that an edit may repeat, and empty for a new
 // plugin.
@@ -57,6 +68,9 @@ func (p *Plugin) Check(owner string) error {
 		return err
 	}
 	if err := CheckName("spec.type", p.Spec.Type); err != nil {
+		return err
+	}
+	if err := p.Policy().Check(); err != nil {
 		return err
 	}
 	switch {
@@ -128,6 +142,8 @@ type PluginStatus struct {
 	// EventsLost is when pruning last removed events that the plugin had not
 	// delivered. It is cleared a week later.
 	EventsLost time.Time `json:"events_lost,omitzero"`
+	// Rotation is empty for a plugin that has no policy and was never rotated at its vendor.
+	Rotation RotationStatus `json:"rotation,omitzero"`
 }
 
 // HeldDeletion is most of one kind of item, which the vendor no longer lists and

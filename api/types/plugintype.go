@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/gravitational/trace"
 )
 
 // PluginType describes a type of plugin. The one description drives
@@ -25,6 +27,28 @@ type PluginType struct {
 	CredentialHelp string
 	// OAuth is set by the server if it holds an OAuth app for the type.
 	OAuth bool
+	// Rotations is set by the server, with an entry for each kind of credential
+	// that Plugsafe can rotate at the vendor.
+	Rotations []RotationMethod
+}
+
+// RotationOf returns how a credential of that kind is rotated at the vendor. If it
+// cannot be, the error says so in a sentence.
+func (t *PluginType) RotationOf(kind CredentialKind) (RotationMethod, error) {
+	var possible []CredentialKind
+	for _, method := range t.Rotations {
+		if method.Kind == kind {
+			return method, nil
+		}
+		possible = append(possible, method.Kind)
+	}
+	if len(possible) == 0 {
+		return RotationMethod{}, trace.BadParameter(
+			"A plugin of type %s cannot rotate its credential at the vendor.", t.Name)
+	}
+	return RotationMethod{}, trace.BadParameter(
+		"A plugin of type %s cannot rotate a credential of kind %s at the vendor; give it one of kind %s.",
+		t.Name, kind, listOfKinds(possible, "or"))
 }
 
 // SettingKind decides how a setting's text is validated.

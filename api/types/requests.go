@@ -43,6 +43,11 @@ type WriteResult struct {
 	Twins []Twin `json:"twins,omitempty"`
 	// RolledBackTo names the credential that a rollback has left as the newest.
 	RolledBackTo string `json:"rolled_back_to,omitempty"`
+	// RotationRequest is the ID that a [RotationRequest] was given.
+	RotationRequest string `json:"rotation_request,omitempty"`
+	// Notices are sentences for the person who asked, such as what the permission
+	// to rotate allows a thief to do.
+	Notices []string `json:"notices,omitempty"`
 }
 
 // Twin is a credential that was added with a secret which its plugin has, or had,
@@ -69,7 +74,7 @@ type RollbackRequest struct {
 
 // Changed reports whether the write did anything.
 func (r WriteResult) Changed() bool {
-	return r.Created || len(r.Edited)+len(r.Added)+len(r.Removed) > 0
+	return r.Created || r.RotationRequest != "" || len(r.Edited)+len(r.Added)+len(r.Removed) > 0
 }
 
 // Page asks for one page of a list. A list call returns the token of the next

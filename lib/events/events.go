@@ -46,6 +46,22 @@ const (
 	// CredentialsReject is a write or a rollback whose credential failed its check with the vendor.
 	CredentialsReject = "plugin.credentials.reject"
 
+	// CredentialsOverdue is a credential that has passed the age in its plugin's rotation policy.
+	CredentialsOverdue = "plugin.credentials.overdue"
+	// CredentialsExpiry is the vendor's word on when a stored credential ends.
+	CredentialsExpiry = "plugin.credentials.expiry"
+	// CredentialsRevoke is a credential that Plugsafe has ended at the vendor.
+	CredentialsRevoke = "plugin.credentials.revoke"
+
+	// RotationRequest is someone starting, abandoning or resuming a rotation at the vendor.
+	RotationRequest = "plugin.rotation.request"
+	// RotationStep is progress in one. Its details have the "step", and as those of the
+	// next two do, the ID of the "request" if there was one.
+	RotationStep = "plugin.rotation.step"
+	// RotationDone ends one, and RotationFail is a setback or a stop that needs a person.
+	RotationDone = "plugin.rotation.done"
+	RotationFail = "plugin.rotation.fail"
+
 	AccessDenied = "access.denied"
 
 	UserCreate   = "user.create"
@@ -87,6 +103,13 @@ var codes = map[string]string{
 	CredentialsCompare:  "PS203",
 	CredentialsExpiring: "PS204",
 	CredentialsReject:   "PS205",
+	CredentialsOverdue:  "PS206",
+	CredentialsExpiry:   "PS207",
+	CredentialsRevoke:   "PS208",
+	RotationRequest:     "PS250",
+	RotationStep:        "PS251",
+	RotationDone:        "PS252",
+	RotationFail:        "PS253",
 	AccessDenied:        "PS300",
 	UserCreate:          "PS400",
 	UserDelete:          "PS401",

@@ -1,8 +1,8 @@
 package plugins
 
 import (
+	"cmp"
 	"context"
-	"encoding/base64"
 	"errors"
 	"fmt"
 	"net/http"
@@ -20,6 +20,8 @@ import (
 type Session struct {
 	Token    types.Secret
 	Lifetime time.Duration
+	// Sign, if set, authorizes each request in place of a Bearer header, as DPoP needs.
+	Sign func(req *http.Request) error
 }
 
 // LoginFunc trades a credential for a session. api has no Auth.
@@ -36,7 +38,7 @@ type Auth struct {
 	// to get a session. It is kept for four fifths of its lifetime.
 	Login map[types.CredentialKind]LoginFunc
 
-	session types.Secret
+	session Session
 	renewAt time.Time
 }
 
@@ -47,64 +49,60 @@ func (a *Auth) sign(req *http.Request, api *API) error {
 	if err != nil {
 		return trace.Wrap(err)
 	}
-	if a.TokenHeader != "" && credential.Kind() == types.CredentialAPIToken {
-		req.Header.Set(a.TokenHeader, credential.APIToken.Reveal())
-		return nil
+	kind, id, secret := credential.Parts()
+	switch login := a.Login[kind]; {
+	case kind == types.CredentialAPIToken && a.TokenHeader != "":
+		req.Header.Set(a.TokenHeader, secret.Reveal())
+	case login != nil:
+		return trace.Wrap(a.signWithSession(req, api, login, credential))
+	case kind == types.CredentialBasicAuth:
+		req.SetBasicAuth(id, secret.Reveal())
+	case kind != types.CredentialAPIToken:
+		return trace.BadParameter("a type that takes a credential of kind %s needs a Login for it", kind)
+	default:
+		req.Header.Set("Authorization", cmp.Or(a.TokenPrefix, "Bearer ")+secret.Reveal())
 	}
-	authorization, err := a.authorization(req.Context(), api, credential)
-	if err != nil {
-		return trace.Wrap(err)
-	}
-	req.Header.Set("Authorization", authorization.Reveal())
 	return nil
 }
 
-func (a *Auth) authorization(ctx context.Context, api *API, credential types.Credential) (_ types.Secret, err error) {
-	kind, id, secret := credential.Parts()
-	prefix := "Bearer "
-	switch login := a.Login[kind]; {
-	case login != nil:
-		if secret, err = a.currentSession(ctx, api, login, credential); err != nil {
-			return types.Secret{}, trace.Wrap(err)
-		}
-	case kind == types.CredentialBasicAuth:
-		prefix, secret = "Basic ", types.NewSecret(base64.StdEncoding.EncodeToString([]byte(id+":"+secret.Reveal())))
-	case kind == types.CredentialOAuthClientSecret:
-		return types.Secret{}, trace.BadParameter("a type that takes an OAuth client secret needs a Login for it")
-	case a.TokenPrefix != "":
-		prefix = a.TokenPrefix
+func (a *Auth) signWithSession(req *http.Request, api *API, login LoginFunc, credential types.Credential) error {
+	if err := a.renewIfDue(req.Context(), api, login, credential); err != nil {
+		return trace.Wrap(err)
 	}
-	return types.NewSecret(prefix + secret.Reveal()), nil
+	if a.session.Sign != nil {
+		return trace.Wrap(a.session.Sign(req))
+	}
+	req.Header.Set("Authorization", "Bearer "+a.session.Token.Reveal())
+	return nil
 }
 
-func (a *Auth) currentSession(
-	ctx context.Context, api *API, login LoginFunc, credential types.Credential,
-) (types.Secret, error) {
+func (a *Auth) renewIfDue(ctx context.Context, api *API, login LoginFunc, credential types.Credential) error {
 	now := api.Env.Clock.Now()
-	if !a.session.IsZero() && now.Before(a.renewAt) {
-		return a.session, nil
+	if !a.session.Token.IsZero() && now.Before(a.renewAt) {
+		return nil
 	}
-	a.session = types.Secret{}
+	a.session = Session{}
 	bare := *api
 	bare.Auth = nil
 	session, err := login(ctx, &bare, credential)
 	if err != nil {
-		return types.Secret{}, trace.Wrap(err)
+		return trace.Wrap(err)
 	}
 	if session.Token.IsZero() {
-		return types.Secret{}, api.Malformed()
+		return api.Malformed()
 	}
-	a.session, a.renewAt = session.Token, now.Add(session.Lifetime/5*4)
-	return a.session, nil
+	a.session = session
+	a.renewAt = now.Add(session.Lifetime / 5 * 4)
+	return nil
 }
 
 // dropSession reports whether there was one. A rejected login leaves none, so
 // it is not repeated.
 func (a *Auth) dropSession() bool {
-	if a == nil || a.session.IsZero() {
+	if a == nil || a.session.Token.IsZero() {
 		return false
 	}
-	a.session = types.Secret{}
+	a.session = Session{}
 	return true
 }
 

@@ -29,7 +29,8 @@ func EventsSetting(defaults ...string) types.Setting {
 		Default:  strings.Join(defaults, ", "),
 		Required: len(defaults) == 0,
 		Help: "The audit events to deliver. A final * matches any ending, " +
-			"and plugin.unhealthy is another plugin in trouble.",
+			"and plugin.unhealthy is another plugin in trouble. " +
+			"plugin.credentials.expiring includes overdue credentials and failed rotations.",
 		Pattern: `\*|[a-z0-9_.-]+\*?`,
 		Example: "plugin.credentials.*, plugin.unhealthy",
 	}
@@ -38,11 +39,17 @@ func EventsSetting(defaults ...string) types.Setting {
 // Chosen reports whether the events setting among settings chooses event.
 func Chosen(settings map[string]string, event types.Event) bool {
 	for pattern := range strings.SplitSeq(settings[eventsKey], ", ") {
-		if events.MatchType(pattern, event) {
+		if events.MatchType(pattern, event) || (pattern == events.CredentialsExpiring && asksForCredential(event)) {
 			return true
 		}
 	}
 	return false
+}
+
+// asksForCredential holds for the events that, like a coming expiry, ask a person to see
+// to a credential. Whoever has chosen that one gets them too, without editing the plugin.
+func asksForCredential(event types.Event) bool {
+	return event.Type == events.CredentialsOverdue || event.Type == events.RotationFail
 }
 
 // Notify delivers the events that the events setting chooses, with at least gap

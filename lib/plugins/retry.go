@@ -42,6 +42,8 @@ func newRetries(a *API, req *http.Request) *retries {
 // after returns how long to wait before the next try, if there is to be one.
 func (r *retries) after(failure *types.VendorError) (wait time.Duration, again bool) {
 	switch {
+	case r.api.Env.Link.SendOnce && !r.isRead:
+		return 0, false
 	case failure.Reason == types.VendorRejected && !r.renewed:
 		r.renewed = true
 		return 0, r.api.Auth.dropSession()

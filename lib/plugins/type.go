@@ -33,6 +33,11 @@ type Type struct {
 	// OAuthFlow is set by a type that can also be connected by the
 	// authorization code flow.
 	OAuthFlow *OAuthFlow
+	// Expiry, if set, asks the vendor when the credential in use ends. It returns the
+	// zero time if it never does, or if the vendor does not tell.
+	Expiry func(ctx context.Context, env *Env) (time.Time, error)
+	// Rotators has one for each kind of credential that can replace itself at the vendor.
+	Rotators []Rotator
 }
 
 // Env is all that a plugin gets from the server.

@@ -2,9 +2,12 @@ package services
 
 import (
 	"cmp"
+	"strconv"
+	"strings"
 	"time"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/util/text"
 	"github.com/plugsafe/plugsafe/internal/util/yamldoc"
 )
 
@@ -15,10 +18,38 @@ type (
 
 func plain(target *string) func(node) error { return yamldoc.Into(target, node.Text) }
 
-func secret(target *types.Secret) func(node) error { return yamldoc.Into(target, node.Secret) }
-
 func labels(target *map[string]string) func(node) error {
 	return yamldoc.Into(target, yamldoc.Map(node.Text))
+}
+
+func boolean(target *bool) func(node) error { return yamldoc.Into(target, readBoolean) }
+
+func readBoolean(n node) (bool, error) {
+	value, err := n.Text()
+	switch strings.ToLower(value) {
+	case "true":
+		return true, err
+	case "false":
+		return false, err
+	}
+	return false, cmp.Or(err, n.Errorf("must be true or false"))
+}
+
+func duration(target *time.Duration) func(node) error {
+	return yamldoc.Into(target, func(n node) (time.Duration, error) {
+		value, err := n.Text()
+		if err != nil {
+			return 0, err
+		}
+		d, err := text.ParseDuration(value)
+		if err != nil {
+			return 0, n.Errorf("%v", err)
+		}
+		if d == 0 {
+			return 0, n.Errorf("must be at least 1s, or be left out")
+		}
+		return d, nil
+	})
 }
 
 func ignore(node) error { return nil }
@@ -70,19 +101,14 @@ func readPlugin(document node) (p types.Plugin, err error) {
 		"spec": fields{
 			"type":     plain(&p.Spec.Type),
 			"settings": yamldoc.Into(&p.Spec.Settings, yamldoc.Map(node.Words)),
+			"rotation": yamldoc.Into(&p.Spec.Rotation, readPolicy),
 		}.Read,
 		"credentials": fields{
 			"credentials_ref": func(n node) error {
 				p.Credentials.Ref = new(types.PluginStaticCredentialsRef)
 				return fields{"labels": labels(&p.Credentials.Ref.Labels)}.Read(n)
 			},
-			"oauth_authorization_code": func(n node) error {
-				value, err := n.Text()
-				if p.Credentials.OAuth = value == "true"; err == nil && value != "true" && value != "false" {
-					return n.Errorf("must be true or false")
-				}
-				return err
-			},
+			"oauth_authorization_code": boolean(&p.Credentials.OAuth),
 		}.Read,
 	}.Read(document)
 	if err == nil {
@@ -92,31 +118,67 @@ func readPlugin(document node) (p types.Plugin, err error) {
 	return p, err
 }
 
+func readPolicy(n node) (*types.RotationPolicy, error) {
+	policy := new(types.RotationPolicy)
+	return policy, fields{
+		"every":         duration(&policy.Every),
+		"at_vendor":     boolean(&policy.AtVendor),
+		"overlap":       duration(&policy.Overlap),
+		"window":        plain(&policy.Window),
+		"revoke_pasted": boolean(&policy.RevokePasted),
+		"allow_swap":    boolean(&policy.AllowSwap),
+	}.Read(n)
+}
+
 func readCredential(document node) (c types.PluginStaticCredentials, err error) {
-	value := &c.Spec.Credentials
+	var given []types.Credential
+	kinds := fields{}
+	for _, kind := range types.CredentialKinds() {
+		kinds[string(kind)] = func(n node) error {
+			values, err := readValues(n, kind.Fields())
+			if credential := kind.With(values); credential.Values(kind) != nil {
+				given = append(given, credential)
+			}
+			return err
+		}
+	}
 	err = fields{
 		"kind": ignore, "version": ignore,
 		"metadata": metadata(&c.Metadata),
-		"spec": fields{"credentials": fields{
-			"api_token": secret(&value.APIToken),
-			"basic_auth": func(n node) error {
-				value.BasicAuth = new(types.BasicAuth)
-				return fields{
-					"username": plain(&value.BasicAuth.Username),
-					"password": secret(&value.BasicAuth.Password),
-				}.Read(n)
-			},
-			"oauth_client_secret": func(n node) error {
-				value.OAuthClientSecret = new(types.OAuthClientSecret)
-				return fields{
-					"client_id":     plain(&value.OAuthClientSecret.ClientID),
-					"client_secret": secret(&value.OAuthClientSecret.ClientSecret),
-				}.Read(n)
-			},
-		}.Read}.Read,
+		"spec":     fields{"credentials": kinds.Read}.Read,
 	}.Read(document)
-	if err == nil {
-		err = locate(document, c.CheckAndSetDefaults(c.Metadata.Labels[types.PluginLabel]))
+	if err != nil {
+		return c, err
 	}
-	return c, err
+	if len(given) == 1 { // Validation refuses the empty credential that is left otherwise.
+		c.Spec.Credentials = given[0]
+	}
+	return c, locate(document, c.CheckAndSetDefaults(c.Metadata.Labels[types.PluginLabel]))
+}
+
+func readValues(n node, described []types.CredentialField) (types.FieldValues, error) {
+	values := types.FieldValues{}
+	readers := fields{}
+	for _, field := range described {
+		readers[field.Name] = func(n node) (err error) {
+			values[field.Name], err = readValue(n, field)
+			return err
+		}
+	}
+	if len(described) == 1 {
+		return values, readers[described[0].Name](n)
+	}
+	return values, readers.Read(n)
+}
+
+func readValue(n node, field types.CredentialField) (types.Secret, error) {
+	switch field.Role {
+	case types.FieldSecret:
+		return n.Secret()
+	case types.FieldFlag:
+		set, err := readBoolean(n)
+		return types.NewSecret(strconv.FormatBool(set)), err
+	}
+	value, err := n.Text()
+	return types.NewSecret(value), err
 }

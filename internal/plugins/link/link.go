@@ -16,6 +16,8 @@ import (
 type Link struct {
 	Inventory Inventory
 	Precedent *Precedent
+	// SendOnce forbids repeating any request but a read, whatever its answer was.
+	SendOnce bool
 }
 
 // Inventory is that of a running plugin.

@@ -65,6 +65,9 @@ func NewRegistry(cfg Config) (*Registry, error) {
 			return nil, trace.BadParameter(
 				"plugin type %s needs Check, Run and at least one kind in Credentials", t.Name)
 		}
+		if err := describeRotators(&t); err != nil {
+			return nil, trace.Wrap(err)
+		}
 		t.Title = cmp.Or(t.Title, t.Name)
 		t.SuggestedName = cmp.Or(t.SuggestedName, t.Name)
 		t.OAuth = false // Until there is an app for it.

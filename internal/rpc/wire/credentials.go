@@ -1,9 +1,16 @@
 package wire
 
 import (
+	"slices"
+
 	pb "github.com/plugsafe/plugsafe/api/gen/plugsafe/v1"
 	"github.com/plugsafe/plugsafe/api/types"
 )
+
+// firstKinds have messages of their own. All others go by their fields' names.
+var firstKinds = []types.CredentialKind{
+	types.CredentialAPIToken, types.CredentialBasicAuth, types.CredentialOAuthClientSecret,
+}
 
 func CredentialsToProto(v types.PluginStaticCredentials) *pb.PluginStaticCredentials {
 	value := v.Spec.Credentials
@@ -17,11 +24,46 @@ func CredentialsToProto(v types.PluginStaticCredentials) *pb.PluginStaticCredent
 			ClientSecret: oauth.ClientSecret.Reveal(),
 		}
 	}
+	out.OtherKinds = otherKindsToProto(value)
 	return out
 }
 
+func otherKindsToProto(credential types.Credential) map[string]*pb.CredentialFields {
+	var kinds map[string]*pb.CredentialFields
+	for _, kind := range types.CredentialKinds() {
+		if slices.Contains(firstKinds, kind) || credential.Values(kind) == nil {
+			continue
+		}
+		fields := &pb.CredentialFields{Values: map[string]string{}}
+		for name, value := range credential.Values(kind) {
+			fields.Values[name] = value.Reveal()
+		}
+		if kinds == nil {
+			kinds = map[string]*pb.CredentialFields{}
+		}
+		kinds[string(kind)] = fields
+	}
+	return kinds
+}
+
+// otherKindFromProto is empty for several kinds or an unknown one, which validation then refuses.
+func otherKindFromProto(kinds map[string]*pb.CredentialFields) types.Credential {
+	for kind, fields := range kinds {
+		if len(kinds) > 1 || slices.Contains(firstKinds, types.CredentialKind(kind)) {
+			break
+		}
+		values := types.FieldValues{}
+		for name, value := range fields.GetValues() {
+			values[name] = types.NewSecret(value)
+		}
+		return types.CredentialKind(kind).With(values)
+	}
+	return types.Credential{}
+}
+
 func CredentialsFromProto(v *pb.PluginStaticCredentials) types.PluginStaticCredentials {
-	value := types.Credential{APIToken: types.NewSecret(v.GetApiToken())}
+	value := otherKindFromProto(v.GetOtherKinds())
+	value.APIToken = types.NewSecret(v.GetApiToken())
 	if basic := v.GetBasicAuth(); basic != nil {
 		value.BasicAuth = &types.BasicAuth{
 			Username: basic.GetUsername(),
@@ -51,6 +93,8 @@ func CredentialInfoToProto(v types.CredentialInfo) *pb.CredentialInfo {
 		RetireAfter: durationToProto(v.RetireAfter),
 		Damaged:     v.Damaged,
 		TwinOf:      v.TwinOf,
+		Generated:   v.Generated,
+		PublicKey:   publicKeyToProto(v.PublicKey),
 	}
 }
 
@@ -65,5 +109,21 @@ func CredentialInfoFromProto(v *pb.CredentialInfo) types.CredentialInfo {
 		RetireAfter: v.GetRetireAfter().AsDuration(),
 		Damaged:     v.GetDamaged(),
 		TwinOf:      v.GetTwinOf(),
+		Generated:   v.GetGenerated(),
+		PublicKey:   publicKeyFromProto(v.GetPublicKey()),
 	}
+}
+
+func publicKeyToProto(v *types.PublicKey) *pb.PublicKey {
+	if v == nil {
+		return nil
+	}
+	return &pb.PublicKey{Fingerprint: v.Fingerprint, Jwk: v.JWK, Certificate: v.Certificate}
+}
+
+func publicKeyFromProto(v *pb.PublicKey) *types.PublicKey {
+	if v == nil {
+		return nil
+	}
+	return &types.PublicKey{Fingerprint: v.GetFingerprint(), JWK: v.GetJwk(), Certificate: v.GetCertificate()}
 }

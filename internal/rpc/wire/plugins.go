@@ -10,6 +10,7 @@ func PluginToProto(v types.Plugin) *pb.Plugin {
 		Metadata:               metadataToProto(v.Metadata),
 		Type:                   v.Spec.Type,
 		Settings:               v.Spec.Settings,
+		Rotation:               policyToProto(v.Spec.Rotation),
 		OauthAuthorizationCode: v.Credentials.OAuth,
 	}
 	if v.Credentials.Ref != nil {
@@ -23,8 +24,12 @@ func PluginToProto(v types.Plugin) *pb.Plugin {
 
 func PluginFromProto(v *pb.Plugin) types.Plugin {
 	out := types.Plugin{
-		Metadata:    metadataFromProto(v.GetMetadata()),
-		Spec:        types.PluginSpec{Type: v.GetType(), Settings: v.GetSettings()},
+		Metadata: metadataFromProto(v.GetMetadata()),
+		Spec: types.PluginSpec{
+			Type:     v.GetType(),
+			Settings: v.GetSettings(),
+			Rotation: policyFromProto(v.GetRotation()),
+		},
 		Credentials: types.PluginCredentials{OAuth: v.GetOauthAuthorizationCode()},
 		Status:      statusFromProto(v.GetStatus()),
 	}
@@ -70,6 +75,7 @@ func statusToProto(v types.PluginStatus) *pb.PluginStatus {
 		Backlog:           v.Backlog,
 		GivenUp:           v.GivenUp,
 		EventsLost:        timeToProto(v.EventsLost),
+		Rotation:          rotationStatusToProto(v.Rotation),
 	}
 }
 
@@ -89,6 +95,7 @@ func statusFromProto(v *pb.PluginStatus) types.PluginStatus {
 		Backlog:           v.GetBacklog(),
 		GivenUp:           v.GetGivenUp(),
 		EventsLost:        timeFromProto(v.GetEventsLost()),
+		Rotation:          rotationStatusFromProto(v.GetRotation()),
 	}
 }
 
@@ -116,6 +123,7 @@ func PluginTypeToProto(v types.PluginType) *pb.PluginType {
 		Credentials:    Map(v.Credentials, cast[string, types.CredentialKind]),
 		CredentialHelp: v.CredentialHelp,
 		Oauth:          v.OAuth,
+		Rotations:      Map(v.Rotations, rotationMethodToProto),
 	}
 }
 
@@ -129,6 +137,7 @@ func PluginTypeFromProto(v *pb.PluginType) types.PluginType {
 		Credentials:    Map(v.GetCredentials(), cast[types.CredentialKind, string]),
 		CredentialHelp: v.GetCredentialHelp(),
 		OAuth:          v.GetOauth(),
+		Rotations:      Map(v.GetRotations(), rotationMethodFromProto),
 	}
 }
 

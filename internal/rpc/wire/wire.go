@@ -100,27 +100,31 @@ func OptionsFromProto(o *pb.WriteOptions) types.WriteOptions {
 
 func ResultToProto(r types.WriteResult) *pb.WriteResult {
 	return &pb.WriteResult{
-		Plugin:       r.Plugin,
-		Created:      r.Created,
-		Revision:     r.Revision,
-		Edited:       r.Edited,
-		Added:        r.Added,
-		Removed:      r.Removed,
-		Twins:        Map(r.Twins, twinToProto),
-		RolledBackTo: r.RolledBackTo,
+		Plugin:          r.Plugin,
+		Created:         r.Created,
+		Revision:        r.Revision,
+		Edited:          r.Edited,
+		Added:           r.Added,
+		Removed:         r.Removed,
+		Twins:           Map(r.Twins, twinToProto),
+		RolledBackTo:    r.RolledBackTo,
+		RotationRequest: r.RotationRequest,
+		Notices:         r.Notices,
 	}
 }
 
 func ResultFromProto(r *pb.WriteResult) types.WriteResult {
 	return types.WriteResult{
-		Plugin:       r.GetPlugin(),
-		Created:      r.GetCreated(),
-		Revision:     r.GetRevision(),
-		Edited:       r.GetEdited(),
-		Added:        r.GetAdded(),
-		Removed:      r.GetRemoved(),
-		Twins:        Map(r.GetTwins(), twinFromProto),
-		RolledBackTo: r.GetRolledBackTo(),
+		Plugin:          r.GetPlugin(),
+		Created:         r.GetCreated(),
+		Revision:        r.GetRevision(),
+		Edited:          r.GetEdited(),
+		Added:           r.GetAdded(),
+		Removed:         r.GetRemoved(),
+		Twins:           Map(r.GetTwins(), twinFromProto),
+		RolledBackTo:    r.GetRolledBackTo(),
+		RotationRequest: r.GetRotationRequest(),
+		Notices:         r.GetNotices(),
 	}
 }
 

@@ -21,6 +21,9 @@ import (
 // ReferenceField is where a plugin says which credentials it selects.
 const ReferenceField = "credentials.credentials_ref"
 
+// PolicyField is where a plugin has its rotation policy.
+const PolicyField = "spec.rotation"
+
 // FindType returns the plugin type called name.
 type FindType func(name string) (*types.PluginType, error)
 
@@ -65,6 +68,9 @@ func Edit(findType FindType, stored *services.StoredPlugin, plugin types.Plugin)
 	}
 	if plugin.Spec.Type != stored.Spec.Type {
 		return nil, cannotChange("spec.type", "from "+stored.Spec.Type)
+	}
+	if plugin.Spec.Rotation == nil { // As from a client that knows of no policies.
+		plugin.Spec.Rotation = stored.Spec.Rotation
 	}
 	d, err := withCheckedSettings(findType, plugin)
 	if err != nil {
@@ -142,6 +148,9 @@ func withCheckedSettings(findType FindType, plugin types.Plugin) (*Draft, error)
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}
+	if plugin.Policy() == (types.RotationPolicy{}) {
+		plugin.Spec.Rotation = nil
+	}
 	return &Draft{Type: typ, Plugin: plugin}, nil
 }
 
@@ -156,6 +165,9 @@ func EditedFields(before, after *types.Plugin) []string {
 	}
 	if !SameLabels(before.Selector(), after.Selector()) {
 		fields = append(fields, ReferenceField)
+	}
+	if before.Policy() != after.Policy() {
+		fields = append(fields, PolicyField)
 	}
 	settings := map[string]string{}
 	maps.Copy(settings, before.Spec.Settings)

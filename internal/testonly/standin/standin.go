@@ -42,6 +42,7 @@ type Vendor struct {
 	tries    map[string][]time.Time
 	down     bool
 	limited  time.Time
+	lag      time.Duration
 	requests int
 	received []string
 	before   func(*http.Request)

@@ -163,5 +163,5 @@ func (h *credentialHandle) Read(ctx context.Context) (types.Credential, error) {
 	if err != nil {
 		return types.Credential{}, trace.Wrap(err)
 	}
-	return decodeSecret(plain), nil
+	return decodeSecret(plain)
 }

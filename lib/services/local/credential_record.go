@@ -24,20 +24,8 @@ type credentialRecord struct {
 	CreatedBy   string            `json:"created_by"`
 	RetireAfter time.Duration     `json:"retire_after,omitempty"`
 	TwinOf      string            `json:"twin_of,omitempty"`
-	// Sealed holds the kind, the ID and the secret, a line each. None of them can
-	// hold a line break.
+	// Sealed holds a [secretPlaintext].
 	Sealed *backend.Sealed `json:"sealed"`
-}
-
-func encodeSecret(credential types.Credential) []byte {
-	kind, id, secret := credential.Parts()
-	return []byte(string(kind) + "\n" + id + "\n" + secret.Reveal())
-}
-
-func decodeSecret(plain []byte) types.Credential {
-	kind, rest, _ := strings.Cut(string(plain), "\n")
-	id, secret, _ := strings.Cut(rest, "\n")
-	return types.NewCredential(types.CredentialKind(kind), id, types.NewSecret(secret))
 }
 
 // credentialEntry is a credential's key as of one read. Its secret is still encrypted.
@@ -90,7 +78,7 @@ func (b *Backend) decrypt(ctx context.Context, c *credentialEntry, destination s
 	if err != nil {
 		return types.Credential{}, trace.Wrap(err)
 	}
-	return decodeSecret(plain), nil
+	return decodeSecret(plain)
 }
 
 // indexEntry says where the credential of some name is, and whose.

@@ -16,14 +16,15 @@ import (
 
 // pluginRecord holds the label once, and the label sets without it.
 type pluginRecord struct {
-	Label       string            `json:"label"`
-	Revision    string            `json:"revision"`
-	Type        string            `json:"type"`
-	Description string            `json:"description,omitempty"`
-	Labels      map[string]string `json:"labels,omitempty"`
-	Settings    map[string]string `json:"settings,omitempty"`
-	Selector    map[string]string `json:"selector,omitempty"`
-	OAuth       bool              `json:"oauth,omitempty"`
+	Label       string                `json:"label"`
+	Revision    string                `json:"revision"`
+	Type        string                `json:"type"`
+	Description string                `json:"description,omitempty"`
+	Labels      map[string]string     `json:"labels,omitempty"`
+	Settings    map[string]string     `json:"settings,omitempty"`
+	Selector    map[string]string     `json:"selector,omitempty"`
+	OAuth       bool                  `json:"oauth,omitempty"`
+	Rotation    *types.RotationPolicy `json:"rotation,omitempty"`
 	// Credentials are names, oldest first.
 	Credentials []string `json:"credentials,omitempty"`
 	// Sequence is that of the last credential that the plugin was ever given.
@@ -40,6 +41,7 @@ func (r *pluginRecord) describe(plugin *types.Plugin) {
 	r.Description = plugin.Metadata.Description
 	r.Labels = plugin.Metadata.Labels
 	r.Settings = plugin.Spec.Settings
+	r.Rotation = plugin.Spec.Rotation
 	r.Selector = plugin.Selector()
 	r.OAuth = plugin.Credentials.OAuth
 }
@@ -157,7 +159,7 @@ func (e pluginEntry) stored() *services.StoredPlugin {
 		Labels:      withLabel(e.Labels, e.Label),
 		Revision:    e.Revision,
 	}
-	plugin.Spec = types.PluginSpec{Type: e.Type, Settings: e.Settings}
+	plugin.Spec = types.PluginSpec{Type: e.Type, Settings: e.Settings, Rotation: e.Rotation}
 	plugin.Credentials.OAuth = e.OAuth
 	if !e.OAuth {
 		plugin.Credentials.Ref = &types.PluginStaticCredentialsRef{Labels: withLabel(e.Selector, e.Label)}

@@ -39,6 +39,8 @@ type statusFields struct {
 	Backlog       int64                `json:"backlog,omitempty"`
 	GivenUp       int64                `json:"given_up,omitempty"`
 	EventsLost    time.Time            `json:"events_lost,omitzero"`
+
+	Rotation types.RotationStatus `json:"rotation,omitzero"`
 }
 
 type progressFields struct {

@@ -9,6 +9,7 @@ package plugsafev1
 import (
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
+	durationpb "google.golang.org/protobuf/types/known/durationpb"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
@@ -216,6 +217,112 @@ func (x *RollBackResponse) GetResult() *WriteResult {
 	return nil
 }
 
+type SteerRotationRequest struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Plugin string                 `protobuf:"bytes,1,opt,name=plugin,proto3" json:"plugin,omitempty"`
+	// "start", "abandon" or "resume".
+	Action string `protobuf:"bytes,2,opt,name=action,proto3" json:"action,omitempty"`
+	// With "start", replaces the policy's overlap.
+	Overlap       *durationpb.Duration `protobuf:"bytes,3,opt,name=overlap,proto3" json:"overlap,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SteerRotationRequest) Reset() {
+	*x = SteerRotationRequest{}
+	mi := &file_plugsafe_v1_control_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SteerRotationRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SteerRotationRequest) ProtoMessage() {}
+
+func (x *SteerRotationRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_plugsafe_v1_control_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SteerRotationRequest.ProtoReflect.Descriptor instead.
+func (*SteerRotationRequest) Descriptor() ([]byte, []int) {
+	return file_plugsafe_v1_control_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *SteerRotationRequest) GetPlugin() string {
+	if x != nil {
+		return x.Plugin
+	}
+	return ""
+}
+
+func (x *SteerRotationRequest) GetAction() string {
+	if x != nil {
+		return x.Action
+	}
+	return ""
+}
+
+func (x *SteerRotationRequest) GetOverlap() *durationpb.Duration {
+	if x != nil {
+		return x.Overlap
+	}
+	return nil
+}
+
+type SteerRotationResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Result        *WriteResult           `protobuf:"bytes,1,opt,name=result,proto3" json:"result,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SteerRotationResponse) Reset() {
+	*x = SteerRotationResponse{}
+	mi := &file_plugsafe_v1_control_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SteerRotationResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SteerRotationResponse) ProtoMessage() {}
+
+func (x *SteerRotationResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_plugsafe_v1_control_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SteerRotationResponse.ProtoReflect.Descriptor instead.
+func (*SteerRotationResponse) Descriptor() ([]byte, []int) {
+	return file_plugsafe_v1_control_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *SteerRotationResponse) GetResult() *WriteResult {
+	if x != nil {
+		return x.Result
+	}
+	return nil
+}
+
 type RecordDenialRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Action        string                 `protobuf:"bytes,1,opt,name=action,proto3" json:"action,omitempty"`
@@ -226,7 +333,7 @@ type RecordDenialRequest struct {
 
 func (x *RecordDenialRequest) Reset() {
 	*x = RecordDenialRequest{}
-	mi := &file_plugsafe_v1_control_proto_msgTypes[4]
+	mi := &file_plugsafe_v1_control_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -238,7 +345,7 @@ func (x *RecordDenialRequest) String() string {
 func (*RecordDenialRequest) ProtoMessage() {}
 
 func (x *RecordDenialRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_control_proto_msgTypes[4]
+	mi := &file_plugsafe_v1_control_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -251,7 +358,7 @@ func (x *RecordDenialRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RecordDenialRequest.ProtoReflect.Descriptor instead.
 func (*RecordDenialRequest) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_control_proto_rawDescGZIP(), []int{4}
+	return file_plugsafe_v1_control_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *RecordDenialRequest) GetAction() string {
@@ -276,7 +383,7 @@ type RecordDenialResponse struct {
 
 func (x *RecordDenialResponse) Reset() {
 	*x = RecordDenialResponse{}
-	mi := &file_plugsafe_v1_control_proto_msgTypes[5]
+	mi := &file_plugsafe_v1_control_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -288,7 +395,7 @@ func (x *RecordDenialResponse) String() string {
 func (*RecordDenialResponse) ProtoMessage() {}
 
 func (x *RecordDenialResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_control_proto_msgTypes[5]
+	mi := &file_plugsafe_v1_control_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -301,14 +408,14 @@ func (x *RecordDenialResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RecordDenialResponse.ProtoReflect.Descriptor instead.
 func (*RecordDenialResponse) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_control_proto_rawDescGZIP(), []int{5}
+	return file_plugsafe_v1_control_proto_rawDescGZIP(), []int{7}
 }
 
 var File_plugsafe_v1_control_proto protoreflect.FileDescriptor
 
 const file_plugsafe_v1_control_proto_rawDesc = "" +
 	"\n" +
-	"\x19plugsafe/v1/control.proto\x12\vplugsafe.v1\x1a\x1bplugsafe/v1/resources.proto\"B\n" +
+	"\x19plugsafe/v1/control.proto\x12\vplugsafe.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1bplugsafe/v1/resources.proto\"B\n" +
 	"\x16AcceptDeletionsRequest\x12\x16\n" +
 	"\x06plugin\x18\x01 \x01(\tR\x06plugin\x12\x10\n" +
 	"\x03ids\x18\x02 \x03(\tR\x03ids\"\x19\n" +
@@ -318,14 +425,21 @@ const file_plugsafe_v1_control_proto_rawDesc = "" +
 	"\x04from\x18\x02 \x01(\tR\x04from\x12\x17\n" +
 	"\adry_run\x18\x03 \x01(\bR\x06dryRun\"D\n" +
 	"\x10RollBackResponse\x120\n" +
+	"\x06result\x18\x01 \x01(\v2\x18.plugsafe.v1.WriteResultR\x06result\"{\n" +
+	"\x14SteerRotationRequest\x12\x16\n" +
+	"\x06plugin\x18\x01 \x01(\tR\x06plugin\x12\x16\n" +
+	"\x06action\x18\x02 \x01(\tR\x06action\x123\n" +
+	"\aoverlap\x18\x03 \x01(\v2\x19.google.protobuf.DurationR\aoverlap\"I\n" +
+	"\x15SteerRotationResponse\x120\n" +
 	"\x06result\x18\x01 \x01(\v2\x18.plugsafe.v1.WriteResultR\x06result\"E\n" +
 	"\x13RecordDenialRequest\x12\x16\n" +
 	"\x06action\x18\x01 \x01(\tR\x06action\x12\x16\n" +
 	"\x06plugin\x18\x02 \x01(\tR\x06plugin\"\x16\n" +
-	"\x14RecordDenialResponse2\x8c\x02\n" +
+	"\x14RecordDenialResponse2\xe4\x02\n" +
 	"\x0eControlService\x12\\\n" +
 	"\x0fAcceptDeletions\x12#.plugsafe.v1.AcceptDeletionsRequest\x1a$.plugsafe.v1.AcceptDeletionsResponse\x12G\n" +
-	"\bRollBack\x12\x1c.plugsafe.v1.RollBackRequest\x1a\x1d.plugsafe.v1.RollBackResponse\x12S\n" +
+	"\bRollBack\x12\x1c.plugsafe.v1.RollBackRequest\x1a\x1d.plugsafe.v1.RollBackResponse\x12V\n" +
+	"\rSteerRotation\x12!.plugsafe.v1.SteerRotationRequest\x1a\".plugsafe.v1.SteerRotationResponse\x12S\n" +
 	"\fRecordDenial\x12 .plugsafe.v1.RecordDenialRequest\x1a!.plugsafe.v1.RecordDenialResponseB=Z;github.com/plugsafe/plugsafe/api/gen/plugsafe/v1;plugsafev1b\x06proto3"
 
 var (
@@ -340,29 +454,36 @@ func file_plugsafe_v1_control_proto_rawDescGZIP() []byte {
 	return file_plugsafe_v1_control_proto_rawDescData
 }
 
-var file_plugsafe_v1_control_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
+var file_plugsafe_v1_control_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
 var file_plugsafe_v1_control_proto_goTypes = []any{
 	(*AcceptDeletionsRequest)(nil),  // 0: plugsafe.v1.AcceptDeletionsRequest
 	(*AcceptDeletionsResponse)(nil), // 1: plugsafe.v1.AcceptDeletionsResponse
 	(*RollBackRequest)(nil),         // 2: plugsafe.v1.RollBackRequest
 	(*RollBackResponse)(nil),        // 3: plugsafe.v1.RollBackResponse
-	(*RecordDenialRequest)(nil),     // 4: plugsafe.v1.RecordDenialRequest
-	(*RecordDenialResponse)(nil),    // 5: plugsafe.v1.RecordDenialResponse
-	(*WriteResult)(nil),             // 6: plugsafe.v1.WriteResult
+	(*SteerRotationRequest)(nil),    // 4: plugsafe.v1.SteerRotationRequest
+	(*SteerRotationResponse)(nil),   // 5: plugsafe.v1.SteerRotationResponse
+	(*RecordDenialRequest)(nil),     // 6: plugsafe.v1.RecordDenialRequest
+	(*RecordDenialResponse)(nil),    // 7: plugsafe.v1.RecordDenialResponse
+	(*WriteResult)(nil),             // 8: plugsafe.v1.WriteResult
+	(*durationpb.Duration)(nil),     // 9: google.protobuf.Duration
 }
 var file_plugsafe_v1_control_proto_depIdxs = []int32{
-	6, // 0: plugsafe.v1.RollBackResponse.result:type_name -> plugsafe.v1.WriteResult
-	0, // 1: plugsafe.v1.ControlService.AcceptDeletions:input_type -> plugsafe.v1.AcceptDeletionsRequest
-	2, // 2: plugsafe.v1.ControlService.RollBack:input_type -> plugsafe.v1.RollBackRequest
-	4, // 3: plugsafe.v1.ControlService.RecordDenial:input_type -> plugsafe.v1.RecordDenialRequest
-	1, // 4: plugsafe.v1.ControlService.AcceptDeletions:output_type -> plugsafe.v1.AcceptDeletionsResponse
-	3, // 5: plugsafe.v1.ControlService.RollBack:output_type -> plugsafe.v1.RollBackResponse
-	5, // 6: plugsafe.v1.ControlService.RecordDenial:output_type -> plugsafe.v1.RecordDenialResponse
-	4, // [4:7] is the sub-list for method output_type
-	1, // [1:4] is the sub-list for method input_type
-	1, // [1:1] is the sub-list for extension type_name
-	1, // [1:1] is the sub-list for extension extendee
-	0, // [0:1] is the sub-list for field type_name
+	8, // 0: plugsafe.v1.RollBackResponse.result:type_name -> plugsafe.v1.WriteResult
+	9, // 1: plugsafe.v1.SteerRotationRequest.overlap:type_name -> google.protobuf.Duration
+	8, // 2: plugsafe.v1.SteerRotationResponse.result:type_name -> plugsafe.v1.WriteResult
+	0, // 3: plugsafe.v1.ControlService.AcceptDeletions:input_type -> plugsafe.v1.AcceptDeletionsRequest
+	2, // 4: plugsafe.v1.ControlService.RollBack:input_type -> plugsafe.v1.RollBackRequest
+	4, // 5: plugsafe.v1.ControlService.SteerRotation:input_type -> plugsafe.v1.SteerRotationRequest
+	6, // 6: plugsafe.v1.ControlService.RecordDenial:input_type -> plugsafe.v1.RecordDenialRequest
+	1, // 7: plugsafe.v1.ControlService.AcceptDeletions:output_type -> plugsafe.v1.AcceptDeletionsResponse
+	3, // 8: plugsafe.v1.ControlService.RollBack:output_type -> plugsafe.v1.RollBackResponse
+	5, // 9: plugsafe.v1.ControlService.SteerRotation:output_type -> plugsafe.v1.SteerRotationResponse
+	7, // 10: plugsafe.v1.ControlService.RecordDenial:output_type -> plugsafe.v1.RecordDenialResponse
+	7, // [7:11] is the sub-list for method output_type
+	3, // [3:7] is the sub-list for method input_type
+	3, // [3:3] is the sub-list for extension type_name
+	3, // [3:3] is the sub-list for extension extendee
+	0, // [0:3] is the sub-list for field type_name
 }
 
 func init() { file_plugsafe_v1_control_proto_init() }
@@ -377,7 +498,7 @@ func file_plugsafe_v1_control_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_plugsafe_v1_control_proto_rawDesc), len(file_plugsafe_v1_control_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   6,
+			NumMessages:   8,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -21,6 +21,7 @@ const _ = grpc.SupportPackageIsVersion9
 const (
 	ControlService_AcceptDeletions_FullMethodName = "/plugsafe.v1.ControlService/AcceptDeletions"
 	ControlService_RollBack_FullMethodName        = "/plugsafe.v1.ControlService/RollBack"
+	ControlService_SteerRotation_FullMethodName   = "/plugsafe.v1.ControlService/SteerRotation"
 	ControlService_RecordDenial_FullMethodName    = "/plugsafe.v1.ControlService/RecordDenial"
 )
 
@@ -37,6 +38,9 @@ type ControlServiceClient interface {
 	// Tries the credential before a plugin's newest with the vendor. If it works, deletes the newer
 	// ones, so that the plugin goes back to it. If not, changes nothing.
 	RollBack(ctx context.Context, in *RollBackRequest, opts ...grpc.CallOption) (*RollBackResponse, error)
+	// Asks the manager to start, abandon or resume a plugin's rotation at the vendor. It returns
+	// once the request is stored. The plugin's status and its events show what comes of it.
+	SteerRotation(ctx context.Context, in *SteerRotationRequest, opts ...grpc.CallOption) (*SteerRotationResponse, error)
 	// Puts in the audit log that a proxy has refused the person for whom it calls.
 	RecordDenial(ctx context.Context, in *RecordDenialRequest, opts ...grpc.CallOption) (*RecordDenialResponse, error)
 }
@@ -69,6 +73,16 @@ func (c *controlServiceClient) RollBack(ctx context.Context, in *RollBackRequest
 	return out, nil
 }
 
+func (c *controlServiceClient) SteerRotation(ctx context.Context, in *SteerRotationRequest, opts ...grpc.CallOption) (*SteerRotationResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(SteerRotationResponse)
+	err := c.cc.Invoke(ctx, ControlService_SteerRotation_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *controlServiceClient) RecordDenial(ctx context.Context, in *RecordDenialRequest, opts ...grpc.CallOption) (*RecordDenialResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(RecordDenialResponse)
@@ -92,6 +106,9 @@ type ControlServiceServer interface {
 	// Tries the credential before a plugin's newest with the vendor. If it works, deletes the newer
 	// ones, so that the plugin goes back to it. If not, changes nothing.
 	RollBack(context.Context, *RollBackRequest) (*RollBackResponse, error)
+	// Asks the manager to start, abandon or resume a plugin's rotation at the vendor. It returns
+	// once the request is stored. The plugin's status and its events show what comes of it.
+	SteerRotation(context.Context, *SteerRotationRequest) (*SteerRotationResponse, error)
 	// Puts in the audit log that a proxy has refused the person for whom it calls.
 	RecordDenial(context.Context, *RecordDenialRequest) (*RecordDenialResponse, error)
 	mustEmbedUnimplementedControlServiceServer()
@@ -109,6 +126,9 @@ func (UnimplementedControlServiceServer) AcceptDeletions(context.Context, *Accep
 }
 func (UnimplementedControlServiceServer) RollBack(context.Context, *RollBackRequest) (*RollBackResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method RollBack not implemented")
+}
+func (UnimplementedControlServiceServer) SteerRotation(context.Context, *SteerRotationRequest) (*SteerRotationResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method SteerRotation not implemented")
 }
 func (UnimplementedControlServiceServer) RecordDenial(context.Context, *RecordDenialRequest) (*RecordDenialResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method RecordDenial not implemented")
@@ -170,6 +190,24 @@ func _ControlService_RollBack_Handler(srv interface{}, ctx context.Context, dec 
 	return interceptor(ctx, in, info, handler)
 }
 
+func _ControlService_SteerRotation_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(SteerRotationRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ControlServiceServer).SteerRotation(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: ControlService_SteerRotation_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ControlServiceServer).SteerRotation(ctx, req.(*SteerRotationRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _ControlService_RecordDenial_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(RecordDenialRequest)
 	if err := dec(in); err != nil {
@@ -202,6 +240,10 @@ var ControlService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "RollBack",
 			Handler:    _ControlService_RollBack_Handler,
+		},
+		{
+			MethodName: "SteerRotation",
+			Handler:    _ControlService_SteerRotation_Handler,
 		},
 		{
 			MethodName: "RecordDenial",

@@ -107,8 +107,10 @@ type Plugin struct {
 	CredentialsRef         *PluginStaticCredentialsRef `protobuf:"bytes,4,opt,name=credentials_ref,json=credentialsRef,proto3" json:"credentials_ref,omitempty"`
 	OauthAuthorizationCode bool                        `protobuf:"varint,5,opt,name=oauth_authorization_code,json=oauthAuthorizationCode,proto3" json:"oauth_authorization_code,omitempty"`
 	Status                 *PluginStatus               `protobuf:"bytes,6,opt,name=status,proto3" json:"status,omitempty"`
-	unknownFields          protoimpl.UnknownFields
-	sizeCache              protoimpl.SizeCache
+	// In an edit, a missing policy stays as it is, and an empty one is removed.
+	Rotation      *RotationPolicy `protobuf:"bytes,7,opt,name=rotation,proto3" json:"rotation,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Plugin) Reset() {
@@ -183,6 +185,349 @@ func (x *Plugin) GetStatus() *PluginStatus {
 	return nil
 }
 
+func (x *Plugin) GetRotation() *RotationPolicy {
+	if x != nil {
+		return x.Rotation
+	}
+	return nil
+}
+
+type RotationPolicy struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Every         *durationpb.Duration   `protobuf:"bytes,1,opt,name=every,proto3" json:"every,omitempty"`
+	AtVendor      bool                   `protobuf:"varint,2,opt,name=at_vendor,json=atVendor,proto3" json:"at_vendor,omitempty"`
+	Overlap       *durationpb.Duration   `protobuf:"bytes,3,opt,name=overlap,proto3" json:"overlap,omitempty"`
+	Window        string                 `protobuf:"bytes,4,opt,name=window,proto3" json:"window,omitempty"`
+	RevokePasted  bool                   `protobuf:"varint,5,opt,name=revoke_pasted,json=revokePasted,proto3" json:"revoke_pasted,omitempty"`
+	AllowSwap     bool                   `protobuf:"varint,6,opt,name=allow_swap,json=allowSwap,proto3" json:"allow_swap,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RotationPolicy) Reset() {
+	*x = RotationPolicy{}
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RotationPolicy) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RotationPolicy) ProtoMessage() {}
+
+func (x *RotationPolicy) ProtoReflect() protoreflect.Message {
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RotationPolicy.ProtoReflect.Descriptor instead.
+func (*RotationPolicy) Descriptor() ([]byte, []int) {
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *RotationPolicy) GetEvery() *durationpb.Duration {
+	if x != nil {
+		return x.Every
+	}
+	return nil
+}
+
+func (x *RotationPolicy) GetAtVendor() bool {
+	if x != nil {
+		return x.AtVendor
+	}
+	return false
+}
+
+func (x *RotationPolicy) GetOverlap() *durationpb.Duration {
+	if x != nil {
+		return x.Overlap
+	}
+	return nil
+}
+
+func (x *RotationPolicy) GetWindow() string {
+	if x != nil {
+		return x.Window
+	}
+	return ""
+}
+
+func (x *RotationPolicy) GetRevokePasted() bool {
+	if x != nil {
+		return x.RevokePasted
+	}
+	return false
+}
+
+func (x *RotationPolicy) GetAllowSwap() bool {
+	if x != nil {
+		return x.AllowSwap
+	}
+	return false
+}
+
+type RotationStatus struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Step          string                 `protobuf:"bytes,1,opt,name=step,proto3" json:"step,omitempty"`
+	Last          *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=last,proto3" json:"last,omitempty"`
+	Next          *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=next,proto3" json:"next,omitempty"`
+	RevokeAt      *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=revoke_at,json=revokeAt,proto3" json:"revoke_at,omitempty"`
+	Overdue       bool                   `protobuf:"varint,5,opt,name=overdue,proto3" json:"overdue,omitempty"`
+	Obstacle      string                 `protobuf:"bytes,6,opt,name=obstacle,proto3" json:"obstacle,omitempty"`
+	NeedsPerson   bool                   `protobuf:"varint,7,opt,name=needs_person,json=needsPerson,proto3" json:"needs_person,omitempty"`
+	Request       string                 `protobuf:"bytes,8,opt,name=request,proto3" json:"request,omitempty"`
+	Ours          []*VendorCredential    `protobuf:"bytes,9,rep,name=ours,proto3" json:"ours,omitempty"`
+	Others        []*VendorCredential    `protobuf:"bytes,10,rep,name=others,proto3" json:"others,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RotationStatus) Reset() {
+	*x = RotationStatus{}
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RotationStatus) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RotationStatus) ProtoMessage() {}
+
+func (x *RotationStatus) ProtoReflect() protoreflect.Message {
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RotationStatus.ProtoReflect.Descriptor instead.
+func (*RotationStatus) Descriptor() ([]byte, []int) {
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *RotationStatus) GetStep() string {
+	if x != nil {
+		return x.Step
+	}
+	return ""
+}
+
+func (x *RotationStatus) GetLast() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Last
+	}
+	return nil
+}
+
+func (x *RotationStatus) GetNext() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Next
+	}
+	return nil
+}
+
+func (x *RotationStatus) GetRevokeAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.RevokeAt
+	}
+	return nil
+}
+
+func (x *RotationStatus) GetOverdue() bool {
+	if x != nil {
+		return x.Overdue
+	}
+	return false
+}
+
+func (x *RotationStatus) GetObstacle() string {
+	if x != nil {
+		return x.Obstacle
+	}
+	return ""
+}
+
+func (x *RotationStatus) GetNeedsPerson() bool {
+	if x != nil {
+		return x.NeedsPerson
+	}
+	return false
+}
+
+func (x *RotationStatus) GetRequest() string {
+	if x != nil {
+		return x.Request
+	}
+	return ""
+}
+
+func (x *RotationStatus) GetOurs() []*VendorCredential {
+	if x != nil {
+		return x.Ours
+	}
+	return nil
+}
+
+func (x *RotationStatus) GetOthers() []*VendorCredential {
+	if x != nil {
+		return x.Others
+	}
+	return nil
+}
+
+type VendorCredential struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Id            string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	Name          string                 `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
+	Expires       *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=expires,proto3" json:"expires,omitempty"`
+	Credential    string                 `protobuf:"bytes,4,opt,name=credential,proto3" json:"credential,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *VendorCredential) Reset() {
+	*x = VendorCredential{}
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *VendorCredential) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*VendorCredential) ProtoMessage() {}
+
+func (x *VendorCredential) ProtoReflect() protoreflect.Message {
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use VendorCredential.ProtoReflect.Descriptor instead.
+func (*VendorCredential) Descriptor() ([]byte, []int) {
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *VendorCredential) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+func (x *VendorCredential) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *VendorCredential) GetExpires() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Expires
+	}
+	return nil
+}
+
+func (x *VendorCredential) GetCredential() string {
+	if x != nil {
+		return x.Credential
+	}
+	return ""
+}
+
+type RotationMethod struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Kind          string                 `protobuf:"bytes,1,opt,name=kind,proto3" json:"kind,omitempty"`
+	Model         string                 `protobuf:"bytes,2,opt,name=model,proto3" json:"model,omitempty"`
+	Permission    string                 `protobuf:"bytes,3,opt,name=permission,proto3" json:"permission,omitempty"`
+	Risk          string                 `protobuf:"bytes,4,opt,name=risk,proto3" json:"risk,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RotationMethod) Reset() {
+	*x = RotationMethod{}
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RotationMethod) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RotationMethod) ProtoMessage() {}
+
+func (x *RotationMethod) ProtoReflect() protoreflect.Message {
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RotationMethod.ProtoReflect.Descriptor instead.
+func (*RotationMethod) Descriptor() ([]byte, []int) {
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *RotationMethod) GetKind() string {
+	if x != nil {
+		return x.Kind
+	}
+	return ""
+}
+
+func (x *RotationMethod) GetModel() string {
+	if x != nil {
+		return x.Model
+	}
+	return ""
+}
+
+func (x *RotationMethod) GetPermission() string {
+	if x != nil {
+		return x.Permission
+	}
+	return ""
+}
+
+func (x *RotationMethod) GetRisk() string {
+	if x != nil {
+		return x.Risk
+	}
+	return ""
+}
+
 type PluginStaticCredentialsRef struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Labels        map[string]string      `protobuf:"bytes,1,rep,name=labels,proto3" json:"labels,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
@@ -192,7 +537,7 @@ type PluginStaticCredentialsRef struct {
 
 func (x *PluginStaticCredentialsRef) Reset() {
 	*x = PluginStaticCredentialsRef{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[2]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -204,7 +549,7 @@ func (x *PluginStaticCredentialsRef) String() string {
 func (*PluginStaticCredentialsRef) ProtoMessage() {}
 
 func (x *PluginStaticCredentialsRef) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[2]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -217,7 +562,7 @@ func (x *PluginStaticCredentialsRef) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PluginStaticCredentialsRef.ProtoReflect.Descriptor instead.
 func (*PluginStaticCredentialsRef) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{2}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *PluginStaticCredentialsRef) GetLabels() map[string]string {
@@ -243,13 +588,14 @@ type PluginStatus struct {
 	Backlog           int64                  `protobuf:"varint,12,opt,name=backlog,proto3" json:"backlog,omitempty"`
 	GivenUp           int64                  `protobuf:"varint,13,opt,name=given_up,json=givenUp,proto3" json:"given_up,omitempty"`
 	EventsLost        *timestamppb.Timestamp `protobuf:"bytes,14,opt,name=events_lost,json=eventsLost,proto3" json:"events_lost,omitempty"`
+	Rotation          *RotationStatus        `protobuf:"bytes,15,opt,name=rotation,proto3" json:"rotation,omitempty"`
 	unknownFields     protoimpl.UnknownFields
 	sizeCache         protoimpl.SizeCache
 }
 
 func (x *PluginStatus) Reset() {
 	*x = PluginStatus{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[3]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -261,7 +607,7 @@ func (x *PluginStatus) String() string {
 func (*PluginStatus) ProtoMessage() {}
 
 func (x *PluginStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[3]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -274,7 +620,7 @@ func (x *PluginStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PluginStatus.ProtoReflect.Descriptor instead.
 func (*PluginStatus) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{3}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *PluginStatus) GetCode() string {
@@ -375,6 +721,13 @@ func (x *PluginStatus) GetEventsLost() *timestamppb.Timestamp {
 	return nil
 }
 
+func (x *PluginStatus) GetRotation() *RotationStatus {
+	if x != nil {
+		return x.Rotation
+	}
+	return nil
+}
+
 type HeldDeletion struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Id            string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
@@ -388,7 +741,7 @@ type HeldDeletion struct {
 
 func (x *HeldDeletion) Reset() {
 	*x = HeldDeletion{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[4]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -400,7 +753,7 @@ func (x *HeldDeletion) String() string {
 func (*HeldDeletion) ProtoMessage() {}
 
 func (x *HeldDeletion) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[4]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -413,7 +766,7 @@ func (x *HeldDeletion) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HeldDeletion.ProtoReflect.Descriptor instead.
 func (*HeldDeletion) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{4}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *HeldDeletion) GetId() string {
@@ -451,21 +804,23 @@ func (x *HeldDeletion) GetUntil() *timestamppb.Timestamp {
 	return nil
 }
 
-// Exactly one of api_token, basic_auth and oauth_client_secret is set. They are not a oneof,
-// which would silently drop one of two.
+// Exactly one of api_token, basic_auth, oauth_client_secret and the entries of other_kinds is set.
+// They are not a oneof, which would silently drop one of two.
 type PluginStaticCredentials struct {
 	state             protoimpl.MessageState `protogen:"open.v1"`
 	Metadata          *Metadata              `protobuf:"bytes,1,opt,name=metadata,proto3" json:"metadata,omitempty"`
 	ApiToken          string                 `protobuf:"bytes,2,opt,name=api_token,json=apiToken,proto3" json:"api_token,omitempty"`
 	BasicAuth         *BasicAuth             `protobuf:"bytes,3,opt,name=basic_auth,json=basicAuth,proto3" json:"basic_auth,omitempty"`
 	OauthClientSecret *OAuthClientSecret     `protobuf:"bytes,4,opt,name=oauth_client_secret,json=oauthClientSecret,proto3" json:"oauth_client_secret,omitempty"`
-	unknownFields     protoimpl.UnknownFields
-	sizeCache         protoimpl.SizeCache
+	// The kinds that have no field above, by name: "private_key".
+	OtherKinds    map[string]*CredentialFields `protobuf:"bytes,5,rep,name=other_kinds,json=otherKinds,proto3" json:"other_kinds,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *PluginStaticCredentials) Reset() {
 	*x = PluginStaticCredentials{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[5]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -477,7 +832,7 @@ func (x *PluginStaticCredentials) String() string {
 func (*PluginStaticCredentials) ProtoMessage() {}
 
 func (x *PluginStaticCredentials) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[5]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -490,7 +845,7 @@ func (x *PluginStaticCredentials) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PluginStaticCredentials.ProtoReflect.Descriptor instead.
 func (*PluginStaticCredentials) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{5}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *PluginStaticCredentials) GetMetadata() *Metadata {
@@ -521,6 +876,118 @@ func (x *PluginStaticCredentials) GetOauthClientSecret() *OAuthClientSecret {
 	return nil
 }
 
+func (x *PluginStaticCredentials) GetOtherKinds() map[string]*CredentialFields {
+	if x != nil {
+		return x.OtherKinds
+	}
+	return nil
+}
+
+// The fields of a credential, under the names that they have in a resource file.
+type CredentialFields struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Values        map[string]string      `protobuf:"bytes,1,rep,name=values,proto3" json:"values,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CredentialFields) Reset() {
+	*x = CredentialFields{}
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CredentialFields) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CredentialFields) ProtoMessage() {}
+
+func (x *CredentialFields) ProtoReflect() protoreflect.Message {
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CredentialFields.ProtoReflect.Descriptor instead.
+func (*CredentialFields) Descriptor() ([]byte, []int) {
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *CredentialFields) GetValues() map[string]string {
+	if x != nil {
+		return x.Values
+	}
+	return nil
+}
+
+type PublicKey struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Fingerprint   string                 `protobuf:"bytes,1,opt,name=fingerprint,proto3" json:"fingerprint,omitempty"`
+	Jwk           string                 `protobuf:"bytes,2,opt,name=jwk,proto3" json:"jwk,omitempty"`
+	Certificate   string                 `protobuf:"bytes,3,opt,name=certificate,proto3" json:"certificate,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PublicKey) Reset() {
+	*x = PublicKey{}
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PublicKey) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PublicKey) ProtoMessage() {}
+
+func (x *PublicKey) ProtoReflect() protoreflect.Message {
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PublicKey.ProtoReflect.Descriptor instead.
+func (*PublicKey) Descriptor() ([]byte, []int) {
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *PublicKey) GetFingerprint() string {
+	if x != nil {
+		return x.Fingerprint
+	}
+	return ""
+}
+
+func (x *PublicKey) GetJwk() string {
+	if x != nil {
+		return x.Jwk
+	}
+	return ""
+}
+
+func (x *PublicKey) GetCertificate() string {
+	if x != nil {
+		return x.Certificate
+	}
+	return ""
+}
+
 type BasicAuth struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Username      string                 `protobuf:"bytes,1,opt,name=username,proto3" json:"username,omitempty"`
@@ -531,7 +998,7 @@ type BasicAuth struct {
 
 func (x *BasicAuth) Reset() {
 	*x = BasicAuth{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[6]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -543,7 +1010,7 @@ func (x *BasicAuth) String() string {
 func (*BasicAuth) ProtoMessage() {}
 
 func (x *BasicAuth) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[6]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -556,7 +1023,7 @@ func (x *BasicAuth) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BasicAuth.ProtoReflect.Descriptor instead.
 func (*BasicAuth) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{6}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *BasicAuth) GetUsername() string {
@@ -583,7 +1050,7 @@ type OAuthClientSecret struct {
 
 func (x *OAuthClientSecret) Reset() {
 	*x = OAuthClientSecret{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[7]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -595,7 +1062,7 @@ func (x *OAuthClientSecret) String() string {
 func (*OAuthClientSecret) ProtoMessage() {}
 
 func (x *OAuthClientSecret) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[7]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -608,7 +1075,7 @@ func (x *OAuthClientSecret) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OAuthClientSecret.ProtoReflect.Descriptor instead.
 func (*OAuthClientSecret) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{7}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *OAuthClientSecret) GetClientId() string {
@@ -636,13 +1103,15 @@ type CredentialInfo struct {
 	RetireAfter   *durationpb.Duration   `protobuf:"bytes,7,opt,name=retire_after,json=retireAfter,proto3" json:"retire_after,omitempty"`
 	Damaged       bool                   `protobuf:"varint,8,opt,name=damaged,proto3" json:"damaged,omitempty"`
 	TwinOf        string                 `protobuf:"bytes,9,opt,name=twin_of,json=twinOf,proto3" json:"twin_of,omitempty"`
+	Generated     bool                   `protobuf:"varint,10,opt,name=generated,proto3" json:"generated,omitempty"`
+	PublicKey     *PublicKey             `protobuf:"bytes,11,opt,name=public_key,json=publicKey,proto3" json:"public_key,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *CredentialInfo) Reset() {
 	*x = CredentialInfo{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[8]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -654,7 +1123,7 @@ func (x *CredentialInfo) String() string {
 func (*CredentialInfo) ProtoMessage() {}
 
 func (x *CredentialInfo) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[8]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -667,7 +1136,7 @@ func (x *CredentialInfo) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CredentialInfo.ProtoReflect.Descriptor instead.
 func (*CredentialInfo) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{8}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *CredentialInfo) GetMetadata() *Metadata {
@@ -733,6 +1202,20 @@ func (x *CredentialInfo) GetTwinOf() string {
 	return ""
 }
 
+func (x *CredentialInfo) GetGenerated() bool {
+	if x != nil {
+		return x.Generated
+	}
+	return false
+}
+
+func (x *CredentialInfo) GetPublicKey() *PublicKey {
+	if x != nil {
+		return x.PublicKey
+	}
+	return nil
+}
+
 type PluginType struct {
 	state          protoimpl.MessageState `protogen:"open.v1"`
 	Name           string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
@@ -743,13 +1226,14 @@ type PluginType struct {
 	Credentials    []string               `protobuf:"bytes,6,rep,name=credentials,proto3" json:"credentials,omitempty"`
 	CredentialHelp string                 `protobuf:"bytes,7,opt,name=credential_help,json=credentialHelp,proto3" json:"credential_help,omitempty"`
 	Oauth          bool                   `protobuf:"varint,8,opt,name=oauth,proto3" json:"oauth,omitempty"`
+	Rotations      []*RotationMethod      `protobuf:"bytes,9,rep,name=rotations,proto3" json:"rotations,omitempty"`
 	unknownFields  protoimpl.UnknownFields
 	sizeCache      protoimpl.SizeCache
 }
 
 func (x *PluginType) Reset() {
 	*x = PluginType{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[9]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -761,7 +1245,7 @@ func (x *PluginType) String() string {
 func (*PluginType) ProtoMessage() {}
 
 func (x *PluginType) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[9]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -774,7 +1258,7 @@ func (x *PluginType) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PluginType.ProtoReflect.Descriptor instead.
 func (*PluginType) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{9}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *PluginType) GetName() string {
@@ -833,6 +1317,13 @@ func (x *PluginType) GetOauth() bool {
 	return false
 }
 
+func (x *PluginType) GetRotations() []*RotationMethod {
+	if x != nil {
+		return x.Rotations
+	}
+	return nil
+}
+
 type Setting struct {
 	state          protoimpl.MessageState `protogen:"open.v1"`
 	Name           string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
@@ -851,7 +1342,7 @@ type Setting struct {
 
 func (x *Setting) Reset() {
 	*x = Setting{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[10]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -863,7 +1354,7 @@ func (x *Setting) String() string {
 func (*Setting) ProtoMessage() {}
 
 func (x *Setting) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[10]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -876,7 +1367,7 @@ func (x *Setting) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Setting.ProtoReflect.Descriptor instead.
 func (*Setting) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{10}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Setting) GetName() string {
@@ -961,7 +1452,7 @@ type InventoryItem struct {
 
 func (x *InventoryItem) Reset() {
 	*x = InventoryItem{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[11]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -973,7 +1464,7 @@ func (x *InventoryItem) String() string {
 func (*InventoryItem) ProtoMessage() {}
 
 func (x *InventoryItem) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[11]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -986,7 +1477,7 @@ func (x *InventoryItem) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use InventoryItem.ProtoReflect.Descriptor instead.
 func (*InventoryItem) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{11}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *InventoryItem) GetKind() string {
@@ -1039,7 +1530,7 @@ type Event struct {
 
 func (x *Event) Reset() {
 	*x = Event{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[12]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1051,7 +1542,7 @@ func (x *Event) String() string {
 func (*Event) ProtoMessage() {}
 
 func (x *Event) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[12]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1064,7 +1555,7 @@ func (x *Event) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Event.ProtoReflect.Descriptor instead.
 func (*Event) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{12}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Event) GetSequence() int64 {
@@ -1177,7 +1668,7 @@ type WriteOptions struct {
 
 func (x *WriteOptions) Reset() {
 	*x = WriteOptions{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[13]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1189,7 +1680,7 @@ func (x *WriteOptions) String() string {
 func (*WriteOptions) ProtoMessage() {}
 
 func (x *WriteOptions) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[13]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1202,7 +1693,7 @@ func (x *WriteOptions) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WriteOptions.ProtoReflect.Descriptor instead.
 func (*WriteOptions) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{13}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *WriteOptions) GetNoCheck() bool {
@@ -1234,22 +1725,24 @@ func (x *WriteOptions) GetRefuseSecretInUse() bool {
 }
 
 type WriteResult struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Created       bool                   `protobuf:"varint,1,opt,name=created,proto3" json:"created,omitempty"`
-	Revision      string                 `protobuf:"bytes,2,opt,name=revision,proto3" json:"revision,omitempty"`
-	Edited        []string               `protobuf:"bytes,3,rep,name=edited,proto3" json:"edited,omitempty"`
-	Added         []string               `protobuf:"bytes,4,rep,name=added,proto3" json:"added,omitempty"`
-	Removed       []string               `protobuf:"bytes,5,rep,name=removed,proto3" json:"removed,omitempty"`
-	Plugin        string                 `protobuf:"bytes,6,opt,name=plugin,proto3" json:"plugin,omitempty"`
-	Twins         []*Twin                `protobuf:"bytes,7,rep,name=twins,proto3" json:"twins,omitempty"`
-	RolledBackTo  string                 `protobuf:"bytes,8,opt,name=rolled_back_to,json=rolledBackTo,proto3" json:"rolled_back_to,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	state           protoimpl.MessageState `protogen:"open.v1"`
+	Created         bool                   `protobuf:"varint,1,opt,name=created,proto3" json:"created,omitempty"`
+	Revision        string                 `protobuf:"bytes,2,opt,name=revision,proto3" json:"revision,omitempty"`
+	Edited          []string               `protobuf:"bytes,3,rep,name=edited,proto3" json:"edited,omitempty"`
+	Added           []string               `protobuf:"bytes,4,rep,name=added,proto3" json:"added,omitempty"`
+	Removed         []string               `protobuf:"bytes,5,rep,name=removed,proto3" json:"removed,omitempty"`
+	Plugin          string                 `protobuf:"bytes,6,opt,name=plugin,proto3" json:"plugin,omitempty"`
+	Twins           []*Twin                `protobuf:"bytes,7,rep,name=twins,proto3" json:"twins,omitempty"`
+	RolledBackTo    string                 `protobuf:"bytes,8,opt,name=rolled_back_to,json=rolledBackTo,proto3" json:"rolled_back_to,omitempty"`
+	RotationRequest string                 `protobuf:"bytes,9,opt,name=rotation_request,json=rotationRequest,proto3" json:"rotation_request,omitempty"`
+	Notices         []string               `protobuf:"bytes,10,rep,name=notices,proto3" json:"notices,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
 }
 
 func (x *WriteResult) Reset() {
 	*x = WriteResult{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[14]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1261,7 +1754,7 @@ func (x *WriteResult) String() string {
 func (*WriteResult) ProtoMessage() {}
 
 func (x *WriteResult) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[14]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1274,7 +1767,7 @@ func (x *WriteResult) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WriteResult.ProtoReflect.Descriptor instead.
 func (*WriteResult) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{14}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *WriteResult) GetCreated() bool {
@@ -1333,6 +1826,20 @@ func (x *WriteResult) GetRolledBackTo() string {
 	return ""
 }
 
+func (x *WriteResult) GetRotationRequest() string {
+	if x != nil {
+		return x.RotationRequest
+	}
+	return ""
+}
+
+func (x *WriteResult) GetNotices() []string {
+	if x != nil {
+		return x.Notices
+	}
+	return nil
+}
+
 type Twin struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
@@ -1346,7 +1853,7 @@ type Twin struct {
 
 func (x *Twin) Reset() {
 	*x = Twin{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[15]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1358,7 +1865,7 @@ func (x *Twin) String() string {
 func (*Twin) ProtoMessage() {}
 
 func (x *Twin) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[15]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1371,7 +1878,7 @@ func (x *Twin) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Twin.ProtoReflect.Descriptor instead.
 func (*Twin) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{15}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Twin) GetName() string {
@@ -1419,7 +1926,7 @@ type Page struct {
 
 func (x *Page) Reset() {
 	*x = Page{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[16]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1431,7 +1938,7 @@ func (x *Page) String() string {
 func (*Page) ProtoMessage() {}
 
 func (x *Page) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[16]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1444,7 +1951,7 @@ func (x *Page) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Page.ProtoReflect.Descriptor instead.
 func (*Page) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{16}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Page) GetSize() int32 {
@@ -1473,7 +1980,7 @@ type User struct {
 
 func (x *User) Reset() {
 	*x = User{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[17]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1485,7 +1992,7 @@ func (x *User) String() string {
 func (*User) ProtoMessage() {}
 
 func (x *User) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[17]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1498,7 +2005,7 @@ func (x *User) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use User.ProtoReflect.Descriptor instead.
 func (*User) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{17}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *User) GetName() string {
@@ -1540,7 +2047,7 @@ type Grant struct {
 
 func (x *Grant) Reset() {
 	*x = Grant{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[18]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1552,7 +2059,7 @@ func (x *Grant) String() string {
 func (*Grant) ProtoMessage() {}
 
 func (x *Grant) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[18]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1565,7 +2072,7 @@ func (x *Grant) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Grant.ProtoReflect.Descriptor instead.
 func (*Grant) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{18}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *Grant) GetToken() string {
@@ -1603,7 +2110,7 @@ type Identity struct {
 
 func (x *Identity) Reset() {
 	*x = Identity{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[19]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1615,7 +2122,7 @@ func (x *Identity) String() string {
 func (*Identity) ProtoMessage() {}
 
 func (x *Identity) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[19]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1628,7 +2135,7 @@ func (x *Identity) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Identity.ProtoReflect.Descriptor instead.
 func (*Identity) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{19}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *Identity) GetName() string {
@@ -1685,7 +2192,7 @@ type DataKey struct {
 
 func (x *DataKey) Reset() {
 	*x = DataKey{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[20]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1697,7 +2204,7 @@ func (x *DataKey) String() string {
 func (*DataKey) ProtoMessage() {}
 
 func (x *DataKey) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[20]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1710,7 +2217,7 @@ func (x *DataKey) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DataKey.ProtoReflect.Descriptor instead.
 func (*DataKey) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{20}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *DataKey) GetId() uint32 {
@@ -1757,7 +2264,7 @@ type StoreStatus struct {
 
 func (x *StoreStatus) Reset() {
 	*x = StoreStatus{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[21]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1769,7 +2276,7 @@ func (x *StoreStatus) String() string {
 func (*StoreStatus) ProtoMessage() {}
 
 func (x *StoreStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[21]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1782,7 +2289,7 @@ func (x *StoreStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StoreStatus.ProtoReflect.Descriptor instead.
 func (*StoreStatus) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{21}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *StoreStatus) GetSizeBytes() int64 {
@@ -1851,7 +2358,7 @@ type InventorySize struct {
 
 func (x *InventorySize) Reset() {
 	*x = InventorySize{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[22]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1863,7 +2370,7 @@ func (x *InventorySize) String() string {
 func (*InventorySize) ProtoMessage() {}
 
 func (x *InventorySize) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[22]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1876,7 +2383,7 @@ func (x *InventorySize) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use InventorySize.ProtoReflect.Descriptor instead.
 func (*InventorySize) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{22}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *InventorySize) GetPlugin() string {
@@ -1904,7 +2411,7 @@ type FieldError struct {
 
 func (x *FieldError) Reset() {
 	*x = FieldError{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[23]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1916,7 +2423,7 @@ func (x *FieldError) String() string {
 func (*FieldError) ProtoMessage() {}
 
 func (x *FieldError) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[23]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1929,7 +2436,7 @@ func (x *FieldError) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FieldError.ProtoReflect.Descriptor instead.
 func (*FieldError) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{23}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *FieldError) GetField() string {
@@ -1960,7 +2467,7 @@ type VendorError struct {
 
 func (x *VendorError) Reset() {
 	*x = VendorError{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[24]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1972,7 +2479,7 @@ func (x *VendorError) String() string {
 func (*VendorError) ProtoMessage() {}
 
 func (x *VendorError) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[24]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1985,7 +2492,7 @@ func (x *VendorError) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VendorError.ProtoReflect.Descriptor instead.
 func (*VendorError) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{24}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *VendorError) GetReason() string {
@@ -2033,7 +2540,7 @@ type RequestBarred struct {
 
 func (x *RequestBarred) Reset() {
 	*x = RequestBarred{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[25]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2045,7 +2552,7 @@ func (x *RequestBarred) String() string {
 func (*RequestBarred) ProtoMessage() {}
 
 func (x *RequestBarred) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[25]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2058,7 +2565,7 @@ func (x *RequestBarred) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RequestBarred.ProtoReflect.Descriptor instead.
 func (*RequestBarred) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{25}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{31}
 }
 
 var File_plugsafe_v1_resources_proto protoreflect.FileDescriptor
@@ -2074,22 +2581,57 @@ const file_plugsafe_v1_resources_proto_rawDesc = "" +
 	"\brevision\x18\x05 \x01(\tR\brevision\x1a9\n" +
 	"\vLabelsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\x8a\x03\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xc3\x03\n" +
 	"\x06Plugin\x121\n" +
 	"\bmetadata\x18\x01 \x01(\v2\x15.plugsafe.v1.MetadataR\bmetadata\x12\x12\n" +
 	"\x04type\x18\x02 \x01(\tR\x04type\x12=\n" +
 	"\bsettings\x18\x03 \x03(\v2!.plugsafe.v1.Plugin.SettingsEntryR\bsettings\x12P\n" +
 	"\x0fcredentials_ref\x18\x04 \x01(\v2'.plugsafe.v1.PluginStaticCredentialsRefR\x0ecredentialsRef\x128\n" +
 	"\x18oauth_authorization_code\x18\x05 \x01(\bR\x16oauthAuthorizationCode\x121\n" +
-	"\x06status\x18\x06 \x01(\v2\x19.plugsafe.v1.PluginStatusR\x06status\x1a;\n" +
+	"\x06status\x18\x06 \x01(\v2\x19.plugsafe.v1.PluginStatusR\x06status\x127\n" +
+	"\brotation\x18\a \x01(\v2\x1b.plugsafe.v1.RotationPolicyR\brotation\x1a;\n" +
 	"\rSettingsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xa4\x01\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xef\x01\n" +
+	"\x0eRotationPolicy\x12/\n" +
+	"\x05every\x18\x01 \x01(\v2\x19.google.protobuf.DurationR\x05every\x12\x1b\n" +
+	"\tat_vendor\x18\x02 \x01(\bR\batVendor\x123\n" +
+	"\aoverlap\x18\x03 \x01(\v2\x19.google.protobuf.DurationR\aoverlap\x12\x16\n" +
+	"\x06window\x18\x04 \x01(\tR\x06window\x12#\n" +
+	"\rrevoke_pasted\x18\x05 \x01(\bR\frevokePasted\x12\x1d\n" +
+	"\n" +
+	"allow_swap\x18\x06 \x01(\bR\tallowSwap\"\x9a\x03\n" +
+	"\x0eRotationStatus\x12\x12\n" +
+	"\x04step\x18\x01 \x01(\tR\x04step\x12.\n" +
+	"\x04last\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x04last\x12.\n" +
+	"\x04next\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\x04next\x127\n" +
+	"\trevoke_at\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\brevokeAt\x12\x18\n" +
+	"\aoverdue\x18\x05 \x01(\bR\aoverdue\x12\x1a\n" +
+	"\bobstacle\x18\x06 \x01(\tR\bobstacle\x12!\n" +
+	"\fneeds_person\x18\a \x01(\bR\vneedsPerson\x12\x18\n" +
+	"\arequest\x18\b \x01(\tR\arequest\x121\n" +
+	"\x04ours\x18\t \x03(\v2\x1d.plugsafe.v1.VendorCredentialR\x04ours\x125\n" +
+	"\x06others\x18\n" +
+	" \x03(\v2\x1d.plugsafe.v1.VendorCredentialR\x06others\"\x8c\x01\n" +
+	"\x10VendorCredential\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
+	"\x04name\x18\x02 \x01(\tR\x04name\x124\n" +
+	"\aexpires\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\aexpires\x12\x1e\n" +
+	"\n" +
+	"credential\x18\x04 \x01(\tR\n" +
+	"credential\"n\n" +
+	"\x0eRotationMethod\x12\x12\n" +
+	"\x04kind\x18\x01 \x01(\tR\x04kind\x12\x14\n" +
+	"\x05model\x18\x02 \x01(\tR\x05model\x12\x1e\n" +
+	"\n" +
+	"permission\x18\x03 \x01(\tR\n" +
+	"permission\x12\x12\n" +
+	"\x04risk\x18\x04 \x01(\tR\x04risk\"\xa4\x01\n" +
 	"\x1aPluginStaticCredentialsRef\x12K\n" +
 	"\x06labels\x18\x01 \x03(\v23.plugsafe.v1.PluginStaticCredentialsRef.LabelsEntryR\x06labels\x1a9\n" +
 	"\vLabelsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xde\x05\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\x97\x06\n" +
 	"\fPluginStatus\x12\x12\n" +
 	"\x04code\x18\x01 \x01(\tR\x04code\x12\x18\n" +
 	"\amessage\x18\x02 \x01(\tR\amessage\x120\n" +
@@ -2108,7 +2650,8 @@ const file_plugsafe_v1_resources_proto_rawDesc = "" +
 	"\abacklog\x18\f \x01(\x03R\abacklog\x12\x19\n" +
 	"\bgiven_up\x18\r \x01(\x03R\agivenUp\x12;\n" +
 	"\vevents_lost\x18\x0e \x01(\v2\x1a.google.protobuf.TimestampR\n" +
-	"eventsLost\x1a<\n" +
+	"eventsLost\x127\n" +
+	"\brotation\x18\x0f \x01(\v2\x1b.plugsafe.v1.RotationStatusR\brotation\x1a<\n" +
 	"\x0eInventoryEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x03R\x05value:\x028\x01\"\x8a\x01\n" +
@@ -2117,19 +2660,33 @@ const file_plugsafe_v1_resources_proto_rawDesc = "" +
 	"\x04kind\x18\x02 \x01(\tR\x04kind\x12\x14\n" +
 	"\x05count\x18\x03 \x01(\x03R\x05count\x12\x0e\n" +
 	"\x02of\x18\x04 \x01(\x03R\x02of\x120\n" +
-	"\x05until\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\x05until\"\xf5\x01\n" +
+	"\x05until\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\x05until\"\xaa\x03\n" +
 	"\x17PluginStaticCredentials\x121\n" +
 	"\bmetadata\x18\x01 \x01(\v2\x15.plugsafe.v1.MetadataR\bmetadata\x12 \n" +
 	"\tapi_token\x18\x02 \x01(\tB\x03\x80\x01\x01R\bapiToken\x125\n" +
 	"\n" +
 	"basic_auth\x18\x03 \x01(\v2\x16.plugsafe.v1.BasicAuthR\tbasicAuth\x12N\n" +
-	"\x13oauth_client_secret\x18\x04 \x01(\v2\x1e.plugsafe.v1.OAuthClientSecretR\x11oauthClientSecret\"H\n" +
+	"\x13oauth_client_secret\x18\x04 \x01(\v2\x1e.plugsafe.v1.OAuthClientSecretR\x11oauthClientSecret\x12U\n" +
+	"\vother_kinds\x18\x05 \x03(\v24.plugsafe.v1.PluginStaticCredentials.OtherKindsEntryR\n" +
+	"otherKinds\x1a\\\n" +
+	"\x0fOtherKindsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x123\n" +
+	"\x05value\x18\x02 \x01(\v2\x1d.plugsafe.v1.CredentialFieldsR\x05value:\x028\x01\"\x95\x01\n" +
+	"\x10CredentialFields\x12F\n" +
+	"\x06values\x18\x01 \x03(\v2).plugsafe.v1.CredentialFields.ValuesEntryB\x03\x80\x01\x01R\x06values\x1a9\n" +
+	"\vValuesEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"a\n" +
+	"\tPublicKey\x12 \n" +
+	"\vfingerprint\x18\x01 \x01(\tR\vfingerprint\x12\x10\n" +
+	"\x03jwk\x18\x02 \x01(\tR\x03jwk\x12 \n" +
+	"\vcertificate\x18\x03 \x01(\tR\vcertificate\"H\n" +
 	"\tBasicAuth\x12\x1a\n" +
 	"\busername\x18\x01 \x01(\tR\busername\x12\x1f\n" +
 	"\bpassword\x18\x02 \x01(\tB\x03\x80\x01\x01R\bpassword\"Z\n" +
 	"\x11OAuthClientSecret\x12\x1b\n" +
 	"\tclient_id\x18\x01 \x01(\tR\bclientId\x12(\n" +
-	"\rclient_secret\x18\x02 \x01(\tB\x03\x80\x01\x01R\fclientSecret\"\xd1\x02\n" +
+	"\rclient_secret\x18\x02 \x01(\tB\x03\x80\x01\x01R\fclientSecret\"\xa6\x03\n" +
 	"\x0eCredentialInfo\x121\n" +
 	"\bmetadata\x18\x01 \x01(\v2\x15.plugsafe.v1.MetadataR\bmetadata\x12\x16\n" +
 	"\x06plugin\x18\x02 \x01(\tR\x06plugin\x12\x12\n" +
@@ -2140,7 +2697,11 @@ const file_plugsafe_v1_resources_proto_rawDesc = "" +
 	"created_by\x18\x06 \x01(\tR\tcreatedBy\x12<\n" +
 	"\fretire_after\x18\a \x01(\v2\x19.google.protobuf.DurationR\vretireAfter\x12\x18\n" +
 	"\adamaged\x18\b \x01(\bR\adamaged\x12\x17\n" +
-	"\atwin_of\x18\t \x01(\tR\x06twinOf\"\x8a\x02\n" +
+	"\atwin_of\x18\t \x01(\tR\x06twinOf\x12\x1c\n" +
+	"\tgenerated\x18\n" +
+	" \x01(\bR\tgenerated\x125\n" +
+	"\n" +
+	"public_key\x18\v \x01(\v2\x16.plugsafe.v1.PublicKeyR\tpublicKey\"\xc5\x02\n" +
 	"\n" +
 	"PluginType\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
@@ -2150,7 +2711,8 @@ const file_plugsafe_v1_resources_proto_rawDesc = "" +
 	"\bsettings\x18\x05 \x03(\v2\x14.plugsafe.v1.SettingR\bsettings\x12 \n" +
 	"\vcredentials\x18\x06 \x03(\tR\vcredentials\x12'\n" +
 	"\x0fcredential_help\x18\a \x01(\tR\x0ecredentialHelp\x12\x14\n" +
-	"\x05oauth\x18\b \x01(\bR\x05oauth\"\x90\x02\n" +
+	"\x05oauth\x18\b \x01(\bR\x05oauth\x129\n" +
+	"\trotations\x18\t \x03(\v2\x1b.plugsafe.v1.RotationMethodR\trotations\"\x90\x02\n" +
 	"\aSetting\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
 	"\x05title\x18\x02 \x01(\tR\x05title\x12\x12\n" +
@@ -2198,7 +2760,7 @@ const file_plugsafe_v1_resources_proto_rawDesc = "" +
 	"\bno_check\x18\x01 \x01(\bR\anoCheck\x12\x17\n" +
 	"\adry_run\x18\x02 \x01(\bR\x06dryRun\x12<\n" +
 	"\fretire_after\x18\x03 \x01(\v2\x19.google.protobuf.DurationR\vretireAfter\x12/\n" +
-	"\x14refuse_secret_in_use\x18\x04 \x01(\bR\x11refuseSecretInUse\"\xf2\x01\n" +
+	"\x14refuse_secret_in_use\x18\x04 \x01(\bR\x11refuseSecretInUse\"\xb7\x02\n" +
 	"\vWriteResult\x12\x18\n" +
 	"\acreated\x18\x01 \x01(\bR\acreated\x12\x1a\n" +
 	"\brevision\x18\x02 \x01(\tR\brevision\x12\x16\n" +
@@ -2207,7 +2769,10 @@ const file_plugsafe_v1_resources_proto_rawDesc = "" +
 	"\aremoved\x18\x05 \x03(\tR\aremoved\x12\x16\n" +
 	"\x06plugin\x18\x06 \x01(\tR\x06plugin\x12'\n" +
 	"\x05twins\x18\a \x03(\v2\x11.plugsafe.v1.TwinR\x05twins\x12$\n" +
-	"\x0erolled_back_to\x18\b \x01(\tR\frolledBackTo\"\x84\x01\n" +
+	"\x0erolled_back_to\x18\b \x01(\tR\frolledBackTo\x12)\n" +
+	"\x10rotation_request\x18\t \x01(\tR\x0frotationRequest\x12\x18\n" +
+	"\anotices\x18\n" +
+	" \x03(\tR\anotices\"\x84\x01\n" +
 	"\x04Twin\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x0e\n" +
 	"\x02of\x18\x02 \x01(\tR\x02of\x12\x18\n" +
@@ -2279,84 +2844,107 @@ func file_plugsafe_v1_resources_proto_rawDescGZIP() []byte {
 	return file_plugsafe_v1_resources_proto_rawDescData
 }
 
-var file_plugsafe_v1_resources_proto_msgTypes = make([]protoimpl.MessageInfo, 32)
+var file_plugsafe_v1_resources_proto_msgTypes = make([]protoimpl.MessageInfo, 40)
 var file_plugsafe_v1_resources_proto_goTypes = []any{
 	(*Metadata)(nil),                   // 0: plugsafe.v1.Metadata
 	(*Plugin)(nil),                     // 1: plugsafe.v1.Plugin
-	(*PluginStaticCredentialsRef)(nil), // 2: plugsafe.v1.PluginStaticCredentialsRef
-	(*PluginStatus)(nil),               // 3: plugsafe.v1.PluginStatus
-	(*HeldDeletion)(nil),               // 4: plugsafe.v1.HeldDeletion
-	(*PluginStaticCredentials)(nil),    // 5: plugsafe.v1.PluginStaticCredentials
-	(*BasicAuth)(nil),                  // 6: plugsafe.v1.BasicAuth
-	(*OAuthClientSecret)(nil),          // 7: plugsafe.v1.OAuthClientSecret
-	(*CredentialInfo)(nil),             // 8: plugsafe.v1.CredentialInfo
-	(*PluginType)(nil),                 // 9: plugsafe.v1.PluginType
-	(*Setting)(nil),                    // 10: plugsafe.v1.Setting
-	(*InventoryItem)(nil),              // 11: plugsafe.v1.InventoryItem
-	(*Event)(nil),                      // 12: plugsafe.v1.Event
-	(*WriteOptions)(nil),               // 13: plugsafe.v1.WriteOptions
-	(*WriteResult)(nil),                // 14: plugsafe.v1.WriteResult
-	(*Twin)(nil),                       // 15: plugsafe.v1.Twin
-	(*Page)(nil),                       // 16: plugsafe.v1.Page
-	(*User)(nil),                       // 17: plugsafe.v1.User
-	(*Grant)(nil),                      // 18: plugsafe.v1.Grant
-	(*Identity)(nil),                   // 19: plugsafe.v1.Identity
-	(*DataKey)(nil),                    // 20: plugsafe.v1.DataKey
-	(*StoreStatus)(nil),                // 21: plugsafe.v1.StoreStatus
-	(*InventorySize)(nil),              // 22: plugsafe.v1.InventorySize
-	(*FieldError)(nil),                 // 23: plugsafe.v1.FieldError
-	(*VendorError)(nil),                // 24: plugsafe.v1.VendorError
-	(*RequestBarred)(nil),              // 25: plugsafe.v1.RequestBarred
-	nil,                                // 26: plugsafe.v1.Metadata.LabelsEntry
-	nil,                                // 27: plugsafe.v1.Plugin.SettingsEntry
-	nil,                                // 28: plugsafe.v1.PluginStaticCredentialsRef.LabelsEntry
-	nil,                                // 29: plugsafe.v1.PluginStatus.InventoryEntry
-	nil,                                // 30: plugsafe.v1.InventoryItem.AttributesEntry
-	nil,                                // 31: plugsafe.v1.Event.DetailsEntry
-	(*timestamppb.Timestamp)(nil),      // 32: google.protobuf.Timestamp
-	(*durationpb.Duration)(nil),        // 33: google.protobuf.Duration
+	(*RotationPolicy)(nil),             // 2: plugsafe.v1.RotationPolicy
+	(*RotationStatus)(nil),             // 3: plugsafe.v1.RotationStatus
+	(*VendorCredential)(nil),           // 4: plugsafe.v1.VendorCredential
+	(*RotationMethod)(nil),             // 5: plugsafe.v1.RotationMethod
+	(*PluginStaticCredentialsRef)(nil), // 6: plugsafe.v1.PluginStaticCredentialsRef
+	(*PluginStatus)(nil),               // 7: plugsafe.v1.PluginStatus
+	(*HeldDeletion)(nil),               // 8: plugsafe.v1.HeldDeletion
+	(*PluginStaticCredentials)(nil),    // 9: plugsafe.v1.PluginStaticCredentials
+	(*CredentialFields)(nil),           // 10: plugsafe.v1.CredentialFields
+	(*PublicKey)(nil),                  // 11: plugsafe.v1.PublicKey
+	(*BasicAuth)(nil),                  // 12: plugsafe.v1.BasicAuth
+	(*OAuthClientSecret)(nil),          // 13: plugsafe.v1.OAuthClientSecret
+	(*CredentialInfo)(nil),             // 14: plugsafe.v1.CredentialInfo
+	(*PluginType)(nil),                 // 15: plugsafe.v1.PluginType
+	(*Setting)(nil),                    // 16: plugsafe.v1.Setting
+	(*InventoryItem)(nil),              // 17: plugsafe.v1.InventoryItem
+	(*Event)(nil),                      // 18: plugsafe.v1.Event
+	(*WriteOptions)(nil),               // 19: plugsafe.v1.WriteOptions
+	(*WriteResult)(nil),                // 20: plugsafe.v1.WriteResult
+	(*Twin)(nil),                       // 21: plugsafe.v1.Twin
+	(*Page)(nil),                       // 22: plugsafe.v1.Page
+	(*User)(nil),                       // 23: plugsafe.v1.User
+	(*Grant)(nil),                      // 24: plugsafe.v1.Grant
+	(*Identity)(nil),                   // 25: plugsafe.v1.Identity
+	(*DataKey)(nil),                    // 26: plugsafe.v1.DataKey
+	(*StoreStatus)(nil),                // 27: plugsafe.v1.StoreStatus
+	(*InventorySize)(nil),              // 28: plugsafe.v1.InventorySize
+	(*FieldError)(nil),                 // 29: plugsafe.v1.FieldError
+	(*VendorError)(nil),                // 30: plugsafe.v1.VendorError
+	(*RequestBarred)(nil),              // 31: plugsafe.v1.RequestBarred
+	nil,                                // 32: plugsafe.v1.Metadata.LabelsEntry
+	nil,                                // 33: plugsafe.v1.Plugin.SettingsEntry
+	nil,                                // 34: plugsafe.v1.PluginStaticCredentialsRef.LabelsEntry
+	nil,                                // 35: plugsafe.v1.PluginStatus.InventoryEntry
+	nil,                                // 36: plugsafe.v1.PluginStaticCredentials.OtherKindsEntry
+	nil,                                // 37: plugsafe.v1.CredentialFields.ValuesEntry
+	nil,                                // 38: plugsafe.v1.InventoryItem.AttributesEntry
+	nil,                                // 39: plugsafe.v1.Event.DetailsEntry
+	(*timestamppb.Timestamp)(nil),      // 40: google.protobuf.Timestamp
+	(*durationpb.Duration)(nil),        // 41: google.protobuf.Duration
 }
 var file_plugsafe_v1_resources_proto_depIdxs = []int32{
-	26, // 0: plugsafe.v1.Metadata.labels:type_name -> plugsafe.v1.Metadata.LabelsEntry
-	32, // 1: plugsafe.v1.Metadata.expires:type_name -> google.protobuf.Timestamp
+	32, // 0: plugsafe.v1.Metadata.labels:type_name -> plugsafe.v1.Metadata.LabelsEntry
+	40, // 1: plugsafe.v1.Metadata.expires:type_name -> google.protobuf.Timestamp
 	0,  // 2: plugsafe.v1.Plugin.metadata:type_name -> plugsafe.v1.Metadata
-	27, // 3: plugsafe.v1.Plugin.settings:type_name -> plugsafe.v1.Plugin.SettingsEntry
-	2,  // 4: plugsafe.v1.Plugin.credentials_ref:type_name -> plugsafe.v1.PluginStaticCredentialsRef
-	3,  // 5: plugsafe.v1.Plugin.status:type_name -> plugsafe.v1.PluginStatus
-	28, // 6: plugsafe.v1.PluginStaticCredentialsRef.labels:type_name -> plugsafe.v1.PluginStaticCredentialsRef.LabelsEntry
-	32, // 7: plugsafe.v1.PluginStatus.since:type_name -> google.protobuf.Timestamp
-	32, // 8: plugsafe.v1.PluginStatus.credential_created:type_name -> google.protobuf.Timestamp
-	32, // 9: plugsafe.v1.PluginStatus.credential_expires:type_name -> google.protobuf.Timestamp
-	32, // 10: plugsafe.v1.PluginStatus.last_sync:type_name -> google.protobuf.Timestamp
-	29, // 11: plugsafe.v1.PluginStatus.inventory:type_name -> plugsafe.v1.PluginStatus.InventoryEntry
-	4,  // 12: plugsafe.v1.PluginStatus.held_deletions:type_name -> plugsafe.v1.HeldDeletion
-	32, // 13: plugsafe.v1.PluginStatus.events_lost:type_name -> google.protobuf.Timestamp
-	32, // 14: plugsafe.v1.HeldDeletion.until:type_name -> google.protobuf.Timestamp
-	0,  // 15: plugsafe.v1.PluginStaticCredentials.metadata:type_name -> plugsafe.v1.Metadata
-	6,  // 16: plugsafe.v1.PluginStaticCredentials.basic_auth:type_name -> plugsafe.v1.BasicAuth
-	7,  // 17: plugsafe.v1.PluginStaticCredentials.oauth_client_secret:type_name -> plugsafe.v1.OAuthClientSecret
-	0,  // 18: plugsafe.v1.CredentialInfo.metadata:type_name -> plugsafe.v1.Metadata
-	32, // 19: plugsafe.v1.CredentialInfo.created:type_name -> google.protobuf.Timestamp
-	33, // 20: plugsafe.v1.CredentialInfo.retire_after:type_name -> google.protobuf.Duration
-	10, // 21: plugsafe.v1.PluginType.settings:type_name -> plugsafe.v1.Setting
-	30, // 22: plugsafe.v1.InventoryItem.attributes:type_name -> plugsafe.v1.InventoryItem.AttributesEntry
-	32, // 23: plugsafe.v1.Event.time:type_name -> google.protobuf.Timestamp
-	31, // 24: plugsafe.v1.Event.details:type_name -> plugsafe.v1.Event.DetailsEntry
-	33, // 25: plugsafe.v1.WriteOptions.retire_after:type_name -> google.protobuf.Duration
-	15, // 26: plugsafe.v1.WriteResult.twins:type_name -> plugsafe.v1.Twin
-	32, // 27: plugsafe.v1.User.created:type_name -> google.protobuf.Timestamp
-	32, // 28: plugsafe.v1.Grant.expires:type_name -> google.protobuf.Timestamp
-	17, // 29: plugsafe.v1.Grant.user:type_name -> plugsafe.v1.User
-	32, // 30: plugsafe.v1.Identity.issued:type_name -> google.protobuf.Timestamp
-	32, // 31: plugsafe.v1.Identity.expires:type_name -> google.protobuf.Timestamp
-	32, // 32: plugsafe.v1.DataKey.created:type_name -> google.protobuf.Timestamp
-	22, // 33: plugsafe.v1.StoreStatus.largest_inventory:type_name -> plugsafe.v1.InventorySize
-	33, // 34: plugsafe.v1.VendorError.retry_after:type_name -> google.protobuf.Duration
-	35, // [35:35] is the sub-list for method output_type
-	35, // [35:35] is the sub-list for method input_type
-	35, // [35:35] is the sub-list for extension type_name
-	35, // [35:35] is the sub-list for extension extendee
-	0,  // [0:35] is the sub-list for field type_name
+	33, // 3: plugsafe.v1.Plugin.settings:type_name -> plugsafe.v1.Plugin.SettingsEntry
+	6,  // 4: plugsafe.v1.Plugin.credentials_ref:type_name -> plugsafe.v1.PluginStaticCredentialsRef
+	7,  // 5: plugsafe.v1.Plugin.status:type_name -> plugsafe.v1.PluginStatus
+	2,  // 6: plugsafe.v1.Plugin.rotation:type_name -> plugsafe.v1.RotationPolicy
+	41, // 7: plugsafe.v1.RotationPolicy.every:type_name -> google.protobuf.Duration
+	41, // 8: plugsafe.v1.RotationPolicy.overlap:type_name -> google.protobuf.Duration
+	40, // 9: plugsafe.v1.RotationStatus.last:type_name -> google.protobuf.Timestamp
+	40, // 10: plugsafe.v1.RotationStatus.next:type_name -> google.protobuf.Timestamp
+	40, // 11: plugsafe.v1.RotationStatus.revoke_at:type_name -> google.protobuf.Timestamp
+	4,  // 12: plugsafe.v1.RotationStatus.ours:type_name -> plugsafe.v1.VendorCredential
+	4,  // 13: plugsafe.v1.RotationStatus.others:type_name -> plugsafe.v1.VendorCredential
+	40, // 14: plugsafe.v1.VendorCredential.expires:type_name -> google.protobuf.Timestamp
+	34, // 15: plugsafe.v1.PluginStaticCredentialsRef.labels:type_name -> plugsafe.v1.PluginStaticCredentialsRef.LabelsEntry
+	40, // 16: plugsafe.v1.PluginStatus.since:type_name -> google.protobuf.Timestamp
+	40, // 17: plugsafe.v1.PluginStatus.credential_created:type_name -> google.protobuf.Timestamp
+	40, // 18: plugsafe.v1.PluginStatus.credential_expires:type_name -> google.protobuf.Timestamp
+	40, // 19: plugsafe.v1.PluginStatus.last_sync:type_name -> google.protobuf.Timestamp
+	35, // 20: plugsafe.v1.PluginStatus.inventory:type_name -> plugsafe.v1.PluginStatus.InventoryEntry
+	8,  // 21: plugsafe.v1.PluginStatus.held_deletions:type_name -> plugsafe.v1.HeldDeletion
+	40, // 22: plugsafe.v1.PluginStatus.events_lost:type_name -> google.protobuf.Timestamp
+	3,  // 23: plugsafe.v1.PluginStatus.rotation:type_name -> plugsafe.v1.RotationStatus
+	40, // 24: plugsafe.v1.HeldDeletion.until:type_name -> google.protobuf.Timestamp
+	0,  // 25: plugsafe.v1.PluginStaticCredentials.metadata:type_name -> plugsafe.v1.Metadata
+	12, // 26: plugsafe.v1.PluginStaticCredentials.basic_auth:type_name -> plugsafe.v1.BasicAuth
+	13, // 27: plugsafe.v1.PluginStaticCredentials.oauth_client_secret:type_name -> plugsafe.v1.OAuthClientSecret
+	36, // 28: plugsafe.v1.PluginStaticCredentials.other_kinds:type_name -> plugsafe.v1.PluginStaticCredentials.OtherKindsEntry
+	37, // 29: plugsafe.v1.CredentialFields.values:type_name -> plugsafe.v1.CredentialFields.ValuesEntry
+	0,  // 30: plugsafe.v1.CredentialInfo.metadata:type_name -> plugsafe.v1.Metadata
+	40, // 31: plugsafe.v1.CredentialInfo.created:type_name -> google.protobuf.Timestamp
+	41, // 32: plugsafe.v1.CredentialInfo.retire_after:type_name -> google.protobuf.Duration
+	11, // 33: plugsafe.v1.CredentialInfo.public_key:type_name -> plugsafe.v1.PublicKey
+	16, // 34: plugsafe.v1.PluginType.settings:type_name -> plugsafe.v1.Setting
+	5,  // 35: plugsafe.v1.PluginType.rotations:type_name -> plugsafe.v1.RotationMethod
+	38, // 36: plugsafe.v1.InventoryItem.attributes:type_name -> plugsafe.v1.InventoryItem.AttributesEntry
+	40, // 37: plugsafe.v1.Event.time:type_name -> google.protobuf.Timestamp
+	39, // 38: plugsafe.v1.Event.details:type_name -> plugsafe.v1.Event.DetailsEntry
+	41, // 39: plugsafe.v1.WriteOptions.retire_after:type_name -> google.protobuf.Duration
+	21, // 40: plugsafe.v1.WriteResult.twins:type_name -> plugsafe.v1.Twin
+	40, // 41: plugsafe.v1.User.created:type_name -> google.protobuf.Timestamp
+	40, // 42: plugsafe.v1.Grant.expires:type_name -> google.protobuf.Timestamp
+	23, // 43: plugsafe.v1.Grant.user:type_name -> plugsafe.v1.User
+	40, // 44: plugsafe.v1.Identity.issued:type_name -> google.protobuf.Timestamp
+	40, // 45: plugsafe.v1.Identity.expires:type_name -> google.protobuf.Timestamp
+	40, // 46: plugsafe.v1.DataKey.created:type_name -> google.protobuf.Timestamp
+	28, // 47: plugsafe.v1.StoreStatus.largest_inventory:type_name -> plugsafe.v1.InventorySize
+	41, // 48: plugsafe.v1.VendorError.retry_after:type_name -> google.protobuf.Duration
+	10, // 49: plugsafe.v1.PluginStaticCredentials.OtherKindsEntry.value:type_name -> plugsafe.v1.CredentialFields
+	50, // [50:50] is the sub-list for method output_type
+	50, // [50:50] is the sub-list for method input_type
+	50, // [50:50] is the sub-list for extension type_name
+	50, // [50:50] is the sub-list for extension extendee
+	0,  // [0:50] is the sub-list for field type_name
 }
 
 func init() { file_plugsafe_v1_resources_proto_init() }
@@ -2370,7 +2958,7 @@ func file_plugsafe_v1_resources_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_plugsafe_v1_resources_proto_rawDesc), len(file_plugsafe_v1_resources_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   32,
+			NumMessages:   40,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
