@@ -3,11 +3,13 @@
 package plugintest
 
 import (
-	"crypto/rand"
 	"net/http"
 	"net/http/httptest"
 	"slices"
 	"testing"
+	"time"
+
+	"github.com/jonboulle/clockwork"
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/lib/plugins"
@@ -21,8 +23,13 @@ type Config struct {
 	Vendor http.Handler
 	// Settings returns the settings for a vendor that listens at url.
 	Settings func(url string) map[string]string
-	// Credential is one that Vendor accepts.
+	// Credential is one that Vendor accepts. If Type has a rotator for its kind, the
+	// suite ends with the rules for that, and Vendor must let it rotate. After a
+	// rotator whose credentials do not overlap, it no longer works.
 	Credential types.Credential
+	// Clock is Vendor's, if that is not the real one. Each call into the type starts
+	// at its time. The suite does not advance it, so Vendor must not lag.
+	Clock clockwork.Clock
 
 	// Strict adds the rules for vendors and gateways that misbehave: a web page or
 	// "{}" in place of a reply, a 400 for everything, dropped connections, and lists
@@ -47,6 +54,17 @@ func Run(t *testing.T, cfg Config) {
 			}
 		})
 	}
+	rotation, rotates := newRotation(cfg)
+	if !rotates {
+		return
+	}
+	for _, rule := range rotation.rules() {
+		t.Run(rule.name, func(t *testing.T) {
+			if err := rule.check(rotation); err != nil {
+				t.Error(err)
+			}
+		})
+	}
 }
 
 type rule struct {
@@ -63,10 +81,11 @@ var rules = []rule{
 	{"EchoedSecretDoesNotLeak", echoedSecretDoesNotLeak},
 }
 
-// withCanary returns the configured credential with a secret that no vendor knows.
-func (c Config) withCanary() types.Credential {
-	kind, id, _ := c.Credential.Parts()
-	return types.NewCredential(kind, id, types.NewSecret(rand.Text()))
+func (c Config) now() time.Time {
+	if c.Clock == nil {
+		return time.Now()
+	}
+	return c.Clock.Now()
 }
 
 // serve runs try against a server with the given handler.

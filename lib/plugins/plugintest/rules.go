@@ -10,7 +10,6 @@ import (
 	"io"
 	"maps"
 	"net/http"
-	"slices"
 	"strings"
 	"sync/atomic"
 
@@ -101,7 +100,11 @@ func wantReason(reason types.VendorReason) func(string, *trial, bool, error) err
 }
 
 func rejectionIsReported(cfg Config) error {
-	return cfg.eachCall(cfg.Vendor.ServeHTTP, cfg.withCanary(), wantReason(types.VendorRejected))
+	credential, err := cfg.withCanary()
+	if err != nil {
+		return err
+	}
+	return cfg.eachCall(cfg.Vendor.ServeHTTP, credential, wantReason(types.VendorRejected))
 }
 
 func outageIsNotARejection(cfg Config) error {
@@ -139,11 +142,13 @@ func cancellationIsHonoured(cfg Config) error {
 }
 
 func echoedSecretDoesNotLeak(cfg Config) error {
-	credential := cfg.withCanary()
-	_, id, secret := credential.Parts()
-	canary := secret.Reveal()
+	credential, err := cfg.withCanary()
+	if err != nil {
+		return err
+	}
+	_, id, _ := credential.Parts()
+	canary := telltale(credential)
 	basicAuth := base64.RawStdEncoding.EncodeToString([]byte(id + ":" + canary))
-	traces := []string{canary[:8], canary[len(canary)-8:], basicAuth}
 	echoed := canary + " " + basicAuth
 	body, err := json.Marshal(map[string]string{
 		"error":             echoed,
@@ -162,11 +167,8 @@ func echoedSecretDoesNotLeak(cfg Config) error {
 			_, _ = w.Write(body)
 		}
 		err := cfg.eachCall(echo, credential, func(_ string, t *trial, _ bool, err error) error {
-			said := t.logged() + fmt.Sprint(err)
-			if failure, ok := errors.AsType[*types.VendorError](err); ok {
-				said += failure.Message + failure.Hint
-			}
-			if slices.ContainsFunc(traces, func(trace string) bool { return strings.Contains(said, trace) }) {
+			said := t.said(err)
+			if betrays(said, canary) || strings.Contains(said, basicAuth) {
 				return fmt.Errorf("the secret, echoed with status %d, is in an error or the log: %s", status, said)
 			}
 			return nil

@@ -51,7 +51,7 @@ func newTrial(cfg Config, url string, credential types.Credential) (*trial, erro
 	t := &trial{
 		typ:       cfg.Type,
 		strict:    cfg.Strict,
-		clock:     clockwork.NewFakeClockAt(time.Now()),
+		clock:     clockwork.NewFakeClockAt(cfg.now()),
 		transport: egress.New(plugins.NetworkLoopbackOnly),
 	}
 	log := logrus.New()
@@ -75,10 +75,15 @@ func (t *trial) Write(line []byte) (int, error) {
 	return t.log.Write(line)
 }
 
-func (t *trial) logged() string {
+// said returns the log, and all the text of the error that a call ended with.
+func (t *trial) said(err error) string {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	return t.log.String()
+	said := t.log.String() + fmt.Sprint(err)
+	if failure, ok := errors.AsType[*types.VendorError](err); ok {
+		said += failure.Message + failure.Hint
+	}
+	return said
 }
 
 // store refuses what the server would, if the suite is strict.
