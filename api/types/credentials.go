@@ -32,10 +32,15 @@ func (c *PluginStaticCredentials) CheckAndSetDefaults(owner string) error {
 	if c.Metadata.Revision != "" {
 		return BadField("metadata.revision", "belongs on a plugin; credentials are never edited")
 	}
-	if year := c.Metadata.Expires.UTC().Year(); !c.Metadata.Expires.IsZero() && (year < 1970 || year > 2200) {
+	if !c.Metadata.Expires.IsZero() && !isPlausibleExpiry(c.Metadata.Expires) {
 		return BadField("metadata.expires", "must lie between the years 1970 and 2200")
 	}
 	return c.cleanSecret()
+}
+
+func isPlausibleExpiry(t time.Time) bool {
+	year := t.UTC().Year()
+	return year >= 1970 && year <= 2200
 }
 
 func (c *PluginStaticCredentials) cleanSecret() error {

@@ -172,10 +172,12 @@ func readValues(n node, described []types.CredentialField) (types.FieldValues, e
 }
 
 func readValue(n node, field types.CredentialField) (types.Secret, error) {
-	switch field.Role {
-	case types.FieldSecret:
+	switch {
+	case field.Role == types.FieldSecret && field.Multiline:
+		return n.SecretFile()
+	case field.Role == types.FieldSecret:
 		return n.Secret()
-	case types.FieldFlag:
+	case field.Role == types.FieldFlag:
 		set, err := readBoolean(n)
 		return types.NewSecret(strconv.FormatBool(set)), err
 	}

@@ -13,6 +13,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/util/keys"
 	"github.com/plugsafe/plugsafe/internal/util/text"
 )
 
@@ -28,21 +29,25 @@ const (
 func spellings(credentials []types.Credential) []string {
 	var all []string
 	for _, credential := range credentials {
-		_, id, secret := credential.Parts()
+		kind, id, secret := credential.Parts()
 		if secret.IsZero() {
 			continue
 		}
 		raw := secret.Reveal()
-		quoted := strconv.Quote(raw)
+		pieces := []string{raw}
+		if kind == types.CredentialPrivateKey {
+			pieces = keys.Pieces(raw)
+		}
+		for _, piece := range pieces {
+			quoted := strconv.Quote(piece)
+			all = append(all, piece, quoted[1:len(quoted)-1], url.QueryEscape(piece))
+		}
 		all = append(all,
-			raw,
-			quoted[1:len(quoted)-1],
-			url.QueryEscape(raw),
 			base64.RawStdEncoding.EncodeToString([]byte(raw)),
 			base64.RawStdEncoding.EncodeToString([]byte(id+":"+raw)),
 		)
 	}
-	return all
+	return slices.Compact(all)
 }
 
 func scrubWhole(message string, credentials []types.Credential) string {

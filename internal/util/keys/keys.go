@@ -91,9 +91,10 @@ func Certificate(stored string) (*x509.Certificate, error) {
 // Owns reports whether public is the other half of a stored key.
 func Owns(stored string, public crypto.PublicKey) bool {
 	key, err := Signer(stored)
-	if err != nil {
-		return false
-	}
+	return err == nil && isPair(key, public)
+}
+
+func isPair(key crypto.Signer, public crypto.PublicKey) bool {
 	own, ok := key.Public().(interface{ Equal(crypto.PublicKey) bool })
 	return ok && own.Equal(public)
 }
