@@ -47,6 +47,8 @@ func spellings(credentials []types.Credential) []string {
 			base64.RawStdEncoding.EncodeToString([]byte(id+":"+raw)),
 		)
 	}
+	// A line of a key can be a part of a longer spelling, which must go first.
+	slices.SortStableFunc(all, func(a, b string) int { return len(b) - len(a) })
 	return slices.Compact(all)
 }
 
