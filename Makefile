@@ -25,6 +25,7 @@ demo: build
 test:
 	@test -n "$$PLUGSAFE_TEST_CHROMIUM" || command -v chromium chromium-browser google-chrome >/dev/null || echo "Chromium is not installed: the browser tests are skipped."
 	@command -v nginx >/dev/null || echo "nginx is not installed: the webhook test against it is skipped."
+	@command -v jupyterhub >/dev/null || echo "JupyterHub is not installed: the rotation test against it is skipped."
 	go test -race -timeout 30m ./...
 	cd examples && go test -race ./...
 
