@@ -42,8 +42,7 @@ func parsePages(clock clockwork.Clock) (pages, error) {
 		"initial": func(name string) string { return capitalize(name[:min(len(name), 1)]) },
 		"line":    text.Line,
 		"summary": func(event types.Event) string { return events.Summary(event, 1000) },
-		"days":    text.Days,
-		"step":    stepTitle,
+		"kind":    func(kind types.CredentialKind) string { return credentialInputs[kind].title },
 		"span":    text.Duration,
 	}).ParseFS(assets, "templates/_*.html")
 	if err != nil {

@@ -10,25 +10,17 @@ import (
 
 type rollbackPage struct {
 	subject
-	Plan types.WriteResult
-	// Removed are the credentials that the plan names.
-	Removed []timelineEntry
-	Error   string
+	Plan  types.WriteResult
+	Error string
 }
 
 func (v *visit) newRollbackPage(from string) (rollbackPage, error) {
-	o, err := v.overview("")
+	s, err := v.subject("")
 	if err != nil {
 		return rollbackPage{}, trace.Wrap(err)
 	}
-	plan, err := v.API.RollBack(v.ctx, types.RollbackRequest{Plugin: o.Metadata.Name, From: from, DryRun: true})
-	page := rollbackPage{subject: o.subject, Plan: plan}
-	for _, name := range plan.Removed {
-		entry := o.find(name)
-		entry.Metadata.Name = name // It may be newer than the overview.
-		page.Removed = append(page.Removed, entry)
-	}
-	return page, trace.Wrap(err)
+	plan, err := v.API.RollBack(v.ctx, types.RollbackRequest{Plugin: s.Metadata.Name, From: from, DryRun: true})
+	return rollbackPage{subject: s, Plan: plan}, trace.Wrap(err)
 }
 
 func (v *visit) rollbackPage() error {
@@ -46,9 +38,9 @@ func (v *visit) rollBack() error {
 	if err != nil {
 		return trace.Wrap(err)
 	}
-	result, err := v.API.RollBack(v.ctx, types.RollbackRequest{Plugin: page.Metadata.Name, From: from})
+	_, err = v.API.RollBack(v.ctx, types.RollbackRequest{Plugin: page.Metadata.Name, From: from})
 	if err == nil {
-		return v.redirectAfterWrite("rolled-back", result)
+		return v.redirect(page.Path, "rolled-back")
 	}
 	page.Error = v.explain(err)
 	return render(v, statusOf(err), "rollback", "Roll back "+page.Metadata.Name, page)

@@ -32,6 +32,9 @@ func TestEveryTypeConformsWithEveryKindOfCredential(t *testing.T) {
 	clock := clockwork.NewRealClock()
 	for _, typ := range Types() {
 		for _, kind := range typ.Credentials {
+			if kind == types.CredentialPrivateKey {
+				continue // Each vendor registers a key in its own way, so the type's own tests run the suite.
+			}
 			t.Run(typ.Name+"/"+string(kind), func(t *testing.T) {
 				vendors := standin.All(clock)
 				i := slices.IndexFunc(vendors, func(v *standin.Vendor) bool { return v.Type == typ.Name })

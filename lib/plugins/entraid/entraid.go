@@ -30,7 +30,7 @@ func Type() plugins.Type {
 				{
 					Name:        "login_endpoint",
 					Title:       "Login endpoint",
-					Help:        "Where the client secret is traded for a token.",
+					Help:        "Where the credential is traded for a token.",
 					Kind:        types.SettingURL,
 					Default:     "https://login.microsoftonline.com",
 					Destination: true,
@@ -42,10 +42,10 @@ func Type() plugins.Type {
 					Default: "https://graph.microsoft.com/.default",
 				},
 			},
-			Credentials: []types.CredentialKind{types.CredentialOAuthClientSecret},
+			Credentials: []types.CredentialKind{types.CredentialOAuthClientSecret, types.CredentialPrivateKey},
 			CredentialHelp: "Register an app, grant it the application permission " +
 				"User.Read.All with admin consent, and copy a secret's value (not its ID) " +
-				"from Certificates & secrets.",
+				"from Certificates & secrets. Or upload a certificate there, and give it with its RSA key.",
 		},
 		Check: func(ctx context.Context, env *plugins.Env) error {
 			_, err := readPage(ctx, newAPI(env), usersURL(env, 1))
@@ -57,17 +57,7 @@ func Type() plugins.Type {
 				return listUsers(ctx, api, found)
 			})
 		},
-	}
-}
-
-func newAPI(env *plugins.Env) *plugins.API {
-	tokenURL := env.Settings["login_endpoint"] + "/" + env.Settings["tenant_id"] + "/oauth2/v2.0/token"
-	return &plugins.API{
-		Env: env, Vendor: "Entra ID",
-		Auth: &plugins.Auth{Login: map[types.CredentialKind]plugins.LoginFunc{
-			types.CredentialOAuthClientSecret: plugins.ClientCredentials(tokenURL, false, env.Settings["scope"]),
-		}},
-		RejectedHint:  "Check that the secret has not expired, and that you copied its value and not its ID.",
-		ForbiddenHint: "Grant the app the application permission User.Read.All, with admin consent.",
+		Expiry:   expiry,
+		Rotators: []plugins.Rotator{secretRotator(), certificateRotator()},
 	}
 }

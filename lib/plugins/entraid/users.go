@@ -4,7 +4,6 @@ import (
 	"context"
 	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/gravitational/trace"
 
@@ -39,8 +38,8 @@ func (u user) item() types.InventoryItem {
 }
 
 func usersURL(env *plugins.Env, top int) string {
-	return strings.TrimSuffix(env.Settings["api_endpoint"], "/v1.0") +
-		"/v1.0/users?$select=id,userPrincipalName,displayName,mail,accountEnabled&$top=" + strconv.Itoa(top)
+	return graphURL(env) +
+		"/users?$select=id,userPrincipalName,displayName,mail,accountEnabled&$top=" + strconv.Itoa(top)
 }
 
 // listUsers goes on past an empty page: only a missing link is the end.
