@@ -20,15 +20,17 @@ type settingsPage struct {
 }
 
 func (v *visit) newSettingsPage() (settingsPage, error) {
-	s, err := v.subject("settings")
+	o, err := v.overview("settings")
 	if err != nil {
 		return settingsPage{}, trace.Wrap(err)
 	}
+	s := o.subject
 	stored := map[string]string{}
 	maps.Copy(stored, s.Spec.Settings)
 	page := settingsPage{subject: s, Form: v.newPluginForm(s.Type, stored), Revision: s.Metadata.Revision}
 	if s.TakesCredentials() {
 		page.Form.Credential = newCredentialForm(page.Form.form, s.Type, "")
+		page.Form.Policy = newPolicyForm(page.Form.form, s.Type, o.possibleKinds(), s.Policy())
 	}
 	return page, nil
 }
@@ -48,7 +50,8 @@ func (v *visit) saveSettings() error {
 	}
 	f, req := page.Form, types.PluginRequest{Plugin: page.Plugin}
 	req.Plugin.Spec.Settings, req.Plugin.Metadata.Revision = f.settings(), v.r.PostForm.Get("revision")
-	if f.Credential != nil && f.Credential.given() {
+	req.Plugin.Spec.Rotation, err = f.Policy.read()
+	if err == nil && f.Credential != nil && f.Credential.given() {
 		req.Credentials, req.Options.NoCheck = make([]types.PluginStaticCredentials, 1), f.Credential.NoCheck
 		req.Options.RefuseSecretInUse = true
 		req.Credentials[0], err = f.Credential.read()
@@ -74,6 +77,8 @@ type rotatePage struct {
 	Form       *form
 	Credential *credentialForm
 	Retire     *field
+	// Replaces is [rotationView.Replaces].
+	Replaces bool
 }
 
 func (v *visit) newRotatePage() (rotatePage, error) {
@@ -91,7 +96,8 @@ func (v *visit) newRotatePage() (rotatePage, error) {
 	f := v.newForm()
 	return rotatePage{
 		subject: o.subject, Form: f, Credential: newCredentialForm(f, o.Type, kind),
-		Retire: f.add(field{Name: "retire_after", Label: "Older credentials"}),
+		Retire:   f.add(field{Name: "retire_after", Label: "Older credentials"}),
+		Replaces: o.Rotation().Replaces(),
 	}, nil
 }
 
@@ -122,7 +128,7 @@ func (v *visit) rotate() error {
 	}
 	title := "Add a credential to " + page.Metadata.Name
 	if _, fromVendor := errors.AsType[*types.VendorError](err); fromVendor {
-		return render(v, page.Form.failAt(page.Credential.chosen().Secret, err), "rotate", title, page)
+		return render(v, page.Form.failAt(page.Credential.chosen().blamed(), err), "rotate", title, page)
 	}
 	return render(v, page.Form.fail(err), "rotate", title, page)
 }

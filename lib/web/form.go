@@ -17,17 +17,6 @@ const (
 	settingPrefix = "spec.settings."
 )
 
-// field is one input. Its name is the path that a [types.FieldError] about it has.
-type field struct {
-	Name, Label, Help, Placeholder string
-	// Type is that of the input. A password's value is never sent back.
-	Type         string
-	Autocomplete string
-	Required     bool
-	Disabled     bool
-	Value, Error string
-}
-
 // form builds fields from what was typed, or else from their initial values.
 type form struct {
 	visit  *visit
@@ -41,7 +30,7 @@ func (v *visit) newForm() *form { return &form{visit: v} }
 
 func (f *form) add(input field) *field {
 	input.Type = cmp.Or(input.Type, "text")
-	if f.visit.r.Method == http.MethodPost && input.Type != "password" {
+	if f.visit.r.Method == http.MethodPost && input.mayBeSentBack() {
 		input.Value = f.visit.r.PostForm.Get(input.Name)
 	}
 	f.fields = append(f.fields, &input)
@@ -89,6 +78,8 @@ type pluginForm struct {
 	Settings, Advanced []*field
 	// Credential is nil where none can be entered.
 	Credential *credentialForm
+	// Policy is nil for a plugin that has no static credential to rotate.
+	Policy *policyForm
 
 	// destination is the field to blame when the vendor is not there.
 	destination *field
@@ -127,9 +118,7 @@ func mayBeNeeded(typ types.PluginType, setting types.Setting) bool {
 }
 
 // AdvancedFailed is true if the folded fields hold an error.
-func (f *pluginForm) AdvancedFailed() bool {
-	return slices.ContainsFunc(f.Advanced, func(input *field) bool { return input.Error != "" })
-}
+func (f *pluginForm) AdvancedFailed() bool { return anyFailed(f.Advanced) }
 
 func (f *pluginForm) settings() map[string]string {
 	settings := map[string]string{}
@@ -145,7 +134,7 @@ func (f *pluginForm) fail(err error) int {
 	failure, fromVendor := errors.AsType[*types.VendorError](err)
 	switch {
 	case fromVendor && f.Credential != nil && (blamesCredential(failure) || f.destination == nil):
-		return f.failAt(f.Credential.chosen().Secret, err)
+		return f.failAt(f.Credential.chosen().blamed(), err)
 	case fromVendor && f.destination != nil:
 		return f.failAt(f.destination, err)
 	case trace.IsAlreadyExists(err) && f.Name != nil:

@@ -1,13 +1,20 @@
 package web
 
 import (
+	"crypto/hmac"
+	"encoding/base64"
 	"maps"
 	"net/url"
 	"slices"
+	"strings"
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/plugins/lineup"
+	"github.com/plugsafe/plugsafe/internal/util/text"
 )
+
+// maxNoticeBytes fits, in base64 and signed, into the 4 KiB that a browser keeps of a cookie.
+const maxNoticeBytes = 2900
 
 // notices are what a page can say after a change. A link can choose among them, and cannot add to them.
 var notices = map[string]string{
@@ -19,6 +26,9 @@ var notices = map[string]string{
 	"credential-deleted": "The credential was deleted.",
 	"deleted":            "The plugin was deleted, with its credentials and its inventory.",
 	"deletions-accepted": "The deletion was accepted. The plugin syncs now, and deletes what is still missing.",
+	"rotation-started":   "The rotation was asked for. Its steps show below.",
+	"rotation-abandoned": "The rotation is being abandoned.",
+	"rotation-resumed":   "Rotation goes on.",
 	"signed-out":         "You are signed out.",
 }
 
@@ -29,7 +39,7 @@ var cautions = map[string]string{
 	"expired":   "The expiry date that you gave has passed. The credential is shown as expired, and retires nothing.",
 }
 
-// redirectAfterWrite is [visit.redirect] with the cautions that a write of credentials calls for.
+// redirectAfterWrite is [visit.redirect] with the server's notices, and the cautions that a write calls for.
 func (v *visit) redirectAfterWrite(
 	done string, result types.WriteResult, given ...types.PluginStaticCredentials,
 ) error {
@@ -46,6 +56,7 @@ func (v *visit) redirectAfterWrite(
 			query.Add("caution", "expired")
 		}
 	}
+	v.carryNotices(result.Notices)
 	return v.redirect(pluginPath(result.Plugin)+"?"+query.Encode(), "")
 }
 
@@ -56,5 +67,32 @@ func (v *visit) cautions() []string {
 			texts = append(texts, cautions[name])
 		}
 	}
-	return texts
+	return append(texts, v.takeNotices()...)
 }
+
+// carryNotices keeps the server's own sentences for the next page. They travel in a
+// cookie that is signed with the session, so that nobody else can put words on a page.
+func (v *visit) carryNotices(sentences []string) {
+	if len(sentences) == 0 {
+		return
+	}
+	lines := text.Clip(strings.Join(sentences, "\n"), maxNoticeBytes)
+	payload := base64.RawURLEncoding.EncodeToString([]byte(lines))
+	v.setCookie(noticesCookie, types.NewSecret(payload+"."+v.signNotices(payload)))
+}
+
+// takeNotices returns them once, to the page that follows a write and not to a tab that polls.
+func (v *visit) takeNotices() []string {
+	payload, signature, carried := strings.Cut(v.cookie(noticesCookie).Reveal(), ".")
+	if !carried || v.session.IsZero() || v.query("done") == "" {
+		return nil
+	}
+	v.setCookie(noticesCookie, types.Secret{})
+	lines, err := base64.RawURLEncoding.DecodeString(payload)
+	if err != nil || !hmac.Equal([]byte(signature), []byte(v.signNotices(payload))) {
+		return nil
+	}
+	return strings.Split(string(lines), "\n")
+}
+
+func (v *visit) signNotices(payload string) string { return sign(v.session, "notices:"+payload) }

@@ -36,6 +36,7 @@ func (v *visit) newAddForm() (*pluginForm, error) {
 		Help:     "It cannot be changed later.",
 	})
 	f.Credential = newCredentialForm(f.form, typ, "")
+	f.Policy = newPolicyForm(f.form, typ, typ.Credentials, types.RotationPolicy{})
 	return f, nil
 }
 
@@ -56,16 +57,23 @@ func (v *visit) add() error {
 		Metadata: types.Metadata{Name: strings.TrimSpace(f.Name.Value)},
 		Spec:     types.PluginSpec{Type: f.Type.Name, Settings: f.settings()},
 	}
-	// The Enter key presses the first button, so a token that was typed decides.
-	if v.r.PostForm.Has("oauth") && !f.Credential.given() {
-		err = v.beginOAuth(plugin, f.Type)
-	} else {
-		err = v.create(plugin, f.Credential)
-	}
-	if err != nil {
+	if err := v.connect(plugin, f); err != nil {
 		return render(v, f.fail(err), "add", "Connect "+f.Type.Title, f)
 	}
 	return nil
+}
+
+func (v *visit) connect(plugin types.Plugin, f *pluginForm) (err error) {
+	if f.Policy.FilledIn() {
+		if plugin.Spec.Rotation, err = f.Policy.read(); err != nil {
+			return trace.Wrap(err)
+		}
+	}
+	// The Enter key presses the first button, so a token that was typed decides.
+	if v.r.PostForm.Has("oauth") && !f.Credential.given() {
+		return v.beginOAuth(plugin, f.Type)
+	}
+	return v.create(plugin, f.Credential)
 }
 
 func (v *visit) create(plugin types.Plugin, f *credentialForm) error {

@@ -94,6 +94,20 @@ type overview struct {
 type timelineEntry struct {
 	types.CredentialInfo
 	InUse, Matches, Rejected, Expired bool
+	// Unregistered is a key whose public half a person has yet to give to the vendor.
+	Unregistered bool
+	// RevokedOnDeletion means that deleting the record also ends the credential at the vendor.
+	RevokedOnDeletion bool
+}
+
+// find returns an entry without a name if there is no such credential.
+func (o overview) find(name string) timelineEntry {
+	for _, entry := range o.Timeline {
+		if entry.Metadata.Name == name {
+			return entry
+		}
+	}
+	return timelineEntry{}
 }
 
 func (v *visit) overview(tab string) (overview, error) {
@@ -109,12 +123,16 @@ func (v *visit) overview(tab string) (overview, error) {
 		name, matches := c.Metadata.Name, types.MatchLabels(c.Metadata.Labels, s.Selector())
 		rejected = (rejected || name == s.Status.NewestCredential) && name != s.Status.Credential
 		page.Timeline = append(page.Timeline, timelineEntry{
-			CredentialInfo: c,
-			InUse:          name == s.Status.Credential,
-			Matches:        matches,
-			Rejected:       rejected && matches,
-			Expired:        lineup.HasExpired(c.Metadata, v.Clock.Now()),
+			CredentialInfo:    c,
+			InUse:             name == s.Status.Credential,
+			Matches:           matches,
+			Rejected:          rejected && matches,
+			Expired:           lineup.HasExpired(c.Metadata, v.Clock.Now()),
+			RevokedOnDeletion: s.revokedOnDeletion(c),
 		})
+	}
+	if key := page.Key(); key != nil {
+		key.Unregistered = awaitsRegistration(&s.Plugin, key.CredentialInfo)
 	}
 	return page, trace.Wrap(err)
 }

@@ -65,6 +65,8 @@ const (
 	sessionCookie = "plugsafe_session"
 	// visitorCookie keys the forms that come before a session.
 	visitorCookie = "plugsafe_visitor"
+	// noticesCookie carries what the server said of a write to the next page.
+	noticesCookie = "plugsafe_notices"
 )
 
 // cookieName adds the prefix that keeps a sibling host from setting the cookie.
@@ -105,7 +107,11 @@ func (v *visit) csrfToken() string {
 		v.csrfKey = types.NewSecret(rand.Text())
 		v.setCookie(visitorCookie, v.csrfKey)
 	}
-	mac := hmac.New(sha256.New, []byte(v.csrfKey.Reveal()))
-	mac.Write([]byte("csrf"))
+	return sign(v.csrfKey, "csrf")
+}
+
+func sign(key types.Secret, message string) string {
+	mac := hmac.New(sha256.New, []byte(key.Reveal()))
+	mac.Write([]byte(message))
 	return base64.RawURLEncoding.EncodeToString(mac.Sum(nil))
 }

@@ -42,7 +42,8 @@ func parsePages(clock clockwork.Clock) (pages, error) {
 		"initial": func(name string) string { return capitalize(name[:min(len(name), 1)]) },
 		"line":    text.Line,
 		"summary": func(event types.Event) string { return events.Summary(event, 1000) },
-		"kind":    func(kind types.CredentialKind) string { return credentialInputs[kind].title },
+		"days":    text.Days,
+		"step":    stepTitle,
 		"span":    text.Duration,
 	}).ParseFS(assets, "templates/_*.html")
 	if err != nil {

@@ -10,17 +10,25 @@ import (
 
 type rollbackPage struct {
 	subject
-	Plan  types.WriteResult
-	Error string
+	Plan types.WriteResult
+	// Removed are the credentials that the plan names.
+	Removed []timelineEntry
+	Error   string
 }
 
 func (v *visit) newRollbackPage(from string) (rollbackPage, error) {
-	s, err := v.subject("")
+	o, err := v.overview("")
 	if err != nil {
 		return rollbackPage{}, trace.Wrap(err)
 	}
-	plan, err := v.API.RollBack(v.ctx, types.RollbackRequest{Plugin: s.Metadata.Name, From: from, DryRun: true})
-	return rollbackPage{subject: s, Plan: plan}, trace.Wrap(err)
+	plan, err := v.API.RollBack(v.ctx, types.RollbackRequest{Plugin: o.Metadata.Name, From: from, DryRun: true})
+	page := rollbackPage{subject: o.subject, Plan: plan}
+	for _, name := range plan.Removed {
+		entry := o.find(name)
+		entry.Metadata.Name = name // It may be newer than the overview.
+		page.Removed = append(page.Removed, entry)
+	}
+	return page, trace.Wrap(err)
 }
 
 func (v *visit) rollbackPage() error {
@@ -38,9 +46,9 @@ func (v *visit) rollBack() error {
 	if err != nil {
 		return trace.Wrap(err)
 	}
-	_, err = v.API.RollBack(v.ctx, types.RollbackRequest{Plugin: page.Metadata.Name, From: from})
+	result, err := v.API.RollBack(v.ctx, types.RollbackRequest{Plugin: page.Metadata.Name, From: from})
 	if err == nil {
-		return v.redirect(page.Path, "rolled-back")
+		return v.redirectAfterWrite("rolled-back", result)
 	}
 	page.Error = v.explain(err)
 	return render(v, statusOf(err), "rollback", "Roll back "+page.Metadata.Name, page)

@@ -26,7 +26,7 @@ func (v *visit) newLoginForm() signInForm {
 		Password: f.add(field{
 			Name:         "password",
 			Label:        "Password",
-			Type:         "password",
+			Type:         inputPassword,
 			Required:     true,
 			Autocomplete: "current-password",
 		}),
@@ -78,7 +78,7 @@ func (v *visit) newInvitationForm() (signInForm, error) {
 	f.Repeat = f.add(field{
 		Name:         "repeat",
 		Label:        "Password again",
-		Type:         "password",
+		Type:         inputPassword,
 		Required:     true,
 		Autocomplete: "new-password",
 	})

@@ -49,7 +49,7 @@ var errSignedOut = errors.New("not signed in")
 
 func (v *visit) admit(audience audience) (err error) {
 	// A body can take long to arrive, and the session must still be good once it has.
-	malformed := v.r.ParseForm()
+	malformed := parseForm(v.r)
 	v.csrfKey = v.cookie(visitorCookie)
 	if audience != anyone {
 		if v.session = v.cookie(sessionCookie); v.session.IsZero() || !utf8.ValidString(v.session.Reveal()) {

@@ -1,6 +1,9 @@
-// Every page works without this script. It keeps a plugin's status current, and
-// keeps a double click from sending a form twice.
+// Every page works without this script. It keeps a plugin's status current, copies a
+// public key, and keeps a double click from sending a form twice.
 "use strict";
+
+// What the server last sent for each live region. The region itself changes when a person unfolds a part of it.
+const served = new Map([...document.querySelectorAll("[data-live]")].map((region) => [region, region.innerHTML]));
 
 async function refresh() {
   const reply = await fetch(location.pathname);
@@ -9,9 +12,10 @@ async function refresh() {
     return;
   }
   const page = new DOMParser().parseFromString(await reply.text(), "text/html");
-  for (const region of document.querySelectorAll("[data-live]")) {
+  for (const [region, html] of served) {
     const fresh = page.getElementById(region.id);
-    if (fresh && fresh.innerHTML !== region.innerHTML && !region.contains(document.activeElement)) {
+    if (fresh && fresh.innerHTML !== html && !region.contains(document.activeElement)) {
+      served.set(region, fresh.innerHTML);
       region.replaceChildren(...fresh.childNodes);
     }
   }
@@ -24,9 +28,19 @@ async function poll() {
   setTimeout(poll, 2000);
 }
 
-if (document.querySelector("[data-live]")) {
+if (served.size > 0) {
   setTimeout(poll, 500);
 }
+
+document.addEventListener("click", async ({ target }) => {
+  if (target.dataset.copy) {
+    const source = document.getElementById(target.dataset.copy);
+    source.select(); // It can be copied by hand if the browser refuses.
+    await navigator.clipboard.writeText(source.value);
+    target.textContent = "Copied";
+    setTimeout(() => (target.textContent = "Copy"), 2000);
+  }
+});
 
 document.addEventListener("submit", (event) => {
   if (event.target.ariaBusy) {

@@ -1,0 +1,57 @@
+package web
+
+import (
+	"io"
+	"mime"
+	"slices"
+
+	"github.com/gravitational/trace"
+
+	"github.com/plugsafe/plugsafe/api/types"
+)
+
+// Key is the plugin's newest credential if that is a private key, and otherwise nil.
+func (o overview) Key() *timelineEntry {
+	i := slices.IndexFunc(o.Timeline, func(entry timelineEntry) bool { return entry.Matches && !entry.Damaged })
+	if i < 0 || o.Timeline[i].PublicKey == nil {
+		return nil
+	}
+	return &o.Timeline[i]
+}
+
+// awaitsRegistration reports whether newest is a key that was made for a person to
+// register, and that the vendor has yet to accept.
+func awaitsRegistration(plugin *types.Plugin, newest types.CredentialInfo) bool {
+	status := plugin.Status
+	switch {
+	case !newest.Generated || newest.PublicKey == nil || madeAtVendor(plugin, newest.Metadata.Name):
+		return false
+	case status.Code == types.StatusRunning:
+		return status.Credential != newest.Metadata.Name
+	}
+	return status.Code == types.StatusStarting
+}
+
+func (v *visit) downloadJWK() error {
+	return v.downloadPublicKey(".jwk.json", "application/jwk+json", func(k *types.PublicKey) string { return k.JWK })
+}
+
+func (v *visit) downloadCertificate() error {
+	return v.downloadPublicKey(".crt", "application/x-pem-file", func(k *types.PublicKey) string { return k.Certificate })
+}
+
+func (v *visit) downloadPublicKey(extension, contentType string, part func(*types.PublicKey) string) error {
+	o, err := v.overview("")
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	entry := o.find(v.r.PathValue("credential"))
+	if entry.PublicKey == nil || part(entry.PublicKey) == "" {
+		return trace.NotFound("this plugin has no such public key")
+	}
+	attachment := map[string]string{"filename": entry.Metadata.Name + extension}
+	v.w.Header().Set("Content-Type", contentType)
+	v.w.Header().Set("Content-Disposition", mime.FormatMediaType("attachment", attachment))
+	_, _ = io.WriteString(v.w, part(entry.PublicKey))
+	return nil
+}
