@@ -4,6 +4,7 @@ package builtin
 import (
 	"github.com/plugsafe/plugsafe/lib/plugins"
 	"github.com/plugsafe/plugsafe/lib/plugins/entraid"
+	"github.com/plugsafe/plugsafe/lib/plugins/gitlab"
 	"github.com/plugsafe/plugsafe/lib/plugins/jamf"
 	"github.com/plugsafe/plugsafe/lib/plugins/jira"
 	"github.com/plugsafe/plugsafe/lib/plugins/okta"
@@ -17,6 +18,7 @@ import (
 func Types() []plugins.Type {
 	return []plugins.Type{
 		entraid.Type(),
+		gitlab.Type(),
 		jamf.Type(),
 		jira.Type(),
 		okta.Type(),

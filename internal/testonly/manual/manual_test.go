@@ -7,12 +7,15 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/binary/builtin"
+	"github.com/plugsafe/plugsafe/lib/plugins"
 	"github.com/plugsafe/plugsafe/lib/services"
 )
 
@@ -82,9 +85,35 @@ func describeTypes() string {
 			}
 			fmt.Fprintf(&page, "| `%s` | %s | %s |\n", setting.Name, fallback, meaning)
 		}
-		page.WriteString("\n")
+		page.WriteString("\n" + describeRotation(typ))
 	}
 	return page.String()
+}
+
+var modelsInWords = map[types.RotationModel]string{
+	types.RotationRegister: "Yes, with an overlap. Plugsafe makes the secret",
+	types.RotationMint:     "Yes, with an overlap. The vendor makes the secret",
+	types.RotationSet:      "Yes. The old one ends at once",
+	types.RotationSwap:     "With `allow_swap`. The old one ends at once, and a lost reply locks the plugin out",
+}
+
+func describeRotation(typ plugins.Type) string {
+	if len(typ.Rotators) == 0 {
+		return "Its credential cannot rotate itself.\n\n"
+	}
+	var table strings.Builder
+	table.WriteString("| Credential | Rotates itself | Permission | Risk |\n|---|---|---|---|\n")
+	for _, kind := range typ.Credentials {
+		i := slices.IndexFunc(typ.Rotators, func(r plugins.Rotator) bool { return r.Kind == kind })
+		if i < 0 {
+			fmt.Fprintf(&table, "| `%s` | No | | |\n", kind)
+			continue
+		}
+		rotator := typ.Rotators[i]
+		fmt.Fprintf(&table, "| `%s` | %s | %s | %s |\n",
+			kind, modelsInWords[rotator.Model], rotator.Permission, rotator.Risk)
+	}
+	return table.String() + "\n"
 }
 
 func TestLinksLeadSomewhere(t *testing.T) {

@@ -19,6 +19,21 @@ type Jamf struct {
 	Computers []int
 	// Version is the newest version of the inventory API that it has.
 	Version int
+	// Privileges are those of the user and the API client. At first they have all that a plugin can use.
+	Privileges []string
+	// HidesPrivileges leaves them out of the reply that describes a session.
+	HidesPrivileges bool
+	// OtherClients is how many API clients of other people's are listed before ours.
+	OtherClients int
+	// MinPasswordLength is the part of the password policy that can be set. It also
+	// wants both cases, a digit and a symbol, and no earlier password.
+	MinPasswordLength int
+	// LockAfter, unless 0, is how many failed logins in a row lock the user out for good.
+	LockAfter int
+
+	failedLogins int
+	// swappedClients are the numeric IDs of those that were given a new secret.
+	swappedClients []int
 }
 
 const (
@@ -32,18 +47,17 @@ func NewJamf(clock clockwork.Clock) *Jamf {
 		Vendor:    newVendor(clock, "jamf", types.CredentialBasicAuth, "plugsafe", endpoint(nil)),
 		Computers: []int{1, 2, 3},
 		Version:   4,
+		Privileges: []string{
+			"Read Computers", "Change Password", "Read API Integrations", "Create API Integrations",
+		},
+		OtherClients:      2,
+		MinPasswordLength: 12,
 	}
-	j.mux.HandleFunc("POST /api/v1/auth/token", func(w http.ResponseWriter, r *http.Request) {
-		if j.basic(r) == unknown {
-			reply(w, http.StatusUnauthorized, object{"httpStatus": 401, "errors": []object{}})
-			return
-		}
-		_, password, _ := r.BasicAuth()
-		reply(w, http.StatusOK, object{
-			"token":   j.startSession("", password, jamfUserToken),
-			"expires": clock.Now().Add(jamfUserToken),
-		})
-	})
+	j.mux.HandleFunc("POST /api/v1/auth/token", j.loginUser)
+	j.mux.HandleFunc("GET /api/v1/auth", j.describeSession)
+	j.mux.HandleFunc("POST /api/v1/user/change-password", j.changePassword)
+	j.mux.HandleFunc("GET /api/v1/api-integrations", j.listClients)
+	j.mux.HandleFunc("POST /api/v1/api-integrations/{id}/client-credentials", j.swapClientSecret)
 	for _, path := range []string{"/api/v1/oauth/token", "/api/oauth/token"} {
 		j.mux.HandleFunc("POST "+path, func(w http.ResponseWriter, r *http.Request) {
 			id, secret := r.PostFormValue("client_id"), r.PostFormValue("client_secret")
@@ -59,17 +73,33 @@ func NewJamf(clock clockwork.Clock) *Jamf {
 	return j
 }
 
-func (j *Jamf) inventory(w http.ResponseWriter, r *http.Request, version int) {
-	fail := func(status int, code string) {
-		reply(w, status, object{"httpStatus": status, "errors": []object{{"code": code}}})
+func (j *Jamf) loginUser(w http.ResponseWriter, r *http.Request) {
+	isLocked := j.LockAfter > 0 && j.failedLogins >= j.LockAfter
+	if j.basic(r) == unknown || isLocked {
+		j.failedLogins++
+		reply(w, http.StatusUnauthorized, object{"httpStatus": 401, "errors": []object{}})
+		return
 	}
+	j.failedLogins = 0
+	_, password, _ := r.BasicAuth()
+	reply(w, http.StatusOK, object{
+		"token":   j.startSession("", password, jamfUserToken),
+		"expires": j.clock.Now().Add(jamfUserToken),
+	})
+}
+
+func jamfError(w http.ResponseWriter, status int, code string) {
+	reply(w, status, object{"httpStatus": status, "errors": []object{{"code": code}}})
+}
+
+func (j *Jamf) inventory(w http.ResponseWriter, r *http.Request, version int) {
 	switch access := j.bearer(r); {
 	case access == unknown:
-		fail(http.StatusUnauthorized, "INVALID_TOKEN")
+		jamfError(w, http.StatusUnauthorized, "INVALID_TOKEN")
 	case version > j.Version:
-		fail(http.StatusNotFound, "NOT_FOUND")
+		jamfError(w, http.StatusNotFound, "NOT_FOUND")
 	case access == powerless:
-		fail(http.StatusForbidden, "INVALID_PRIVILEGE")
+		jamfError(w, http.StatusForbidden, "INVALID_PRIVILEGE")
 	default:
 		ids, size, results := slices.Clone(j.Computers), min(number(r, "page-size", 100), 2000), []object{}
 		if r.URL.Query().Get("sort") != "id:asc" {

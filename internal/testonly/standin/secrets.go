@@ -2,6 +2,7 @@ package standin
 
 import (
 	"crypto/rand"
+	"maps"
 	"net/http"
 	"slices"
 	"strings"
@@ -43,6 +44,12 @@ func (v *Vendor) Forbid(secret string) { v.Update(func() { v.secrets[secret] = p
 // Revoke ends secret and its sessions.
 func (v *Vendor) Revoke(secret string) { v.Update(func() { delete(v.secrets, secret) }) }
 
+// ValidSecrets returns those that have not been revoked or replaced, in order.
+func (v *Vendor) ValidSecrets() (secrets []string) {
+	v.Update(func() { secrets = slices.Sorted(maps.Keys(v.secrets)) })
+	return secrets
+}
+
 // EndSessions voids all tokens that were traded for a secret.
 func (v *Vendor) EndSessions() { v.Update(func() { clear(v.sessions) }) }
 
@@ -60,7 +67,7 @@ func (v *Vendor) try(id, secret string) access {
 	if id != v.ID {
 		return unknown
 	}
-	return v.secrets[secret]
+	return v.accessOf(secret)
 }
 
 // header judges a secret that follows prefix in the Authorization header.
@@ -85,11 +92,17 @@ func (v *Vendor) startSession(prefix, secret string, lifetime time.Duration) str
 
 // bearer judges a session's token.
 func (v *Vendor) bearer(r *http.Request) access {
-	token, ok := strings.CutPrefix(r.Header.Get("Authorization"), "Bearer ")
-	if s := v.sessions[token]; ok && v.clock.Now().Before(s.expires) {
-		return v.secrets[s.secret]
+	if secret, ok := v.behindBearer(r); ok {
+		return v.accessOf(secret)
 	}
 	return unknown
+}
+
+// behindBearer returns the secret that a live session's token was traded for.
+func (v *Vendor) behindBearer(r *http.Request) (secret string, ok bool) {
+	token, ok := strings.CutPrefix(r.Header.Get("Authorization"), "Bearer ")
+	s := v.sessions[token]
+	return s.secret, ok && v.clock.Now().Before(s.expires)
 }
 
 // grantClient answers a client credentials grant, and refuses a wrong secret with status.

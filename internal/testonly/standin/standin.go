@@ -40,6 +40,7 @@ type Vendor struct {
 	secrets  map[string]access
 	sessions map[string]session
 	tries    map[string][]time.Time
+	swaps    []swap
 	down     bool
 	limited  time.Time
 	lag      time.Duration
@@ -58,6 +59,7 @@ func All(clock clockwork.Clock) []*Vendor {
 	slack.AllowHTTPRedirect = true
 	return []*Vendor{
 		NewEntraID(clock).Vendor,
+		NewGitLab(clock).Vendor,
 		NewJamf(clock).Vendor,
 		NewJira(clock),
 		NewOkta(clock).Vendor,

@@ -31,6 +31,7 @@ type World struct {
 	*authtest.Stack
 	Okta                             *standin.Okta
 	Jamf                             *standin.Jamf
+	GitLab                           *standin.GitLab
 	Slack                            *standin.Slack
 	EntraID                          *standin.EntraID
 	OpenAI, Webhook, PagerDuty, Jira *standin.Vendor
@@ -58,6 +59,7 @@ func New(t testing.TB, options ...func(*auth.Config)) *World {
 		urls:      map[*standin.Vendor]string{},
 		Okta:      standin.NewOkta(clock),
 		Jamf:      standin.NewJamf(clock),
+		GitLab:    standin.NewGitLab(clock),
 		Slack:     standin.NewSlack(clock),
 		EntraID:   standin.NewEntraID(clock),
 		OpenAI:    standin.NewOpenAI(clock),
@@ -67,7 +69,7 @@ func New(t testing.TB, options ...func(*auth.Config)) *World {
 	}
 	w.Vendors = []*standin.Vendor{
 		w.Okta.Vendor, w.Jamf.Vendor, w.Slack.Vendor, w.EntraID.Vendor,
-		w.OpenAI, w.Webhook, w.PagerDuty, w.Jira,
+		w.OpenAI, w.Webhook, w.PagerDuty, w.Jira, w.GitLab.Vendor,
 	}
 	for _, vendor := range standin.All(clock) {
 		if !slices.ContainsFunc(w.Vendors, func(named *standin.Vendor) bool { return named.Type == vendor.Type }) {

@@ -1,4 +1,5 @@
-// Package jamf syncs the computers of a Jamf Pro server into the inventory.
+// Package jamf syncs the computers of a Jamf Pro server into the inventory, and
+// rotates the password or the API client's secret with which it does that.
 package jamf
 
 import (
@@ -42,6 +43,7 @@ func Type() plugins.Type {
 		Run: func(ctx context.Context, env *plugins.Env) error {
 			return plugins.SyncEach(ctx, env, newClient(env).sync)
 		},
+		Rotators: []plugins.Rotator{clientRotator(), passwordRotator()},
 	}
 }
 
