@@ -17,6 +17,9 @@ type PluginStaticCredentialsSpec struct {
 	Credentials Credential `json:"credentials"`
 }
 
+// AsksForKey reports whether c has no secret yet, as the server is to make a private key.
+func (c Credential) AsksForKey() bool { return c.PrivateKey != nil && c.PrivateKey.Generate }
+
 // CheckAndSetDefaults validates the credential and removes what copying adds:
 // space around a token or an ID, and a password's final line ending. owner is
 // as in [Plugin.Check].

@@ -124,6 +124,7 @@ func finishRestore(ctx context.Context, b *backend.Backend) error {
 	restored := types.Event{Type: events.StoreRestore, User: audit.SystemUser, Success: true}
 	t := b.Begin()
 	t.Delete(layout.Restoring)
+	beginTimeline(t)
 	trail := backend.Trail{Events: []types.Event{events.Stamp(restored, b.Clock.Now())}}
 	return trace.Wrap(t.Commit(ctx, trail))
 }

@@ -4,6 +4,8 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/gravitational/trace"
+
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/store/audit"
 	"github.com/plugsafe/plugsafe/internal/store/backend"
@@ -25,8 +27,15 @@ func (s *Store) recordRestores(ctx context.Context, era *backend.Era) {
 		s.Backend.Log.Warnf("Starting over: %s.", message)
 
 		restored := types.Event{Type: events.StoreRestore, User: audit.SystemUser, Message: message}
-		for ctx.Err() == nil && s.Audit.AppendEvents(ctx, events.Stamp(restored, s.Backend.Clock.Now())) != nil {
+		for ctx.Err() == nil && s.recordRestore(ctx, restored) != nil {
 			backend.Pause(ctx)
 		}
 	}
+}
+
+func (s *Store) recordRestore(ctx context.Context, restored types.Event) error {
+	if _, err := s.Timeline(ctx); err != nil { // That begins a new one, for the other servers too.
+		return trace.Wrap(err)
+	}
+	return trace.Wrap(s.Audit.AppendEvents(ctx, events.Stamp(restored, s.Backend.Clock.Now())))
 }

@@ -7,6 +7,7 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"sync/atomic"
 
 	"github.com/gravitational/trace"
 
@@ -26,7 +27,9 @@ type Store struct {
 	Limits  Limits
 
 	// firstEra is the one in which it was opened.
-	firstEra      *backend.Era
+	firstEra *backend.Era
+	// markedEra is the last whose beginning the [Store.Timeline] shows.
+	markedEra     atomic.Pointer[backend.Era]
 	inventoryRoom inventoryRoom
 }
 
@@ -61,7 +64,9 @@ func load(ctx context.Context, b *backend.Backend) (*Store, error) {
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}
-	return &Store{Backend: b, Audit: log, Limits: Limits{}.OrDefaults(), firstEra: b.Era()}, nil
+	s := &Store{Backend: b, Audit: log, Limits: Limits{}.OrDefaults(), firstEra: b.Era()}
+	s.markedEra.Store(s.firstEra)
+	return s, nil
 }
 
 func ensureSetUp(ctx context.Context, b *backend.Backend) error {

@@ -46,6 +46,7 @@ var accessTable = map[protoreflect.Name]allowed{
 	"DeletePlugin":                  both,
 	"DeletePluginStaticCredentials": both,
 	"AcceptDeletions":               both,
+	"SteerRotation":                 proxyOnly,
 	"RollBack":                      both,
 
 	"GetPluginStaticCredentials":         adminOnly,

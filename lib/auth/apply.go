@@ -27,6 +27,7 @@ func (w *saving) apply(ctx context.Context, by services.Actor) (types.WriteResul
 	if err != nil {
 		return types.WriteResult{}, trace.Wrap(err)
 	}
+	p.ignoreOffersIfRotated()
 	p.dropNamesInUse()
 	nothingToCompare := len(p.offers) == 0 || p.draft.MovesDestination()
 	if nothingToCompare {

@@ -126,6 +126,11 @@ func (service) RollBack(ctx context.Context, req *pb.RollBackRequest) (*pb.RollB
 	return &pb.RollBackResponse{Result: wire.ResultToProto(result)}, err
 }
 
+func (service) SteerRotation(ctx context.Context, req *pb.SteerRotationRequest) (*pb.SteerRotationResponse, error) {
+	result, err := api(ctx).SteerRotation(ctx, wire.RotationRequestFromProto(req))
+	return &pb.SteerRotationResponse{Result: wire.ResultToProto(result)}, err
+}
+
 func (service) CountPlugins(ctx context.Context, _ *pb.CountPluginsRequest) (*pb.CountPluginsResponse, error) {
 	counts, err := api(ctx).CountPlugins(ctx)
 	reply := &pb.CountPluginsResponse{Counts: map[string]int64{}}

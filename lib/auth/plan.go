@@ -30,6 +30,8 @@ type plan struct {
 	offers []offer
 	tokens *services.OAuthTokens
 
+	// notices are for [types.WriteResult.Notices].
+	notices []string
 	// showedUnknownSecret means that a dry run has found an offer that is no twin.
 	showedUnknownSecret bool
 }

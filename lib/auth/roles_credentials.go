@@ -46,6 +46,14 @@ func (a *ServerWithRoles) RollBack(ctx context.Context, req types.RollbackReques
 	return a.server.rollBack(ctx, a.actor(ctx), req)
 }
 
+// SteerRotation asks the manager to start, abandon or resume a plugin's rotation at the vendor.
+func (a *ServerWithRoles) SteerRotation(ctx context.Context, req types.RotationRequest) (types.WriteResult, error) {
+	if err := a.authorize(ctx, writePlugins, req.Plugin); err != nil {
+		return types.WriteResult{}, trace.Wrap(err)
+	}
+	return a.server.steerRotation(ctx, a.actor(ctx), req)
+}
+
 // GetPluginStaticCredentials returns a credential with its secret.
 func (a *ServerWithRoles) GetPluginStaticCredentials(
 	ctx context.Context, name string,

@@ -9,6 +9,7 @@ import (
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/store/draft"
+	"github.com/plugsafe/plugsafe/lib/plugins"
 	"github.com/plugsafe/plugsafe/lib/services"
 )
 
@@ -138,37 +139,62 @@ func (w *saving) addAllOffers(ctx context.Context, by services.Actor, p *plan) (
 
 // save checks with the vendor, unless told not to, and hands the plan to storage.
 func (w *saving) save(ctx context.Context, by services.Actor, p *plan) (types.WriteResult, error) {
-	options := w.req.Options
-	if !options.NoCheck {
-		if err := w.checkWithVendor(ctx, by, p); err != nil {
+	rotator, err := p.admitPolicy(ctx)
+	if err != nil {
+		return types.WriteResult{}, trace.Wrap(err)
+	}
+	if err := p.noteWhatStaysValid(ctx); err != nil {
+		return types.WriteResult{}, trace.Wrap(err)
+	}
+	if !w.req.Options.NoCheck {
+		if err := w.checkWithVendor(ctx, by, p, rotator); err != nil {
 			return types.WriteResult{}, trace.Wrap(err)
 		}
 	}
-	return p.submit(ctx, by, options)
+	result, err := p.submit(ctx, by, w.req.Options)
+	if err != nil {
+		return types.WriteResult{}, trace.Wrap(err)
+	}
+	result.Notices = p.notices
+	return result, nil
 }
 
-// checkWithVendor tries the new credential that the plugin will start on, if there is one.
-func (w *saving) checkWithVendor(ctx context.Context, by services.Actor, p *plan) error {
+// checkWithVendor tries the new credential that the plugin will start on, if there is
+// one, and rotator if the write turns that on.
+func (w *saving) checkWithVendor(ctx context.Context, by services.Actor, p *plan, rotator plugins.Rotator) error {
 	newest, found := p.newestMatch()
-	if !found || w.checkedFor == p.draft.Destination() {
+	hasSecretToTry := found && !p.credential(newest).Spec.Credentials.AsksForKey()
+	needsVendor := hasSecretToTry || p.turnsRotationOn()
+	if !needsVendor || w.checkedFor == p.draft.Destination() {
 		return nil
 	}
 	// No secret goes to the vendor for a write that storage would refuse.
 	rehearsal := w.req.Options
 	rehearsal.DryRun = true
-	if _, err := p.submit(ctx, by, rehearsal); err != nil {
+	_, err := p.submit(ctx, by, rehearsal)
+	if err != nil {
 		return trace.Wrap(err)
 	}
+	if hasSecretToTry {
+		err = p.try(ctx, newest)
+	}
+	if err == nil && p.turnsRotationOn() {
+		err = p.tryRotator(ctx, rotator)
+	}
+	if _, getsItsOwnEvent := errors.AsType[*types.VendorError](err); getsItsOwnEvent {
+		p.showedUnknownSecret = false
+		return w.server.recordFailedCheck(ctx, by, p.draft.Plugin, err)
+	}
+	if err == nil {
+		w.checkedFor = p.draft.Destination()
+	}
+	return trace.Wrap(err)
+}
+
+func (p *plan) try(ctx context.Context, o offer) error {
 	precedent, err := p.precedent(ctx)
 	if err != nil {
 		return trace.Wrap(err)
 	}
-	if err := p.typ.Try(ctx, p.draft.Plugin, p.credential(newest).Spec.Credentials, precedent); err != nil {
-		if _, getsItsOwnEvent := errors.AsType[*types.VendorError](err); getsItsOwnEvent {
-			p.showedUnknownSecret = false
-		}
-		return w.server.recordFailedCheck(ctx, by, p.draft.Plugin, err)
-	}
-	w.checkedFor = p.draft.Destination()
-	return nil
+	return trace.Wrap(p.typ.Try(ctx, p.draft.Plugin, p.credential(o).Spec.Credentials, precedent))
 }

@@ -25,6 +25,7 @@ type Term struct {
 	Plugins     PluginWatcher
 	Credentials CredentialKeeper
 	State       PluginState
+	Rotations   RotationKeeper
 	Events      events.History
 }
 
@@ -51,6 +52,9 @@ type CredentialKeeper interface {
 	OpenOAuthTokens(ctx context.Context, by Actor, plugin *StoredPlugin, purpose string) (OAuthHandle, error)
 	// RecordRetries puts in the audit log how often a handle was used to try again.
 	RecordRetries(ctx context.Context, by Actor, plugin *StoredPlugin, retries Retries) error
+	// RecordExpiry stores when the vendor says that a credential ends. It is shown as
+	// the credential's expiry, unless a person has given an earlier one.
+	RecordExpiry(ctx context.Context, by Actor, plugin *StoredPlugin, name string, ends time.Time) error
 	// RetireCredentials deletes credentials of a plugin that has not changed since it was read.
 	RetireCredentials(ctx context.Context, by Actor, plugin *StoredPlugin, names []string, reason string) error
 }
@@ -78,7 +82,7 @@ type OAuthHandle interface {
 	// Swap stores the tokens for which the refresh token spent was traded, unless
 	// the plugin has other tokens by now.
 	//
-	// It is the one write that outlasts the term. The vendor has voided the stored
+	// This write outlasts the term. The vendor has voided the stored
 	// refresh token, so refusing a leader that was deposed in mid-refresh would
 	// disconnect the plugin for good.
 	Swap(ctx context.Context, spent types.Secret, fresh OAuthTokens) error

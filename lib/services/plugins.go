@@ -19,6 +19,7 @@ type StoredPlugin struct {
 	Progress     Progress
 	// AcceptedDeletions are the IDs of held deletions that a person has consented to.
 	AcceptedDeletions []string
+	Rotating          RotationMarks
 	// FromFormat1 means that it got its destination from a release that took a web
 	// page for a success. It goes on doing so while its vendor sends nothing else.
 	FromFormat1 bool
@@ -55,6 +56,8 @@ type PluginWriter interface {
 	DeletePlugin(ctx context.Context, by Actor, name string) error
 	// AcceptDeletions consents to deletions that the plugin's status shows as held.
 	AcceptDeletions(ctx context.Context, by Actor, name string, ids []string) error
+	// SteerRotation stores a request about the plugin's rotation at the vendor, for the manager.
+	SteerRotation(ctx context.Context, by Actor, req types.RotationRequest) (types.WriteResult, error)
 }
 
 // PluginChange is one write of a plugin and its credentials.

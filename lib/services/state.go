@@ -53,6 +53,10 @@ type Progress struct {
 	IncidentOpen bool
 	// PagesFail ends the leniency of [StoredPlugin.FromFormat1].
 	PagesFail bool
+	// Overdue is the last credential that was reported as overdue.
+	Overdue int64
+	// Registered is the last key that the server made and the vendor has accepted.
+	Registered int64
 }
 
 // Deliveries is a plugin's place in the audit log. Events are named by their sequence numbers.

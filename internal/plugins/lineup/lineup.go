@@ -3,7 +3,12 @@
 package lineup
 
 import (
+	"cmp"
+	"crypto/sha256"
+	"encoding/base64"
+	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/plugsafe/plugsafe/api/types"
@@ -52,4 +57,33 @@ func IsTwin(c, original types.CredentialInfo) bool {
 // HasExpired reports whether the date on which the vendor ends a credential has come.
 func HasExpired(metadata types.Metadata, now time.Time) bool {
 	return !metadata.Expires.IsZero() && !now.Before(metadata.Expires)
+}
+
+// Digest is the same for two credentials of the plugin with that label if they have the
+// same secret. It ignores the case of a username or client ID, as most vendors do.
+func Digest(label string, credential types.Credential) string {
+	kind, id, secret := credential.Parts()
+	sum := sha256.Sum256([]byte(label + "\n" + string(kind) + "\n" + strings.ToLower(id) + "\n" + secret.Reveal()))
+	return base64.RawStdEncoding.EncodeToString(sum[:12])
+}
+
+// StayValid says which credentials Plugsafe made and will not revoke once it has
+// forgotten them. It is empty if there are none.
+func StayValid(status types.RotationStatus) string {
+	if len(status.Ours) == 0 {
+		return ""
+	}
+	names := make([]string, len(status.Ours))
+	for i, ours := range status.Ours {
+		names[i] = AtVendor(ours)
+	}
+	return "Made by Plugsafe and still valid at the vendor, for a person to revoke: " + strings.Join(names, ", ") + "."
+}
+
+// AtVendor names a credential so that a person finds it at the vendor.
+func AtVendor(c types.VendorCredential) string {
+	if c.Name == "" || c.ID == "" || c.Name == c.ID {
+		return cmp.Or(c.Name, c.ID, c.Credential)
+	}
+	return fmt.Sprintf("%s (ID %s)", c.Name, c.ID)
 }

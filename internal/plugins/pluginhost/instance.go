@@ -58,12 +58,18 @@ func (t *Type) Instance(plugin types.Plugin, secrets Secrets) *Instance {
 	}}
 }
 
+// Holding is [Type.Instance] with a credential that the caller has at hand.
+func (t *Type) Holding(plugin types.Plugin, credential types.Credential) *Instance {
+	instance := t.Instance(plugin, Known(credential))
+	instance.Env.Credential = func(context.Context) (types.Credential, error) { return credential, nil }
+	return instance
+}
+
 // Try checks a credential that is not stored. precedent may be nil.
 func (t *Type) Try(
 	ctx context.Context, plugin types.Plugin, credential types.Credential, precedent *link.Precedent,
 ) error {
-	instance := t.Instance(plugin, Known(credential))
-	instance.Env.Credential = func(context.Context) (types.Credential, error) { return credential, nil }
+	instance := t.Holding(plugin, credential)
 	instance.Env.Link.Precedent = precedent
 	return trace.Wrap(instance.Brief(ctx, t.Check))
 }

@@ -1,6 +1,8 @@
 package pluginhost
 
 import (
+	"context"
+	"errors"
 	"slices"
 
 	"github.com/gravitational/trace"
@@ -44,4 +46,67 @@ func CheckRotator(t *plugins.Type, rotator plugins.Rotator) error {
 		return nil
 	}
 	return trace.BadParameter("a rotator of plugin type %s needs %s", t.Name, missing)
+}
+
+// Rotator returns the one for a kind of credential. The error is that of
+// [types.PluginType.RotationOf], or says that policy lacks the consent to a swap.
+func (t *Type) Rotator(kind types.CredentialKind, policy types.RotationPolicy) (plugins.Rotator, error) {
+	method, err := t.RotationOf(kind)
+	if err != nil {
+		return plugins.Rotator{}, trace.Wrap(err)
+	}
+	if method.Model == types.RotationSwap && !policy.AllowSwap {
+		return plugins.Rotator{}, trace.BadParameter(
+			"%s ends the old credential as it makes the new one, so a lost reply locks the plugin out "+
+				"until a person gives it another. To accept that, set rotation.allow_swap to true.", t.Title)
+	}
+	rotator, _ := t.FindRotator(kind)
+	return rotator, nil
+}
+
+// FindRotator is [Type.Rotator] for what has been begun, and needs no consent.
+func (t *Type) FindRotator(kind types.CredentialKind) (_ plugins.Rotator, found bool) {
+	i := slices.IndexFunc(t.Rotators, func(rotator plugins.Rotator) bool { return rotator.Kind == kind })
+	if i < 0 {
+		return plugins.Rotator{}, false
+	}
+	return t.Rotators[i], true
+}
+
+// Preflight finds out, as far as the vendor tells, whether the instance's credential
+// can be rotated. It changes nothing, and returns what the vendor lists, if it does.
+func (i *Instance) Preflight(ctx context.Context, rotator plugins.Rotator) ([]plugins.Listed, error) {
+	if rotator.Check != nil {
+		if err := i.Brief(ctx, rotator.Check); err != nil {
+			return nil, NamePermission(err, rotator)
+		}
+	}
+	if !rotator.Model.Overlaps() {
+		return nil, nil
+	}
+	return i.List(ctx, rotator)
+}
+
+// List returns the credentials at the vendor. One without an ID is a failure.
+func (i *Instance) List(ctx context.Context, rotator plugins.Rotator) (listed []plugins.Listed, _ error) {
+	err := i.Brief(ctx, func(ctx context.Context, env *plugins.Env) (err error) {
+		listed, err = rotator.List(ctx, env)
+		if err == nil && slices.ContainsFunc(listed, func(l plugins.Listed) bool { return l.ID == "" }) {
+			return (&plugins.API{Vendor: i.Type.Title}).Malformed()
+		}
+		return err
+	})
+	if err != nil {
+		return nil, NamePermission(err, rotator)
+	}
+	return listed, nil
+}
+
+// NamePermission makes a rotator's permission the hint of a failure that is for want of one.
+// The type's usual hint would name what its daily work needs.
+func NamePermission(err error, rotator plugins.Rotator) error {
+	if failure, ok := errors.AsType[*types.VendorError](err); ok && failure.Reason == types.VendorForbidden {
+		failure.Hint = rotator.Permission
+	}
+	return err
 }

@@ -29,7 +29,7 @@ const (
 // changes are the types of event that are kept.
 var changes = []string{
 	events.PluginCreate, events.PluginUpdate, events.PluginDelete, events.InventoryAccept,
-	events.CredentialsCreate, events.CredentialsDelete,
+	events.CredentialsCreate, events.CredentialsDelete, events.CredentialsRevoke, events.RotationRequest,
 	events.UserCreate, events.UserDelete, events.UserReset, events.UserPassword,
 	events.IdentityIssue, events.IdentityRevoke,
 	events.KeysRotate, events.StoreBackup, events.StoreRestore, events.StoreRecover, events.AuditForged,

@@ -34,6 +34,9 @@ func (e *Era) Done() <-chan struct{} { return e.ctx.Done() }
 // Evidence is nil while the era lasts, and then says what showed that it is over.
 func (e *Era) Evidence() error { return context.Cause(e.ctx) }
 
+// Cluster is the ID of the etcd cluster, or 0 before its first reply.
+func (e *Era) Cluster() uint64 { return e.cluster.Load() }
+
 // Limit returns a context that ends with the era too.
 func (e *Era) Limit(ctx context.Context) (context.Context, context.CancelFunc) {
 	ctx, cancel := context.WithCancel(ctx)

@@ -52,7 +52,7 @@ func New(findType FindType, plugin types.Plugin) (*Draft, error) {
 		return nil, trace.Wrap(err)
 	}
 	d.IsNew = true
-	return d, nil
+	return d, trace.Wrap(d.checkPolicy())
 }
 
 // Edit drafts stored becoming plugin.
@@ -84,7 +84,14 @@ func Edit(findType FindType, stored *services.StoredPlugin, plugin types.Plugin)
 	d.Plugin.Credentials.OAuth = stored.Credentials.OAuth
 	d.Edited = EditedFields(&stored.Plugin, &d.Plugin)
 	d.label = stored.Label()
-	return d, nil
+	return d, trace.Wrap(d.checkPolicy())
+}
+
+func (d *Draft) checkPolicy() error {
+	if d.Plugin.Credentials.OAuth && d.Plugin.Spec.Rotation != nil {
+		return types.BadField(PolicyField, "is for static credentials; this plugin is connected by OAuth")
+	}
+	return nil
 }
 
 // Keep drafts a write that leaves the plugin itself as it is. That is not

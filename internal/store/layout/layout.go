@@ -18,6 +18,7 @@ const (
 	Keyring   = "keyring"
 	Restoring = "restoring" // Present while a restore is incomplete.
 	Leader    = "leader"
+	Timeline  = "timeline" // Rewritten by each restore.
 
 	ServerSecrets = "secrets/"
 	CA            = ServerSecrets + "ca"
@@ -31,6 +32,8 @@ const (
 	OAuthTokens     = "plugin_oauth/"                   // <name>
 	FormerSecrets   = "plugin_former_secrets/"          // <name>
 	Cursors         = "plugin_cursors/"                 // <name>
+	Rotations       = "plugin_rotations/"               // <name>
+	Candidates      = "plugin_candidates/"              // <name>
 	Inventory       = "plugin_inventory/"               // <label>/<kind>/<id>
 	Credentials     = "plugin_static_credentials/"      // <label>/<name>
 	CredentialNames = "plugin_static_credential_names/" // <name>, holding <label>/<plugin>
@@ -70,9 +73,9 @@ const End = "\x7f"
 var (
 	// Sealed are the places of all records that have a "sealed" field. Key
 	// rotation visits these and no others.
-	Sealed = []string{ServerSecrets, Credentials, FormerSecrets, OAuthTokens, Users}
+	Sealed = []string{ServerSecrets, Credentials, FormerSecrets, OAuthTokens, Rotations, Candidates, Users}
 	// ByPluginName hold one record for each plugin, which is deleted with it.
-	ByPluginName = []string{Plugins, Statuses, OAuthTokens, FormerSecrets, Cursors}
+	ByPluginName = []string{Plugins, Statuses, OAuthTokens, FormerSecrets, Cursors, Rotations, Candidates}
 	// ByPluginLabel hold a directory for each plugin, which is deleted with it.
 	ByPluginLabel = []string{Credentials, Inventory}
 )

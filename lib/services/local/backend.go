@@ -84,6 +84,7 @@ func (b *Backend) Lead(ctx context.Context, lead func(ctx context.Context, term 
 			Plugins:     NewPluginsService(&leader),
 			Credentials: credentialKeeper{NewPluginStaticCredentialsService(&leader)},
 			State:       pluginState{store: b.store, etcd: fenced},
+			Rotations:   rotationKeeper{backend: &leader},
 			Events:      readOnlyLog{b.store.Audit},
 		})
 	})

@@ -22,6 +22,7 @@ func (c comparer) CompareCredentials(
 	comparisons := make([]store.Comparison, len(credentials))
 	for i, credential := range credentials {
 		comparisons[i] = store.Comparison{Metadata: credential.Metadata, Same: make([]bool, len(secrets))}
+		comparisons[i].Metadata.Expires = credential.givenExpiry
 		stored, err := c.backend.decrypt(ctx, credential, destination)
 		if isUnreadableOrGone(err) {
 			continue
@@ -30,7 +31,8 @@ func (c comparer) CompareCredentials(
 			return nil, trace.Wrap(err)
 		}
 		for j, secret := range secrets {
-			comparisons[i].Same[j] = sameSecret(stored, secret)
+			wasMadeForIt := credential.Generated && asksForSuchAKey(secret, stored)
+			comparisons[i].Same[j] = wasMadeForIt || sameSecret(stored, secret)
 		}
 	}
 	return comparisons, nil
@@ -40,4 +42,9 @@ func sameSecret(a, b types.Credential) bool {
 	kindA, idA, secretA := a.Parts()
 	kindB, idB, secretB := b.Parts()
 	return secretA.Equal(secretB) && kindA == kindB && idA == idB
+}
+
+// asksForSuchAKey lets a file that asks for a key be applied again without making another.
+func asksForSuchAKey(offered, stored types.Credential) bool {
+	return offered.AsksForKey() && stored.PrivateKey != nil && stored.PrivateKey.ClientID == offered.PrivateKey.ClientID
 }

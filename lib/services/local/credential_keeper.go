@@ -71,7 +71,7 @@ func (k credentialKeeper) OpenCredential(
 	if err := k.checkOwned(ctx, entry, name); err != nil {
 		return nil, trace.Wrap(err)
 	}
-	destination, err := k.recordUse(ctx, by, entry, name, purpose)
+	destination, err := k.backend.recordUse(ctx, by, entry, name, purpose)
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}
@@ -98,7 +98,7 @@ func (k credentialKeeper) OpenOAuthTokens(
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}
-	destination, err := k.recordUse(ctx, by, entry, entry.name, purpose)
+	destination, err := k.backend.recordUse(ctx, by, entry, entry.name, purpose)
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}
@@ -106,18 +106,18 @@ func (k credentialKeeper) OpenOAuthTokens(
 }
 
 // recordUse stores the event that covers a handle, and returns the plugin's destination.
-func (k credentialKeeper) recordUse(
+func (b *Backend) recordUse(
 	ctx context.Context, by services.Actor, plugin pluginEntry, name, purpose string,
 ) (string, error) {
-	if err := k.backend.checkActor(by); err != nil {
+	if err := b.checkActor(by); err != nil {
 		return "", trace.Wrap(err)
 	}
-	destination, err := k.backend.destinationOf(plugin)
+	destination, err := b.destinationOf(plugin)
 	if err != nil {
 		return "", trace.Wrap(err)
 	}
-	read := k.backend.event(by, events.CredentialsRead, plugin, name, purpose)
-	err = k.backend.etcd.Begin().CommitInGroup(ctx, backend.Trail{Events: []types.Event{read}})
+	read := b.event(by, events.CredentialsRead, plugin, name, purpose)
+	err = b.etcd.Begin().CommitInGroup(ctx, backend.Trail{Events: []types.Event{read}})
 	return destination, trace.Wrap(err)
 }
 

@@ -11,6 +11,7 @@ import (
 	"github.com/plugsafe/plugsafe/internal/store/backend"
 	"github.com/plugsafe/plugsafe/internal/store/draft"
 	"github.com/plugsafe/plugsafe/internal/store/layout"
+	"github.com/plugsafe/plugsafe/lib/services"
 )
 
 type credentialRecord struct {
@@ -24,6 +25,10 @@ type credentialRecord struct {
 	CreatedBy   string            `json:"created_by"`
 	RetireAfter time.Duration     `json:"retire_after,omitempty"`
 	TwinOf      string            `json:"twin_of,omitempty"`
+	// Ends is the expiry that the vendor has given, or that of a certificate made here.
+	Ends      time.Time        `json:"ends,omitzero"`
+	Generated bool             `json:"generated,omitempty"`
+	PublicKey *types.PublicKey `json:"public_key,omitempty"`
 	// Sealed holds a [secretPlaintext].
 	Sealed *backend.Sealed `json:"sealed"`
 }
@@ -33,6 +38,8 @@ type credentialEntry struct {
 	types.CredentialInfo
 	raw    backend.Record
 	sealed *backend.Sealed
+	// givenExpiry is the one that it was stored with, whatever the vendor has said since.
+	givenExpiry time.Time
 }
 
 func decodeCredential(raw backend.Record) *credentialEntry {
@@ -43,7 +50,7 @@ func decodeCredential(raw backend.Record) *credentialEntry {
 			Name:        name,
 			Description: record.Description,
 			Labels:      withLabel(record.Labels, label),
-			Expires:     record.Expires,
+			Expires:     record.expiry(),
 		},
 		Plugin:      record.Plugin,
 		Kind:        types.CredentialKind(record.Kind),
@@ -52,9 +59,11 @@ func decodeCredential(raw backend.Record) *credentialEntry {
 		CreatedBy:   record.CreatedBy,
 		RetireAfter: record.RetireAfter,
 		TwinOf:      record.TwinOf,
+		Generated:   record.Generated,
+		PublicKey:   record.PublicKey,
 		Damaged:     !ok || record.Sealed == nil,
 	}
-	return &credentialEntry{CredentialInfo: info, raw: raw, sealed: record.Sealed}
+	return &credentialEntry{CredentialInfo: info, raw: raw, sealed: record.Sealed, givenExpiry: record.Expires}
 }
 
 // claimedDestination is the one that the record says it is bound to. It suits a
@@ -98,32 +107,49 @@ func (i indexEntry) decode(raw backend.Record) *credentialEntry {
 	return c
 }
 
-// putCredential writes the draft's credential at index, and its entry in the index of names.
-func (w *pluginWrite) putCredential(t *backend.Txn, index int, name string) error {
-	plugin := w.before
+// putCredential writes the draft's credential at index.
+func (w *pluginWrite) putCredential(t *backend.Txn, index int, name string) (err error) {
 	credential := w.draft.Credentials[index]
-	key := layout.CredentialsOf(plugin.Label) + name
-	sealed, err := t.Seal(key, w.draft.Destination(), encodeSecret(credential.Spec.Credentials))
-	if err != nil {
-		return trace.Wrap(err)
-	}
-	record := credentialRecord{
-		Plugin:      plugin.name,
-		Kind:        string(credential.Spec.Credentials.Kind()),
-		Sequence:    sequenceOf(plugin, index),
-		Description: credential.Metadata.Description,
-		Labels:      draft.WithoutLabel(credential.Metadata.Labels),
-		Expires:     credential.Metadata.Expires.UTC(),
-		Created:     w.backend.etcd.Clock.Now().UTC(),
-		CreatedBy:   w.by.User,
-		RetireAfter: w.change.RetireAfter,
-		Sealed:      sealed,
-	}
+	record := w.backend.newCredentialRecord(w.by, w.before, sequenceOf(w.before, index))
+	record.Description = credential.Metadata.Description
+	record.Labels = draft.WithoutLabel(credential.Metadata.Labels)
+	record.Expires = credential.Metadata.Expires.UTC()
+	record.RetireAfter = w.change.RetireAfter
 	if twin := w.twins[index]; twin != nil {
 		twin.inherit(&record)
 	}
+	secret := credential.Spec.Credentials
+	if secret.AsksForKey() {
+		if secret, err = record.generateKey(*secret.PrivateKey); err != nil {
+			return trace.Wrap(err)
+		}
+	}
+	return trace.Wrap(record.put(t, w.before, name, w.draft.Destination(), secret))
+}
+
+func (b *Backend) newCredentialRecord(by services.Actor, plugin pluginEntry, sequence int64) credentialRecord {
+	return credentialRecord{
+		Plugin:    plugin.name,
+		Sequence:  sequence,
+		Created:   b.etcd.Clock.Now().UTC(),
+		CreatedBy: by.User,
+	}
+}
+
+// put writes the record with secret, and its entry in the index of names.
+func (r credentialRecord) put(
+	t *backend.Txn, plugin pluginEntry, name, destination string, secret types.Credential,
+) (err error) {
+	key := layout.CredentialsOf(plugin.Label) + name
+	r.Kind = string(secret.Kind())
+	if r.PublicKey, err = publicHalf(secret); err != nil {
+		return trace.Wrap(err)
+	}
+	if r.Sealed, err = t.Seal(key, destination, encodeSecret(secret)); err != nil {
+		return trace.Wrap(err)
+	}
 	t.Put(layout.CredentialNames+name, plugin.Label+"/"+plugin.name)
-	t.Put(key, backend.Encode(record))
+	t.Put(key, backend.Encode(r))
 	return nil
 }
 

@@ -113,15 +113,24 @@ func (s *PluginStaticCredentialsService) remove(
 		return trace.Wrap(err)
 	}
 	t := s.backend.etcd.Begin()
-	if err := history.rememberDeleted(t, result.Removed); err != nil {
+	deletions, err := s.backend.removeCredentials(t, by, history, result.Removed, reason)
+	if err != nil {
 		return trace.Wrap(err)
-	}
-	trail := backend.Trail{RequestID: by.RequestID, Result: result}
-	for _, name := range result.Removed {
-		deleteCredential(t, plugin, name)
-		trail.Events = append(trail.Events, s.backend.event(by, events.CredentialsDelete, plugin, name, reason))
 	}
 	plugin.dropCredentials(result.Removed)
 	putPlugin(t, plugin)
-	return trace.Wrap(t.CommitInGroup(ctx, trail))
+	return trace.Wrap(t.CommitInGroup(ctx, backend.Trail{Events: deletions, RequestID: by.RequestID, Result: result}))
+}
+
+// removeCredentials adds their deletion to t, and returns its events. The caller
+// takes them out of the plugin's record.
+func (b *Backend) removeCredentials(
+	t *backend.Txn, by services.Actor, history *secretHistory, names []string, reason string,
+) ([]types.Event, error) {
+	var deletions []types.Event
+	for _, name := range names {
+		deleteCredential(t, history.plugin, name)
+		deletions = append(deletions, b.event(by, events.CredentialsDelete, history.plugin, name, reason))
+	}
+	return deletions, trace.Wrap(history.rememberDeleted(t, names))
 }

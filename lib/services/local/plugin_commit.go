@@ -23,6 +23,7 @@ func (w *pluginWrite) after(result types.WriteResult) pluginEntry {
 	after.Sequence += int64(len(result.Added))
 	if w.draft.IsNew || w.draft.MovesDestination() {
 		after.Format = layout.Version
+		after.Rotating = marksRecord{}
 	}
 	for _, name := range without(w.newlySelected(), result.Removed) {
 		if after.SelectedLate == nil {
@@ -64,6 +65,10 @@ func (w *pluginWrite) commit(ctx context.Context, result types.WriteResult) erro
 	if err := w.history.rememberDeleted(t, result.Removed); err != nil {
 		return trace.Wrap(err)
 	}
+	if w.draft.MovesDestination() && w.before.Rotating.HasState { // What it knows is of another vendor.
+		t.Delete(layout.Rotations + after.name)
+		t.Delete(layout.Candidates + after.name)
+	}
 	if w.change.Tokens != nil {
 		if err := tokensOf(after, w.draft.Destination()).put(t, *w.change.Tokens); err != nil {
 			return trace.Wrap(err)
@@ -85,14 +90,16 @@ func (w *pluginWrite) events(plugin pluginEntry, result types.WriteResult) []typ
 		all = append(all, event(events.PluginUpdate, plugin.name, strings.Join(result.Edited, ", ")))
 	}
 	for _, name := range result.Removed {
-		all = append(all, event(events.CredentialsDelete, name, "as the destination changed"))
+		all = append(all, event(events.CredentialsDelete, name, w.before.whyDeleted(name, "as the destination changed")))
 	}
 	newest, startsOnOne := w.draft.NewestMatch()
 	for i, name := range result.Added {
 		created := event(events.CredentialsCreate, name, "")
 		var notes []string
 		details := map[string]string{}
-		if !w.change.Checked {
+		if w.draft.Credentials[i].Spec.Credentials.AsksForKey() {
+			notes = append(notes, "a key that Plugsafe made, to be registered at the vendor")
+		} else if !w.change.Checked {
 			notes = append(notes, "not checked with the vendor")
 			details["no_check"] = "true"
 		} else if !startsOnOne || i != newest {

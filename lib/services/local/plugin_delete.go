@@ -2,9 +2,11 @@ package local
 
 import (
 	"context"
+	"slices"
 
 	"github.com/gravitational/trace"
 
+	"github.com/plugsafe/plugsafe/internal/plugins/lineup"
 	"github.com/plugsafe/plugsafe/internal/store/backend"
 	"github.com/plugsafe/plugsafe/internal/store/layout"
 	"github.com/plugsafe/plugsafe/lib/events"
@@ -46,13 +48,24 @@ func (s *PluginsService) delete(
 	trail := backend.Trail{RequestID: by.RequestID}
 	for _, name := range plugin.Credentials {
 		t.Delete(layout.CredentialNames + name)
-		trail.Events = append(trail.Events, b.event(by, events.CredentialsDelete, plugin, name, "with its plugin"))
+		reason := plugin.whyDeleted(name, "with its plugin")
+		trail.Events = append(trail.Events, b.event(by, events.CredentialsDelete, plugin, name, reason))
 	}
-	if status, _ := backend.Decode[statusRecord](rawStatus); status.Progress.IncidentOpen {
+	status, _ := backend.Decode[statusRecord](rawStatus)
+	if status.Progress.IncidentOpen {
 		trail.Events = append(trail.Events, b.event(by, events.IncidentClose, plugin, plugin.name, "it is deleted"))
 	}
-	trail.Events = append(trail.Events, b.event(by, events.PluginDelete, plugin, plugin.name, ""))
+	stillValid := lineup.StayValid(status.Status.Rotation)
+	trail.Events = append(trail.Events, b.event(by, events.PluginDelete, plugin, plugin.name, stillValid))
 	return trace.Wrap(t.Commit(ctx, trail))
+}
+
+// whyDeleted adds to the reason for a deletion that takes the rotation's state along.
+func (e pluginEntry) whyDeleted(credential, reason string) string {
+	if slices.Contains(e.Rotating.Made, credential) {
+		return reason + "; it stays valid at the vendor"
+	}
+	return reason
 }
 
 // traceOwnership fills in the label and the credentials of a damaged plugin from other records.

@@ -33,6 +33,7 @@ type pluginRecord struct {
 	Format            string           `json:"format,omitempty"`
 	AcceptedDeletions []string         `json:"accepted_deletions,omitempty"`
 	SelectedLate      map[string]int64 `json:"selected_late,omitempty"`
+	Rotating          marksRecord      `json:"rotating,omitzero"`
 }
 
 // describe sets the fields that a caller chooses.
@@ -49,6 +50,10 @@ func (r *pluginRecord) describe(plugin *types.Plugin) {
 // dropCredentials changes no slice or map in place.
 func (r *pluginRecord) dropCredentials(names []string) {
 	r.Credentials = without(r.Credentials, names)
+	if r.Rotating.HasState {
+		r.Rotating.Made = without(r.Rotating.Made, names)
+		r.Rotating.Revoking = without(r.Rotating.Revoking, names)
+	}
 	r.SelectedLate = maps.Clone(r.SelectedLate)
 	for _, name := range names {
 		delete(r.SelectedLate, name)
@@ -167,6 +172,7 @@ func (e pluginEntry) stored() *services.StoredPlugin {
 	plugin.CredentialNames = e.Credentials
 	plugin.SelectedLate = e.SelectedLate
 	plugin.AcceptedDeletions = e.AcceptedDeletions
+	plugin.Rotating = e.Rotating.marks()
 	plugin.FromFormat1 = e.Format == ""
 	plugin.Status.Code = types.StatusStarting
 	return plugin

@@ -2,17 +2,15 @@ package local
 
 import (
 	"context"
-	"crypto/sha256"
-	"encoding/base64"
 	"encoding/json"
 	"errors"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/plugins/lineup"
 	"github.com/plugsafe/plugsafe/internal/store/backend"
 	"github.com/plugsafe/plugsafe/internal/store/layout"
 	"github.com/plugsafe/plugsafe/lib/services"
@@ -27,13 +25,6 @@ type knownSecret struct {
 	Digest  string    `json:"digest"`
 	Created time.Time `json:"created"`
 	Expires time.Time `json:"expires,omitzero"`
-}
-
-// digestOf ignores the case of a username or client ID, as most vendors do.
-func digestOf(label string, credential types.Credential) string {
-	kind, id, secret := credential.Parts()
-	sum := sha256.Sum256([]byte(label + "\n" + string(kind) + "\n" + strings.ToLower(id) + "\n" + secret.Reveal()))
-	return base64.RawStdEncoding.EncodeToString(sum[:12])
 }
 
 // secretHistory is a plugin's secrets as of one read. A write that goes by it is
@@ -65,9 +56,9 @@ func (b *Backend) readHistory(ctx context.Context, plugin pluginEntry) (*secretH
 		}
 		h.secrets = append(h.secrets, knownSecret{
 			Name:    c.Metadata.Name,
-			Digest:  digestOf(plugin.Label, secret),
+			Digest:  lineup.Digest(plugin.Label, secret),
 			Created: c.Created,
-			Expires: c.Metadata.Expires,
+			Expires: c.givenExpiry,
 		})
 	}
 

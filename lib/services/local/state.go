@@ -51,6 +51,8 @@ type progressFields struct {
 	TroubleSince time.Time     `json:"trouble_since,omitzero"`
 	IncidentOpen bool          `json:"incident_open,omitempty"`
 	PagesFail    bool          `json:"pages_fail,omitempty"`
+	Overdue      int64         `json:"overdue,omitempty"`
+	Registered   int64         `json:"registered,omitempty"`
 }
 
 // pluginState is the [services.PluginState] of one term.
@@ -71,20 +73,26 @@ func (s pluginState) beginFor(plugin *origin) *backend.Txn {
 // stateEvents are the events that a leader writes itself. Those that say that a
 // record was changed or read come from storage alone.
 var stateEvents = []string{
-	events.PluginStatus, events.CredentialsExpiring,
+	events.PluginStatus, events.CredentialsExpiring, events.CredentialsOverdue,
 	events.IncidentOpen, events.IncidentClose,
 	events.DeliveryDropped, events.DeliveryLost,
 	events.InventoryHold, events.InventoryDelete,
 }
 
 func commitState(ctx context.Context, t *backend.Txn, plugin *origin, reports []types.Event) error {
-	for _, event := range reports {
-		if event.Plugin != plugin.name || !slices.Contains(stateEvents, event.Type) {
-			return trace.BadParameter(
-				"this %s event does not report on the state of plugin %q", event.Type, plugin.name)
-		}
+	if err := checkReports(reports, plugin.name, stateEvents); err != nil {
+		return trace.Wrap(err)
 	}
 	return trace.Wrap(t.CommitInGroup(ctx, backend.Trail{Events: reports}))
+}
+
+func checkReports(reports []types.Event, plugin string, allowed []string) error {
+	for _, event := range reports {
+		if event.Plugin != plugin || !slices.Contains(allowed, event.Type) {
+			return trace.BadParameter("this %s event does not report on the state of plugin %q", event.Type, plugin)
+		}
+	}
+	return nil
 }
 
 func (s pluginState) SetStatus(ctx context.Context, plugin *services.StoredPlugin, update services.StatusUpdate) error {

@@ -27,7 +27,10 @@ func (w *pluginWrite) findTwins(ctx context.Context, added []string) error {
 	w.twins = map[int]*twin{}
 	var inThisWrite []knownSecret
 	for i, credential := range w.draft.Credentials {
-		digest := digestOf(w.before.Label, credential.Spec.Credentials)
+		if credential.Spec.Credentials.AsksForKey() {
+			continue
+		}
+		digest := lineup.Digest(w.before.Label, credential.Spec.Credentials)
 		original, isStored := findSecret(slices.Concat(h.secrets, inThisWrite), digest)
 		former, wasStored := findSecret(h.former, digest)
 		if !isStored && !wasStored {
