@@ -13,13 +13,36 @@ import (
 	"github.com/plugsafe/plugsafe/api/types"
 )
 
-// Okta is an org.
+// Okta is an org with one service app. As it comes, the app uses DPoP and may rotate its keys.
 type Okta struct {
 	*Vendor
 	Users  []OktaUser
 	Groups []OktaGroup
 	// NextHost, if set, replaces the scheme and host of paging links.
 	NextHost string
+
+	// Scopes, SuperAdmin and DPoP are the service app's settings.
+	Scopes     []string
+	SuperAdmin bool
+	DPoP       bool
+	// MaxKeys limits its keys, active or not.
+	MaxKeys int
+
+	// The rest choose between what the real service may or may not do.
+
+	// RefusesNeedlessProof refuses a DPoP proof while DPoP is off, in place of ignoring it.
+	RefusesNeedlessProof bool
+	// RefusesUngrantedScope refuses a login that asks for one, in place of leaving it out.
+	RefusesUngrantedScope bool
+	// RefusesSecondDeactivation refuses to deactivate an inactive key.
+	RefusesSecondDeactivation bool
+	// WrapsKeys lists the keys inside an object, and not as a bare array.
+	WrapsKeys bool
+
+	keys   []*oktaEntry
+	tokens map[string]oktaToken
+	nonces map[string]time.Time
+	spent  spentIDs
 }
 
 // OktaUser is a user of the org.
@@ -63,8 +86,15 @@ func OktaGroups(n int, users []OktaUser) []OktaGroup {
 func NewOkta(clock clockwork.Clock) *Okta {
 	settings := func(url string) map[string]string { return map[string]string{"org_url": url} }
 	o := &Okta{
-		Users:  OktaUsers(5),
-		Vendor: newVendor(clock, "okta", types.CredentialAPIToken, "", settings),
+		Users:      OktaUsers(5),
+		Vendor:     newVendor(clock, "okta", types.CredentialAPIToken, "0oaplugsafe", settings),
+		Scopes:     []string{"okta.users.read", "okta.groups.read", "okta.apps.read", "okta.apps.manage"},
+		SuperAdmin: true,
+		DPoP:       true,
+		MaxKeys:    50,
+		tokens:     map[string]oktaToken{},
+		nonces:     map[string]time.Time{},
+		spent:      spentIDs{},
 	}
 	o.Users[4].Status = "DEPROVISIONED"
 	o.Groups = []OktaGroup{
@@ -76,11 +106,13 @@ func NewOkta(clock clockwork.Clock) *Okta {
 		w.Header().Set("X-Rate-Limit-Reset", strconv.FormatInt(clock.Now().Add(wait).Unix(), 10))
 		oktaError(w, http.StatusTooManyRequests, "E0000047", "API call exceeded rate limit due to too many requests.")
 	}
-	o.route("/api/v1/users", o.listUsers)
-	o.route("/api/v1/groups", func(w http.ResponseWriter, r *http.Request) {
+	o.mux.HandleFunc("POST /oauth2/v1/token", o.grantToken)
+	o.routeKeys()
+	o.route("GET /api/v1/users", "okta.users.read", o.listUsers)
+	o.route("GET /api/v1/groups", "okta.groups.read", func(w http.ResponseWriter, r *http.Request) {
 		oktaPage(o, w, r, o.Groups, 10_000, oktaGroup)
 	})
-	o.route("/api/v1/groups/{id}/users", func(w http.ResponseWriter, r *http.Request) {
+	o.route("GET /api/v1/groups/{id}/users", "okta.groups.read", func(w http.ResponseWriter, r *http.Request) {
 		if i := slices.IndexFunc(o.Groups, func(g OktaGroup) bool { return g.ID == r.PathValue("id") }); i >= 0 {
 			oktaPage(o, w, r, o.Groups[i].Members, 1000, oktaUser)
 		} else {
@@ -90,14 +122,23 @@ func NewOkta(clock clockwork.Clock) *Okta {
 	return o
 }
 
-func (o *Okta) route(path string, handle http.HandlerFunc) {
-	o.mux.HandleFunc("GET "+path, func(w http.ResponseWriter, r *http.Request) {
-		switch o.header(r, "SSWS ") {
-		case unknown:
+// route asks the scope of an access token. An API token has no scopes.
+func (o *Okta) route(pattern, scope string, handle http.HandlerFunc) {
+	o.mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
+		caller, hasScope := o.header(r, "SSWS "), true
+		if token, isValid := o.tokenOf(r); isValid {
+			caller = o.secrets[token.key]
+			hasScope = slices.Contains(token.scopes, scope) && slices.Contains(o.Scopes, scope)
+		}
+		switch {
+		case caller == unknown:
 			oktaError(w, http.StatusUnauthorized, "E0000011", "Invalid token provided: "+r.Header.Get("Authorization"))
-		case powerless:
-			oktaError(w, http.StatusForbidden, "E0000006", "You do not have permission to perform the requested action")
-		case granted:
+		case !hasScope:
+			w.Header().Set("WWW-Authenticate", `Bearer error="insufficient_scope", scope="`+scope+`"`)
+			w.WriteHeader(http.StatusForbidden)
+		case caller == powerless:
+			oktaDenied(w)
+		default:
 			handle(w, r)
 		}
 	})
@@ -159,4 +200,8 @@ func oktaUser(u OktaUser) object {
 
 func oktaError(w http.ResponseWriter, status int, code, summary string) {
 	reply(w, status, object{"errorCode": code, "errorSummary": summary, "errorCauses": []object{}})
+}
+
+func oktaDenied(w http.ResponseWriter) {
+	oktaError(w, http.StatusForbidden, "E0000006", "You do not have permission to perform the requested action")
 }

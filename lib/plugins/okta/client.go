@@ -7,6 +7,7 @@ import (
 	"regexp"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/gravitational/trace"
@@ -21,12 +22,26 @@ const rateWindow = time.Minute
 type client struct {
 	api  *plugins.API
 	base string
+
+	needs needs
+	// nonce is the last that Okta gave for DPoP proofs. It is good for days.
+	nonce string
 }
 
-func newClient(env *plugins.Env) *client {
-	c := &client{base: env.Settings["org_url"] + "/api/v1"}
+// needs is what a service app must have been given for a client's calls.
+type needs struct {
+	scopes   []string
+	roleHint string
+}
+
+func newClient(env *plugins.Env, needs needs) *client {
+	c := &client{base: env.Settings["org_url"] + "/api/v1", needs: needs}
 	c.api = &plugins.API{
-		Env: env, Vendor: "Okta", Auth: &plugins.Auth{TokenPrefix: "SSWS "},
+		Env: env, Vendor: "Okta",
+		Auth: &plugins.Auth{
+			TokenPrefix: "SSWS ",
+			Login:       map[types.CredentialKind]plugins.LoginFunc{types.CredentialPrivateKey: c.login},
+		},
 		RejectedHint: "Okta revokes a token after 30 days without use, " +
 			"and when its creator is deactivated. Create a new one and try again.",
 		ForbiddenHint: "A token has its creator's rights. Create it as an administrator who can read users and groups.",
@@ -49,6 +64,8 @@ func (c *client) classify(reply *http.Response, body []byte, verdict *types.Vend
 		verdict.RetryAfter = c.untilReset(reply.Header)
 	case reply.StatusCode == http.StatusNotFound && bytes.Contains(body, []byte(`"E0000007"`)):
 		return errNoSuchResource
+	case reply.StatusCode/100 == 4 && strings.Contains(reply.Header.Get("WWW-Authenticate"), "insufficient_scope"):
+		return c.lacksScopes(c.needs.scopes...)
 	}
 	return verdict
 }

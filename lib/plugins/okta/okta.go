@@ -19,18 +19,30 @@ func Type() plugins.Type {
 				Name: "org_url", Title: "Org URL", Help: "Your org's address, without -admin in it.",
 				Example: "https://acme.okta.com", Kind: types.SettingURL, Required: true, Destination: true,
 			}, plugins.SyncIntervalSetting()},
-			Credentials: []types.CredentialKind{types.CredentialAPIToken},
+			Credentials: []types.CredentialKind{types.CredentialAPIToken, types.CredentialPrivateKey},
 			CredentialHelp: "In the Admin Console, open Security › API › Tokens. " +
-				"A token has its creator's rights; a read-only administrator is enough.",
+				"A token has its creator's rights; a read-only administrator is enough. " +
+				"A token cannot rotate itself, as Okta has no call that makes one. " +
+				"The key of an API Services app can: register its public half, " +
+				"grant the app okta.users.read and okta.groups.read, and give it an admin role.",
 		},
-		Check: func(ctx context.Context, env *plugins.Env) error { return newClient(env).check(ctx) },
+		Check: func(ctx context.Context, env *plugins.Env) error { return newSyncClient(env).check(ctx) },
 		Run: func(ctx context.Context, env *plugins.Env) error {
-			return plugins.SyncEach(ctx, env, newClient(env).sync)
+			return plugins.SyncEach(ctx, env, newSyncClient(env).sync)
 		},
+		Rotators: []plugins.Rotator{keyRotator()},
 	}
 }
 
-// check reads what a sync reads, so that a missing permission shows at once.
+func newSyncClient(env *plugins.Env) *client {
+	return newClient(env, needs{
+		scopes:   []string{"okta.users.read", "okta.groups.read"},
+		roleHint: "Give the app an admin role that can read users and groups, such as read-only administrator.",
+	})
+}
+
+// check reads what a sync reads, so that a missing permission shows at once. That
+// suits a service app too, which has no user of its own to ask about.
 func (c *client) check(ctx context.Context) error {
 	if _, _, err := readPage[user](ctx, c, c.base+"/users?limit=1"); err != nil {
 		return trace.Wrap(err)
