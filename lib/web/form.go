@@ -133,6 +133,8 @@ func (f *pluginForm) settings() map[string]string {
 func (f *pluginForm) fail(err error) int {
 	failure, fromVendor := errors.AsType[*types.VendorError](err)
 	switch {
+	case fromVendor && f.triedOnlyRotation():
+		return f.failAt(f.Policy.AtVendor, err)
 	case fromVendor && f.Credential != nil && (blamesCredential(failure) || f.destination == nil):
 		return f.failAt(f.Credential.chosen().blamed(), err)
 	case fromVendor && f.destination != nil:
@@ -141,6 +143,11 @@ func (f *pluginForm) fail(err error) int {
 		return f.failAt(f.Name, err)
 	}
 	return f.form.fail(err)
+}
+
+// triedOnlyRotation holds if turning that on was the one reason to call the vendor.
+func (f *pluginForm) triedOnlyRotation() bool {
+	return f.Policy != nil && f.Policy.AtVendor.Checked() && !f.Credential.given()
 }
 
 func blamesCredential(failure *types.VendorError) bool {

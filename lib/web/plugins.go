@@ -7,7 +7,6 @@ import (
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/plugins/lineup"
 )
 
 type pluginsPage struct {
@@ -82,68 +81,6 @@ func (v *visit) subject(tab string) (subject, error) {
 
 // TakesCredentials is true if a static credential can be added.
 func (s subject) TakesCredentials() bool { return !s.Credentials.OAuth && len(s.Type.Credentials) > 0 }
-
-// overview is a plugin with its credentials, newest first.
-type overview struct {
-	subject
-	Timeline []timelineEntry
-	// CanRollBack means that there is an older match.
-	CanRollBack bool
-}
-
-type timelineEntry struct {
-	types.CredentialInfo
-	InUse, Matches, Rejected, Expired bool
-	// Unregistered is a key whose public half a person has yet to give to the vendor.
-	Unregistered bool
-	// RevokedOnDeletion means that deleting the record also ends the credential at the vendor.
-	RevokedOnDeletion bool
-}
-
-// find returns an entry without a name if there is no such credential.
-func (o overview) find(name string) timelineEntry {
-	for _, entry := range o.Timeline {
-		if entry.Metadata.Name == name {
-			return entry
-		}
-	}
-	return timelineEntry{}
-}
-
-func (v *visit) overview(tab string) (overview, error) {
-	s, err := v.subject(tab)
-	if err != nil {
-		return overview{}, trace.Wrap(err)
-	}
-	credentials, _, err := v.API.ListPluginStaticCredentials(v.ctx, types.CredentialQuery{Plugin: s.Metadata.Name})
-	page := overview{subject: s, CanRollBack: len(lineup.Matches(&s.Plugin, credentials)) > 1}
-	// The manager passes over a match only when the vendor has rejected it.
-	rejected := false
-	for _, c := range credentials {
-		name, matches := c.Metadata.Name, types.MatchLabels(c.Metadata.Labels, s.Selector())
-		rejected = (rejected || name == s.Status.NewestCredential) && name != s.Status.Credential
-		page.Timeline = append(page.Timeline, timelineEntry{
-			CredentialInfo:    c,
-			InUse:             name == s.Status.Credential,
-			Matches:           matches,
-			Rejected:          rejected && matches,
-			Expired:           lineup.HasExpired(c.Metadata, v.Clock.Now()),
-			RevokedOnDeletion: s.revokedOnDeletion(c),
-		})
-	}
-	if key := page.Key(); key != nil {
-		key.Unregistered = awaitsRegistration(&s.Plugin, key.CredentialInfo)
-	}
-	return page, trace.Wrap(err)
-}
-
-func (v *visit) pluginPage() error {
-	page, err := v.overview("overview")
-	if err != nil {
-		return trace.Wrap(err)
-	}
-	return render(v, http.StatusOK, "plugin", page.Metadata.Name, page)
-}
 
 type inventoryPage struct {
 	subject

@@ -3,7 +3,6 @@ package web
 import (
 	"io"
 	"mime"
-	"slices"
 
 	"github.com/gravitational/trace"
 
@@ -12,11 +11,10 @@ import (
 
 // Key is the plugin's newest credential if that is a private key, and otherwise nil.
 func (o overview) Key() *timelineEntry {
-	i := slices.IndexFunc(o.Timeline, func(entry timelineEntry) bool { return entry.Matches && !entry.Damaged })
-	if i < 0 || o.Timeline[i].PublicKey == nil {
-		return nil
+	if newest := o.newestMatch(); newest != nil && newest.PublicKey != nil {
+		return newest
 	}
-	return &o.Timeline[i]
+	return nil
 }
 
 // awaitsRegistration reports whether newest is a key that was made for a person to

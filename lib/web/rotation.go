@@ -41,12 +41,11 @@ type rotationView struct {
 	Method *types.RotationMethod
 }
 
-// Rotation goes by the credential in use, or else by the newest.
+// Rotation goes by the newest match, as the server does.
 func (o overview) Rotation() rotationView {
 	r := rotationView{RotationStatus: o.Status.Rotation, Type: o.Type, Policy: o.Policy()}
-	if len(o.Timeline) > 0 {
-		inUse := slices.IndexFunc(o.Timeline, func(entry timelineEntry) bool { return entry.InUse })
-		r.Kind = o.Timeline[max(inUse, 0)].Kind
+	if newest := o.newestMatch(); newest != nil {
+		r.Kind = newest.Kind
 	}
 	if method, err := o.Type.RotationOf(r.Kind); err == nil {
 		r.Method = &method
@@ -79,8 +78,11 @@ func (r rotationView) CanStart() bool { return r.Method != nil && r.Step == "" }
 // CanShorten is true while the old credential waits to be revoked.
 func (r rotationView) CanShorten() bool { return r.Step == types.StepOverlap }
 
-// CanAbandon is true of a rotation that is under way.
-func (r rotationView) CanAbandon() bool { return r.Step != "" }
+// CanAbandon is true of a rotation that is under way, unless the vendor may have
+// ended the old credential already.
+func (r rotationView) CanAbandon() bool {
+	return r.Step == types.StepIntend || (r.Step != "" && !r.Replaces())
+}
 
 // Steps is empty unless a rotation is under way.
 func (r rotationView) Steps() []stepView {
