@@ -93,14 +93,16 @@ func TestEveryTypeIsOnboardedFromItsGeneratedForm(t *testing.T) {
 			b.fill("spec.settings."+name, value)
 		}
 		evaluate[bool](b, `!document.querySelector('[name=kind][value=%s]')?.click()`, vendor.Kind)
-		vendor.Accept(canary)
-		visibleInputs := evaluate[[]string](b,
-			`[...document.querySelectorAll(".kind input")].filter(i => i.offsetParent).map(i => i.name)`)
+		evaluate[bool](b, `!document.querySelector('.kind.%s .origin [value=""]')?.click()`, vendor.Kind)
+		values := vendor.Accept(canary).Values(vendor.Kind)
+		visibleInputs := evaluate[[]string](b, `[...document.querySelectorAll(".kind [id]:is(input, textarea)")]
+			.filter(i => i.offsetParent).map(i => i.name)`)
 		for _, name := range visibleInputs {
-			if strings.HasSuffix(name, "username") || strings.HasSuffix(name, "client_id") {
-				b.fill(name, vendor.ID)
-			} else {
-				b.fill(name, canary)
+			value := values[name[strings.LastIndex(name, ".")+1:]].Reveal()
+			if isFile := strings.Contains(value, "\n"); isFile {
+				evaluate[string](b, `document.querySelector(%q).value = %q`, input(name), value)
+			} else if value != "" {
+				b.fill(name, value)
 			}
 		}
 		b.follow(chromedp.KeyEvent("\r"))

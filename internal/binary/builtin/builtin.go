@@ -5,6 +5,7 @@ import (
 	"github.com/plugsafe/plugsafe/lib/plugins"
 	"github.com/plugsafe/plugsafe/lib/plugins/entraid"
 	"github.com/plugsafe/plugsafe/lib/plugins/gitlab"
+	"github.com/plugsafe/plugsafe/lib/plugins/googleworkspace"
 	"github.com/plugsafe/plugsafe/lib/plugins/jamf"
 	"github.com/plugsafe/plugsafe/lib/plugins/jira"
 	"github.com/plugsafe/plugsafe/lib/plugins/okta"
@@ -19,6 +20,7 @@ func Types() []plugins.Type {
 	return []plugins.Type{
 		entraid.Type(),
 		gitlab.Type(),
+		googleworkspace.Type(),
 		jamf.Type(),
 		jira.Type(),
 		okta.Type(),

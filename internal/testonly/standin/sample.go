@@ -26,6 +26,12 @@ func Sample(v *Vendor, name, url, secret string) string {
 		fmt.Fprintf(&file, "\n      username: %s\n      password: %s\n", v.ID, secret)
 	case types.CredentialOAuthClientSecret:
 		fmt.Fprintf(&file, "\n      client_id: %s\n      client_secret: %s\n", v.ID, secret)
+	case types.CredentialPrivateKey:
+		key := v.Credential(secret).PrivateKey
+		fmt.Fprintf(&file, "\n      client_id: %s\n      key_id: %q\n      key: |\n", key.ClientID, key.KeyID)
+		for line := range strings.Lines(key.Key.Reveal()) {
+			file.WriteString("        " + line)
+		}
 	}
 	return file.String()
 }

@@ -35,6 +35,9 @@ func (v *Vendor) Accept(secret string) types.Credential {
 
 // Credential returns the credential that holds secret, valid or not.
 func (v *Vendor) Credential(secret string) types.Credential {
+	if v.credential != nil {
+		return v.credential(secret)
+	}
 	return types.NewCredential(v.Kind, v.ID, types.NewSecret(secret))
 }
 

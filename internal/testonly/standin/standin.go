@@ -33,6 +33,8 @@ type Vendor struct {
 
 	clock clockwork.Clock
 	mux   *http.ServeMux
+	// credential is set where a secret only stands for the credential, as for a key.
+	credential func(secret string) types.Credential
 	// rateLimited writes the vendor's form of a 429 that lasts for wait.
 	rateLimited func(w http.ResponseWriter, wait time.Duration)
 
@@ -60,6 +62,7 @@ func All(clock clockwork.Clock) []*Vendor {
 	return []*Vendor{
 		NewEntraID(clock).Vendor,
 		NewGitLab(clock).Vendor,
+		NewGoogle(clock).Vendor,
 		NewJamf(clock).Vendor,
 		NewJira(clock),
 		NewOkta(clock).Vendor,

@@ -32,6 +32,7 @@ type World struct {
 	Okta                             *standin.Okta
 	Jamf                             *standin.Jamf
 	GitLab                           *standin.GitLab
+	Google                           *standin.Google
 	Slack                            *standin.Slack
 	EntraID                          *standin.EntraID
 	OpenAI, Webhook, PagerDuty, Jira *standin.Vendor
@@ -60,6 +61,7 @@ func New(t testing.TB, options ...func(*auth.Config)) *World {
 		Okta:      standin.NewOkta(clock),
 		Jamf:      standin.NewJamf(clock),
 		GitLab:    standin.NewGitLab(clock),
+		Google:    standin.NewGoogle(clock),
 		Slack:     standin.NewSlack(clock),
 		EntraID:   standin.NewEntraID(clock),
 		OpenAI:    standin.NewOpenAI(clock),
@@ -69,7 +71,7 @@ func New(t testing.TB, options ...func(*auth.Config)) *World {
 	}
 	w.Vendors = []*standin.Vendor{
 		w.Okta.Vendor, w.Jamf.Vendor, w.Slack.Vendor, w.EntraID.Vendor,
-		w.OpenAI, w.Webhook, w.PagerDuty, w.Jira, w.GitLab.Vendor,
+		w.OpenAI, w.Webhook, w.PagerDuty, w.Jira, w.GitLab.Vendor, w.Google.Vendor,
 	}
 	for _, vendor := range standin.All(clock) {
 		if !slices.ContainsFunc(w.Vendors, func(named *standin.Vendor) bool { return named.Type == vendor.Type }) {
