@@ -1,8 +1,6 @@
 package pluginhost
 
 import (
-	"context"
-	"errors"
 	"slices"
 
 	"github.com/gravitational/trace"
@@ -71,42 +69,4 @@ func (t *Type) FindRotator(kind types.CredentialKind) (_ plugins.Rotator, found 
 		return plugins.Rotator{}, false
 	}
 	return t.Rotators[i], true
-}
-
-// Preflight finds out, as far as the vendor tells, whether the instance's credential
-// can be rotated. It changes nothing, and returns what the vendor lists, if it does.
-func (i *Instance) Preflight(ctx context.Context, rotator plugins.Rotator) ([]plugins.Listed, error) {
-	if rotator.Check != nil {
-		if err := i.Brief(ctx, rotator.Check); err != nil {
-			return nil, NamePermission(err, rotator)
-		}
-	}
-	if !rotator.Model.Overlaps() {
-		return nil, nil
-	}
-	return i.List(ctx, rotator)
-}
-
-// List returns the credentials at the vendor. One without an ID is a failure.
-func (i *Instance) List(ctx context.Context, rotator plugins.Rotator) (listed []plugins.Listed, _ error) {
-	err := i.Brief(ctx, func(ctx context.Context, env *plugins.Env) (err error) {
-		listed, err = rotator.List(ctx, env)
-		if err == nil && slices.ContainsFunc(listed, func(l plugins.Listed) bool { return l.ID == "" }) {
-			return (&plugins.API{Vendor: i.Type.Title}).Malformed()
-		}
-		return err
-	})
-	if err != nil {
-		return nil, NamePermission(err, rotator)
-	}
-	return listed, nil
-}
-
-// NamePermission makes a rotator's permission the hint of a failure that is for want of one.
-// The type's usual hint would name what its daily work needs.
-func NamePermission(err error, rotator plugins.Rotator) error {
-	if failure, ok := errors.AsType[*types.VendorError](err); ok && failure.Reason == types.VendorForbidden {
-		failure.Hint = rotator.Permission
-	}
-	return err
 }

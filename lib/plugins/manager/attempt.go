@@ -44,6 +44,9 @@ func (s *supervisor) startRun(ctx context.Context, credential *match) *attempt {
 			return
 		}
 		a.send(report{outcome: checkOver, failure: failure})
+		if failure == nil && !credential.isGenerated {
+			a.askForExpiry(ctx, instance, &s.dated)
+		}
 		a.equip(instance, synced)
 		// A run lasts, and a new goroutine leaves behind the stack that the check has grown.
 		go func() { a.finish(ctx, instance.Call(ctx, instance.Type.Run)) }()

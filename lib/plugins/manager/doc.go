@@ -60,6 +60,13 @@
 // What attempts have reported is lost in a restart, so a plugin then starts on its
 // newest match again. [services.Progress] is what is stored.
 //
+// # Rotation at the vendor
+//
+// Package internal/rotation is the state machine. A supervisor's rotor runs its tasks
+// beside the attempts, and tells it what the plugin runs on, and for how long that has
+// worked. In turn, a rotation can excuse a rejection of the newest match, so that the
+// plugin waits or falls back with its status as it is: see excuses.go.
+//
 // # Nothing is destroyed on weak evidence
 //
 // These rules are here, and not in the types, so that every type has them:

@@ -2,13 +2,16 @@ package manager
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"maps"
 	"slices"
 	"strconv"
+	"sync/atomic"
 	"time"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/plugins/pluginhost"
 	"github.com/plugsafe/plugsafe/lib/events"
 	"github.com/plugsafe/plugsafe/lib/services"
 )
@@ -83,4 +86,21 @@ func expiryWarning(credential *match, days int, expired bool) string {
 		return fmt.Sprintf("Credential %s expires within a day, on %s. Rotate it.", credential.name, date)
 	}
 	return fmt.Sprintf("Credential %s expires within %d days, on %s. Rotate it.", credential.name, days, date)
+}
+
+// askForExpiry stores the vendor's word on it, once for each credential in a term. dated
+// is [supervisor.dated]. A failure costs only the date, until the plugin next starts.
+func (a *attempt) askForExpiry(ctx context.Context, instance *pluginhost.Instance, dated *atomic.Int64) {
+	if a.access.static == nil || dated.Load() == a.job.sequence {
+		return
+	}
+	expires, err := instance.Expiry(ctx)
+	if err == nil && !expires.IsZero() {
+		err = a.access.fleet.store.Credentials.RecordExpiry(ctx, self, a.access.view.plugin, a.access.name, expires)
+	}
+	if err != nil {
+		instance.Env.Log.WithError(err).Debug("The credential's expiry is not known.")
+		return
+	}
+	dated.Store(a.job.sequence)
 }

@@ -32,8 +32,11 @@ type fleet struct {
 	log               logrus.FieldLogger
 	onInventoryChange func(types.InventoryChange)
 	pacer             *pacer
+	rotationPacer     *pacer
+	vendors           *vendorLocks
+	jumps             *jumps
 
-	// running counts supervisors, and token refreshes, which may outlive theirs.
+	// running counts supervisors, and the token refreshes and rotation tasks that may outlive theirs.
 	running sync.WaitGroup
 	// loading holds a token for each supervisor that is reading the store after a listing.
 	loading chan struct{}
@@ -53,7 +56,10 @@ func newFleet(server, term context.Context, m *Manager, store services.Term) *fl
 		clock:             m.cfg.Clock,
 		log:               m.cfg.Log,
 		onInventoryChange: m.cfg.OnInventoryChange,
-		pacer:             newPacer(),
+		pacer:             newPacer(startsPerHost, startsPerFleet),
+		rotationPacer:     newPacer(rotationsPerHost, rotationsPerFleet),
+		vendors:           &vendorLocks{locks: map[string]*sync.Mutex{}},
+		jumps:             m.jumps,
 		loading:           make(chan struct{}, loadsAtOnce),
 		largeSync:         make(chan struct{}, 1),
 		supervisors:       map[string]*supervisor{},

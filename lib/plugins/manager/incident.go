@@ -22,6 +22,9 @@ const (
 func (s *supervisor) trackIncident(update *services.StatusUpdate) {
 	progress := &update.Progress
 	status := update.Status
+	if status.Code == types.StatusStarting { // It waits for its key to be registered.
+		return
+	}
 	inTrouble := status.Code != types.StatusRunning
 	if inTrouble && progress.TroubleSince.IsZero() {
 		progress.TroubleSince = status.Since

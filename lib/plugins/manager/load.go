@@ -11,6 +11,7 @@ import (
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/plugins/pluginhost"
 	"github.com/plugsafe/plugsafe/lib/plugins"
+	"github.com/plugsafe/plugsafe/lib/plugins/manager/internal/rotation"
 	"github.com/plugsafe/plugsafe/lib/services"
 )
 
@@ -46,7 +47,16 @@ func (f *fleet) viewOfKnownType(
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}
-	return staticView(plugin, typ, credentials), nil
+	v := staticView(plugin, typ, credentials)
+	if !rotation.Concerns(plugin) {
+		return v, nil
+	}
+	stored, err := f.store.Rotations.GetRotation(ctx, plugin)
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
+	v.rotation = rotation.Load(typ, stored)
+	return v, nil
 }
 
 // hasSetting is not misled by a type's own setting of the same name.
@@ -106,11 +116,13 @@ func staticView(plugin *services.StoredPlugin, typ *pluginhost.Type, credentials
 
 func newMatch(plugin *services.StoredPlugin, c types.CredentialInfo) *match {
 	m := &match{
-		job:        job{revision: plugin.Metadata.Revision, sequence: c.Sequence},
-		name:       c.Metadata.Name,
-		created:    c.Created,
-		expires:    c.Metadata.Expires,
-		isPassword: c.Kind == types.CredentialBasicAuth,
+		job:              job{revision: plugin.Metadata.Revision, sequence: c.Sequence},
+		name:             c.Metadata.Name,
+		created:          c.Created,
+		expires:          c.Metadata.Expires,
+		isPassword:       c.Kind == types.CredentialBasicAuth,
+		isGenerated:      c.Generated,
+		needsRegistering: c.Generated && !slices.Contains(plugin.Rotating.Made, c.Metadata.Name),
 	}
 	if c.TwinOf == "" { // The first release let a twin retire its original.
 		m.retireAfter = c.RetireAfter

@@ -9,6 +9,7 @@ type mail struct {
 	// atStartUp marks a plugin that was there when the term began.
 	atStartUp bool
 	reports   []report
+	tasks     []taskReport
 	// onLoaded are called once the store has been read.
 	onLoaded []func()
 }
@@ -16,6 +17,7 @@ type mail struct {
 func (m *mail) add(later mail) {
 	m.changed = m.changed || later.changed
 	m.reports = append(m.reports, later.reports...)
+	m.tasks = append(m.tasks, later.tasks...)
 	m.onLoaded = append(m.onLoaded, later.onLoaded...)
 }
 

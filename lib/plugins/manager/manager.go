@@ -14,6 +14,7 @@ import (
 type Manager struct {
 	cfg      Config
 	registry *pluginhost.Registry
+	jumps    *jumps
 	leading  atomic.Bool
 }
 
@@ -32,7 +33,7 @@ func New(cfg Config) (*Manager, error) {
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}
-	return &Manager{cfg: cfg, registry: registry}, nil
+	return &Manager{cfg: cfg, registry: registry, jumps: newJumps(cfg.Clock)}, nil
 }
 
 // Run stands for election, and runs the plugins for each term that it wins. It

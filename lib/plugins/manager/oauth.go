@@ -2,23 +2,15 @@ package manager
 
 import (
 	"context"
-	"errors"
 	"time"
 
 	"github.com/gravitational/trace"
 
-	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/lib/services"
 )
 
-const (
-	// refreshMargin is how long before it expires an access token is replaced.
-	refreshMargin = 10 * time.Minute
-	// savePause is in real time, and lies between the tries to store a refreshed pair.
-	savePause = time.Second
-	// shutdownPatience is how long those tries hold up a server that is to stop.
-	shutdownPatience = time.Minute
-)
+// refreshMargin is how long before it expires an access token is replaced.
+const refreshMargin = 10 * time.Minute
 
 // freshTokens returns the stored tokens, refreshed first if they are about to expire.
 func (a *access) freshTokens(ctx context.Context) (services.OAuthTokens, error) {
@@ -42,7 +34,8 @@ func (a *access) freshTokens(ctx context.Context) (services.OAuthTokens, error) 
 	if err != nil {
 		return services.OAuthTokens{}, trace.Wrap(err)
 	}
-	return fresh, trace.Wrap(a.saveTokens(ctx, tokens.Refresh, fresh))
+	save := func() error { return a.oauth.Swap(ctx, tokens.Refresh, fresh) }
+	return fresh, a.fleet.persist(a.view.plugin.Metadata.Name, "the plugin's tokens", "Connect it again.", save)
 }
 
 func needRefresh(tokens services.OAuthTokens, now time.Time) bool {
@@ -62,28 +55,4 @@ func (a *access) holdShutdown() bool {
 	}
 	a.fleet.running.Add(1)
 	return true
-}
-
-// saveTokens tries for as long as the server runs, as fresh is the only copy.
-func (a *access) saveTokens(ctx context.Context, spent types.Secret, fresh services.OAuthTokens) error {
-	log := a.fleet.log.WithField("plugin", a.view.plugin.Metadata.Name)
-	lastRunning := time.Now()
-	for isFirst := true; ; isFirst = false {
-		err := a.oauth.Swap(ctx, spent, fresh)
-		hasNoPlace := trace.IsNotFound(err) || errors.Is(err, services.ErrUnreadable)
-		if err == nil || hasNoPlace {
-			return trace.Wrap(err)
-		}
-		if isFirst {
-			log.WithError(err).Warn("Holding the plugin's only valid tokens until they can be stored. " +
-				"Do not stop this server.")
-		}
-		if !a.fleet.isServerStopping() {
-			lastRunning = time.Now()
-		} else if time.Since(lastRunning) > shutdownPatience {
-			log.WithError(err).Error("The plugin's only valid tokens were not stored. Connect it again.")
-			return trace.Wrap(err)
-		}
-		time.Sleep(savePause)
-	}
 }

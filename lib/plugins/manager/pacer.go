@@ -14,18 +14,27 @@ const (
 	startsPerFleet = 200
 )
 
-// pacer spreads the plugins' first calls, so that a restart of the server does
-// not trip a vendor's rate limit.
+// So many scheduled rotations a second start, of those that are due at once.
+const (
+	rotationsPerHost  = 2
+	rotationsPerFleet = 10
+)
+
+// pacer spreads calls that many plugins would make at once, as after a restart of the
+// server, so that they do not trip a vendor's rate limit.
 type pacer struct {
+	perHost int
+
 	mu    sync.Mutex
 	fleet *rate.Limiter
 	hosts map[string]*rate.Limiter
 }
 
-func newPacer() *pacer {
+func newPacer(perHost, perFleet int) *pacer {
 	return &pacer{
-		fleet: rate.NewLimiter(startsPerFleet, startsPerFleet),
-		hosts: map[string]*rate.Limiter{},
+		perHost: perHost,
+		fleet:   rate.NewLimiter(rate.Limit(perFleet), perFleet),
+		hosts:   map[string]*rate.Limiter{},
 	}
 }
 
@@ -39,9 +48,27 @@ func (p *pacer) reserveTurn(origins []string, now time.Time) time.Time {
 	delay := p.fleet.ReserveN(now, 1).DelayFrom(now)
 	for _, origin := range origins {
 		if p.hosts[origin] == nil {
-			p.hosts[origin] = rate.NewLimiter(startsPerHost, startsPerHost)
+			p.hosts[origin] = rate.NewLimiter(rate.Limit(p.perHost), p.perHost)
 		}
 		delay = max(delay, p.hosts[origin].ReserveN(now, 1).DelayFrom(now))
 	}
 	return now.Add(delay)
+}
+
+// vendorLocks let one plugin at a time change credentials at a destination. Plugins may
+// share an app there, and vendors refuse concurrent writes to one.
+type vendorLocks struct {
+	mu    sync.Mutex
+	locks map[string]*sync.Mutex
+}
+
+func (v *vendorLocks) lock(destination string) (unlock func()) {
+	v.mu.Lock()
+	if v.locks[destination] == nil {
+		v.locks[destination] = new(sync.Mutex)
+	}
+	lock := v.locks[destination]
+	v.mu.Unlock()
+	lock.Lock()
+	return lock.Unlock
 }

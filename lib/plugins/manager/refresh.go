@@ -56,6 +56,9 @@ func (s *supervisor) adoptView(fresh *view) {
 	if !isAnotherPlugin && isRollback(s.view, fresh) && s.rejections.has(fresh.newest().job) {
 		s.rejections.pardon(fresh.newest().job)
 	}
+	if !isAnotherPlugin {
+		s.noteEndOfReplacement(fresh)
+	}
 	s.view = fresh
 	s.viewIsStale = false
 	s.rejections.keepOnly(fresh)
@@ -75,6 +78,8 @@ func (s *supervisor) recall(plugin *services.StoredPlugin) {
 	s.lastSync = plugin.Status.LastSync
 	s.stock = stock{counts: plugin.Status.Inventory, held: plugin.Status.HeldDeletions}
 	s.released = nil
+	s.rotor = nil
+	s.dated.Store(0)
 	s.work = workCount{sequence: plugin.Progress.Proving, before: plugin.Progress.Worked}
 	s.outbox = &outbox{fleet: s.fleet, plugin: plugin}
 	s.backlog = backlog{waiting: plugin.Status.Backlog}

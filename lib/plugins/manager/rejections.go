@@ -93,6 +93,9 @@ func (r *rejections) add(v *view, j job, cause *types.VendorError, now time.Time
 		strikes = len(schedule.quick)
 	}
 	wait := schedule.wait(strikes)
+	if credential := v.find(j); credential != nil && v.awaitsRegistration(credential) {
+		wait = registrationWait(now.Sub(credential.created))
+	}
 	r.byJob[j] = rejection{cause: cause, strikes: strikes + 1, wait: wait, retryAt: now.Add(wait)}
 }
 

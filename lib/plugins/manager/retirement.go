@@ -75,11 +75,14 @@ func (v *view) superseded() []string {
 // worked for long enough, and has passed one more check.
 func (s *supervisor) retireSuperseded(ctx context.Context) error {
 	confirmed := s.retirement.takeConfirmed()
-	successor := s.view.successor()
-	if successor == nil || !s.isCountingWorkOf(successor) {
+	if proving, _ := s.view.proving(); proving == nil || !s.isCountingWorkOf(proving) {
 		return nil
 	}
 	s.dueOrWakeAtCheckpoint() // The last one may just have been stored.
+	successor := s.view.successor()
+	if successor == nil {
+		return nil
+	}
 	if !s.alarm.dueOrWakeAt(s.work.reaches(successor.retireAfter)) {
 		return nil
 	}

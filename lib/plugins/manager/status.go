@@ -1,6 +1,7 @@
 package manager
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"reflect"
@@ -25,6 +26,13 @@ func (s *supervisor) verdict(wanted *match) *verdict {
 	if s.view.obstacle != nil {
 		return s.view.obstacle
 	}
+	excuse := s.excuse()
+	if excuse.pauses() {
+		return nil
+	}
+	if excuse == notRegistered && len(s.view.matches) == 1 {
+		return &verdict{code: types.StatusStarting, message: "The plugin starts once the vendor accepts its key."}
+	}
 	if wanted == nil {
 		return s.allRejected()
 	}
@@ -40,7 +48,7 @@ func (s *supervisor) verdict(wanted *match) *verdict {
 	if doubt := s.doubt(); doubt != nil && !s.workedBefore(wanted) {
 		return refused(doubt, "Real events are still tried, and none has been accepted yet.")
 	}
-	if wanted != s.view.newest() {
+	if wanted != s.view.newest() && excuse == noExcuse {
 		return s.fallenBackTo(wanted)
 	}
 	if s.view.damagedNewest != "" {
@@ -91,7 +99,7 @@ func (s *supervisor) publishStatus(ctx context.Context, wanted *match) error {
 		return nil
 	}
 	if verdict == nil {
-		return trace.Wrap(s.countBacklogWhileUndecided(ctx))
+		return trace.Wrap(cmp.Or(s.countBacklogWhileUndecided(ctx), s.publishRotationAlone(ctx)))
 	}
 	if err := s.countBacklog(ctx, verdict.code); err != nil {
 		return trace.Wrap(err)
@@ -124,9 +132,13 @@ func (s *supervisor) prepareUpdate(verdict *verdict, wanted *match) services.Sta
 	if _, ended := s.precedent.State(); ended {
 		update.Progress.PagesFail = true
 	}
+	if s.isRunning() && wanted.needsRegistering {
+		update.Progress.Registered = max(update.Progress.Registered, wanted.job.sequence)
+	}
 	s.trackIncident(&update)
 	s.reportDeletions(&update)
 	s.warnOfExpiry(&update, wanted)
+	s.describeRotation(&update, verdict, wanted)
 	update.Status.Warning = s.warning(update.Status)
 	return update
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/gravitational/trace"
@@ -27,6 +28,8 @@ type supervisor struct {
 	mailbox mailbox
 	// refreshing serialises the OAuth refreshes of all of this plugin's attempts.
 	refreshing sync.Mutex
+	// dated is the sequence number of the last credential whose expiry the vendor was asked for.
+	dated atomic.Int64
 
 	// Only [supervisor.pass] and what it calls touch the fields below.
 
@@ -52,7 +55,9 @@ type supervisor struct {
 	backlog  backlog
 	// precedent is nil unless web pages may count as successes.
 	precedent *link.Precedent
-	alarm     alarm
+	// rotor is nil unless the plugin has been rotated at its vendor, or is to be.
+	rotor *rotor
+	alarm alarm
 }
 
 func newSupervisor(f *fleet, name string) *supervisor {
@@ -69,6 +74,9 @@ func (s *supervisor) pass(news *mail) {
 	s.alarm.clear()
 	for _, r := range news.reports {
 		s.noteReport(r)
+	}
+	for _, done := range news.tasks {
+		s.noteTaskDone(done)
 	}
 	err := s.refreshView(ctx, news)
 	if err == nil {
@@ -130,6 +138,7 @@ func (s *supervisor) reconcile(ctx context.Context) error {
 	}
 	s.probeRejected(ctx, wanted)
 	s.recheck(ctx, wanted)
+	s.rotate(ctx, wanted)
 	if err := s.retireSuperseded(ctx); err != nil {
 		return trace.Wrap(err)
 	}
@@ -138,6 +147,9 @@ func (s *supervisor) reconcile(ctx context.Context) error {
 
 // wanted is the newest match that the vendor has not rejected, or nil.
 func (s *supervisor) wanted() *match {
+	if s.excuse().pauses() {
+		return nil
+	}
 	for _, m := range s.view.matches {
 		if !s.rejections.has(m.job) {
 			return m
@@ -164,11 +176,12 @@ func (s *supervisor) runOn(ctx context.Context, wanted *match) {
 // probeRejected probes the newest rejected credential that is due, among those
 // that would be preferred to wanted.
 func (s *supervisor) probeRejected(ctx context.Context, wanted *match) {
-	if s.probe != nil {
+	excuse := s.excuse()
+	if s.probe != nil || excuse == beingReplaced {
 		return
 	}
 	for _, m := range s.view.matches {
-		if m == wanted {
+		if m == wanted || (excuse.pauses() && m != s.view.newest()) {
 			return
 		}
 		if s.alarm.dueOrWakeAt(s.rejections.retryAt(m.job)) {

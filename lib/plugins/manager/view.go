@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/plugsafe/plugsafe/internal/plugins/pluginhost"
+	"github.com/plugsafe/plugsafe/lib/plugins/manager/internal/rotation"
 	"github.com/plugsafe/plugsafe/lib/services"
 )
 
@@ -26,6 +27,8 @@ type view struct {
 	damagedNewest string
 	// obstacle is set, and there are no matches, if the plugin cannot run at all.
 	obstacle *verdict
+	// rotation is nil unless [rotation.Concerns] the plugin.
+	rotation *rotation.Snapshot
 	// These mean that the type has the setting for that.
 	deliversEvents, syncs bool
 }
@@ -37,6 +40,9 @@ type match struct {
 	created, expires time.Time
 	retireAfter      time.Duration
 	isPassword       bool
+	// isGenerated means that Plugsafe made it, and needsRegistering that it did so for a
+	// person to take to the vendor.
+	isGenerated, needsRegistering bool
 }
 
 // job identifies a credential under one revision of a plugin. Whatever was

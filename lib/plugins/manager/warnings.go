@@ -12,7 +12,7 @@ import (
 const timeLayout = "2006-01-02 15:04 MST"
 
 // warning joins all that needs attention whatever the code is. status has any
-// warning of expiry already.
+// warning of age or expiry already.
 func (s *supervisor) warning(status types.PluginStatus) string {
 	warnings := []string{status.Warning}
 	for _, name := range s.view.damaged {
@@ -34,7 +34,11 @@ func (s *supervisor) warning(status types.PluginStatus) string {
 	if len(status.HeldDeletions) > 0 {
 		warnings = append(warnings, s.deletionWarning(status.HeldDeletions))
 	}
-	return strings.TrimSpace(strings.Join(warnings, " "))
+	if excuse := s.warningOf(s.excuse()); excuse != "" {
+		warnings = append(warnings, excuse)
+	}
+	// The obstacle comes last, where [supervisor.publishRotationAlone] finds it.
+	return joinSentences(strings.Join(warnings, " "), status.Rotation.Obstacle)
 }
 
 func (s *supervisor) deletionWarning(held []types.HeldDeletion) string {

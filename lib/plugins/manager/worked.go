@@ -38,9 +38,21 @@ func (c workCount) total(now time.Time) time.Duration {
 	return c.before + max(now.Sub(c.since), 0)
 }
 
+// proving returns the newest match if older ones are to go once it has worked for some
+// time, by a retirement or by a rotation's overlap. Otherwise it is nil.
+func (v *view) proving() (_ *match, needed time.Duration) {
+	if successor := v.successor(); successor != nil {
+		return successor, successor.retireAfter
+	}
+	if newest := v.newest(); newest != nil && v.rotation.Overlap(newest.job.sequence) > 0 {
+		return newest, v.rotation.Overlap(newest.job.sequence)
+	}
+	return nil, 0
+}
+
 // countWork starts and stops the count. An outage stops it, and a rejection starts it over.
 func (s *supervisor) countWork(code types.StatusCode) {
-	successor := s.view.successor()
+	successor, _ := s.view.proving()
 	if successor == nil || s.rejections.has(successor.job) {
 		s.work = workCount{}
 		return
@@ -82,9 +94,9 @@ func (s *supervisor) countIsWorthAWrite() bool {
 
 func (s *supervisor) dueOrWakeAtCheckpoint() bool {
 	stored := s.view.plugin.Progress.Worked
-	retireAfter := s.view.successor().retireAfter
-	checkpoint := stored + max(retireAfter/checkpoints, minCheckpoint)
-	return stored < retireAfter && s.alarm.dueOrWakeAt(s.work.reaches(checkpoint))
+	_, needed := s.view.proving()
+	checkpoint := stored + max(needed/checkpoints, minCheckpoint)
+	return stored < needed && s.alarm.dueOrWakeAt(s.work.reaches(checkpoint))
 }
 
 // reaches is when a count that goes on comes to total.

@@ -13,9 +13,6 @@ import (
 	"github.com/plugsafe/plugsafe/lib/services"
 )
 
-// lastExpiryYear is the last that a person may give. Vendors write a later one for "never".
-const lastExpiryYear = 2200
-
 // expiry is the earlier of the two dates that a record can have.
 func (r credentialRecord) expiry() time.Time {
 	if r.Expires.IsZero() || (!r.Ends.IsZero() && r.Ends.Before(r.Expires)) {
@@ -28,10 +25,10 @@ func (k credentialKeeper) RecordExpiry(
 	ctx context.Context, by services.Actor, plugin *services.StoredPlugin, name string, ends time.Time,
 ) error {
 	from, err := entryOf(plugin)
-	if err != nil || ends.IsZero() || ends.Year() > lastExpiryYear {
+	if err != nil || ends.IsZero() {
 		return trace.Wrap(err)
 	}
-	ends = ends.UTC().Truncate(time.Second)
+	ends = ends.UTC()
 	return backend.Retry(ctx, func() error {
 		found, err := k.backend.etcd.GetMany(ctx, from.key(), layout.CredentialsOf(from.Label)+name)
 		if err != nil {
