@@ -87,8 +87,8 @@ func (e *EntraID) acceptsProof(text string) bool {
 		return false
 	}
 	isForUs := claims.Audience.Contains("00000002-0000-0000-c000-000000000000")
-	lasts := claims.Expiry.Time().Sub(claims.NotBefore.Time())
-	return isForUs && claims.Issuer == entraObjectID && lasts <= entraJWTLifetime && e.isCurrent(claims, entraJWTLifetime)
+	isBrief := claims.Expiry.Time().Sub(claims.NotBefore.Time()) <= entraJWTLifetime
+	return isForUs && claims.Issuer == entraObjectID && isBrief && e.isCurrent(claims, entraJWTLifetime)
 }
 
 func (e *EntraID) issueToken(w http.ResponseWriter, entry *entraEntry) {

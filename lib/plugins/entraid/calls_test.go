@@ -220,8 +220,10 @@ func TestARefusedMakeNamesItsCauseAndCountsAsNotDone(t *testing.T) {
 		"no permission": {secrets, func(e *app) { e.Permissions = nil }, types.VendorForbidden, "ReadWrite.OwnedBy"},
 		"no secrets":    {secrets, func(e *app) { e.BansSecrets = true }, types.VendorRefused, "of this kind"},
 		"too long":      {secrets, func(e *app) { e.MaxLifetime = day }, types.VendorRefused, "rotation.every"},
-		"elsewhere":     {secrets, func(e *app) { e.RegisteredElsewhere = true }, types.VendorUnexpected, "another tenant"},
-		"full":          {certificates, func(e *app) { e.MaxCredentials = 2 }, types.VendorRefused, "no room"},
+		"elsewhere": {
+			secrets, func(e *app) { e.RegisteredElsewhere = true }, types.VendorUnexpected, "another tenant",
+		},
+		"full": {certificates, func(e *app) { e.MaxCredentials = 2 }, types.VendorRefused, "no room"},
 		"keys need one too": {
 			certificates, func(e *app) { e.Permissions, e.KeysNeedPermission = nil, true },
 			types.VendorForbidden, "ReadWrite.OwnedBy",
@@ -235,7 +237,7 @@ func TestARefusedMakeNamesItsCauseAndCountsAsNotDone(t *testing.T) {
 				certificates.Kind: upload(t, e.EntraID, "first"),
 			}
 			_, err := c.rotator.Make(t.Context(), e.env(inUse[c.rotator.Kind]), e.order())
-			require.Equal(t, 4, testkit.RequireFailure(t, err, c.reason, c.phrase).Status/100)
+			require.Equal(t, 4, testkit.RequireFailure(t, err, c.reason, c.phrase)/100)
 			require.Len(t, e.Held(), 2)
 		})
 	}

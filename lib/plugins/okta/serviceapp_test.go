@@ -127,7 +127,7 @@ func TestAFailedLoginNamesItsCause(t *testing.T) {
 		phrase string
 	}{
 		"a wrong key ID": {func(_ org, k *types.PrivateKey) { k.KeyID = "other" }, types.VendorRejected, "key_id"},
-		"a wrong client": {func(_ org, k *types.PrivateKey) { k.ClientID = "other" }, types.VendorRejected, "client ID"},
+		"a wrong client": {func(_ org, k *types.PrivateKey) { k.ClientID = "x" }, types.VendorRejected, "client ID"},
 		"no role": {
 			func(o org, _ *types.PrivateKey) { o.Forbid(o.Held()[0].ID) }, types.VendorForbidden, "an admin role",
 		},
