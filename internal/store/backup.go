@@ -40,7 +40,7 @@ func (s *Store) Backup(ctx context.Context, w io.Writer) error {
 			}
 			for _, record := range records {
 				switch {
-				case record.Key == layout.Leader:
+				case record.Key == layout.Leader, record.Key == layout.MovedLeader:
 				case strings.HasPrefix(record.Key, layout.AuditPending):
 					pending = append(pending, record)
 				default:

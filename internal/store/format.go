@@ -6,14 +6,15 @@ import (
 
 	"github.com/gravitational/trace"
 
+	"github.com/plugsafe/plugsafe/internal/store/accounts"
+	"github.com/plugsafe/plugsafe/internal/store/audit"
 	"github.com/plugsafe/plugsafe/internal/store/backend"
 	"github.com/plugsafe/plugsafe/internal/store/layout"
 	"github.com/plugsafe/plugsafe/lib/services"
 )
 
-// format1 differs from format 2 only in lacking some optional fields, so its
-// records need no change. A server of that format would drop events that are
-// held, and the new number keeps one from starting.
+// format1 has records that format 2 reads as they are. The reverse is not so: a server of
+// format 1 would drop rotation policies and data keys, and take new secrets for empty ones.
 const format1 = "1"
 
 func isReadable(format string) bool { return format == layout.Version || format == format1 }
@@ -39,13 +40,39 @@ func checkFormat(ctx context.Context, b *backend.Backend) (exists bool, err erro
 }
 
 // migrate brings an older store up to date. A full one must open all the same, or
-// nobody could recover it, so [Store.Maintain] tries again.
+// nobody could recover it, so [Store.Recover] and [Store.Maintain] try again.
 func (s *Store) migrate(ctx context.Context) error {
-	format, err := s.Backend.Get(ctx, layout.Format)
-	if err != nil || string(format.Value) != format1 {
+	found, err := s.Backend.GetMany(ctx, layout.Format, layout.AuditFloor)
+	if err != nil {
 		return trace.Wrap(err)
 	}
-	return trace.Wrap(s.replaceFormat(ctx, format1))
+	format, floor := found[0], found[1]
+	if string(format.Value) != format1 && !audit.AdmitsFormat1(floor) {
+		return nil
+	}
+	err = s.shutOutFormat1(ctx)
+	if errors.Is(err, backend.ErrFull) {
+		return nil
+	}
+	return trace.Wrap(err)
+}
+
+// shutOutFormat1 has steps that are safe to repeat. A server of format 1 looks at the
+// number only when it starts, so the others turn guards that it does apply against it.
+func (s *Store) shutOutFormat1(ctx context.Context) error {
+	if err := s.replaceFormat(ctx, format1); err != nil {
+		return trace.Wrap(err)
+	}
+	if err := s.Backend.MoveElection(ctx); err != nil {
+		return trace.Wrap(err)
+	}
+	// The last step alone would prevent all harm, but each write would be tried
+	// until its caller gives up. This one has callers refused at the door.
+	if err := accounts.NewIdentities(s.Backend).ShutOutFormat1(ctx); err != nil {
+		return trace.Wrap(err)
+	}
+	// This comes last, as it shows that the migration is complete.
+	return trace.Wrap(s.Audit.ShutOutFormat1(ctx))
 }
 
 // replaceFormat writes the current format over old. It does nothing to a store that

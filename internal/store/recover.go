@@ -42,6 +42,9 @@ func (s *Store) Recover(ctx context.Context, recovery Recovery) (leftOut, err er
 	} else {
 		err = reclamation.Run(ctx)
 	}
+	if err == nil {
+		err = s.migrate(backend.WithoutWarrants(ctx)) // It rewrites the caller's own.
+	}
 	return reclamation.LeftOut(), trace.Wrap(err)
 }
 

@@ -25,9 +25,7 @@ func recoverByPruning(t *testing.T, f *storetest.Fixture, requestID string) erro
 	return cmp.Or(err, leftOut)
 }
 
-func TestAFullStoreRecovers(t *testing.T) {
-	f := storetest.On(t, etcdtest.ClientWithQuota(t, 4<<20))
-	f.Create("kept")
+func fill(t *testing.T, f *storetest.Fixture) {
 	var err error
 	for err == nil {
 		event := f.Event("filler")
@@ -38,6 +36,12 @@ func TestAFullStoreRecovers(t *testing.T) {
 		time.Sleep(2 * time.Millisecond) // etcd measures its size only as it commits.
 	}
 	require.ErrorIs(t, err, backend.ErrFull)
+}
+
+func TestAFullStoreRecovers(t *testing.T) {
+	f := storetest.On(t, etcdtest.ClientWithQuota(t, 4<<20))
+	f.Create("kept")
+	fill(t, f)
 	require.True(t, trace.IsLimitExceeded(f.Plugins.DeletePlugin(t.Context(), storetest.Tester, "kept")))
 	status, err := f.Status(t.Context())
 	require.NoError(t, err)

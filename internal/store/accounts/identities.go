@@ -23,7 +23,10 @@ type identityRecord struct {
 	Role    string    `json:"role"`
 	Issued  time.Time `json:"issued"`
 	Expires time.Time `json:"expires"`
-	Revoked bool      `json:"revoked,omitempty"`
+	// Format 1 knows only Revoked. Format 2 sets that in every record, and overrules
+	// it with Accepted, so that a server of format 1 which still runs turns every caller away.
+	Revoked  bool `json:"revoked,omitempty"`
+	Accepted bool `json:"accepted,omitempty"`
 }
 
 func identitiesOf(name string) string { return layout.Identities + name + "/" }
@@ -34,10 +37,11 @@ func identityKey(identity types.Identity) string {
 
 func encodeIdentity(identity types.Identity) string {
 	return backend.Encode(identityRecord{
-		Role:    string(identity.Role),
-		Issued:  identity.Issued,
-		Expires: identity.Expires,
-		Revoked: identity.Revoked,
+		Role:     string(identity.Role),
+		Issued:   identity.Issued,
+		Expires:  identity.Expires,
+		Revoked:  true,
+		Accepted: !identity.Revoked,
 	})
 }
 
@@ -51,7 +55,7 @@ func decodeIdentity(record backend.Record) types.Identity {
 		Role:    types.Role(stored.Role),
 		Issued:  stored.Issued,
 		Expires: stored.Expires,
-		Revoked: stored.Revoked || !ok,
+		Revoked: !ok || (stored.Revoked && !stored.Accepted),
 	}
 }
 
@@ -120,4 +124,26 @@ func (i *Identities) revokeAll(ctx context.Context, records []backend.Record, tr
 		return nil
 	}
 	return trace.Wrap(t.Commit(ctx, trail()))
+}
+
+// ShutOutFormat1 rewrites the records that a server of that format would accept.
+func (i *Identities) ShutOutFormat1(ctx context.Context) error {
+	return backend.Retry(ctx, func() error {
+		for records, err := range i.backend.Chunks(ctx, backend.Within(layout.Identities), backend.MaxOps) {
+			if err != nil {
+				return trace.Wrap(err)
+			}
+			t := i.backend.Begin()
+			for _, record := range records {
+				if stored, ok := backend.Decode[identityRecord](record); ok && !stored.Revoked {
+					t.IfUnchanged(record.Key, record.Modified)
+					t.Put(record.Key, encodeIdentity(decodeIdentity(record)))
+				}
+			}
+			if err := t.Commit(ctx, backend.Trail{}); err != nil {
+				return trace.Wrap(err)
+			}
+		}
+		return nil
+	})
 }

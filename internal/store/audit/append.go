@@ -29,7 +29,7 @@ type journal struct{ log *Log }
 func (j journal) Stage(t *backend.Txn, entry backend.Entry) int64 {
 	hint := j.log.memory().hint.Load()
 	key := pendingAt(hint) + "/" + entry.UID
-	t.IfValueBelow(layout.AuditFloor, layout.Ordinal(hint+1))
+	t.IfValueBelow(layout.AuditFloor, encodeFloor(hint+1))
 	t.Put(key, string(j.log.mac(key, entry.Lines))+string(entry.Lines))
 	return hint
 }

@@ -31,7 +31,7 @@ type Log struct {
 // PutEmpty adds the log of a new store to t.
 func PutEmpty(t *backend.Txn) {
 	t.Put(layout.AuditHead, backend.Encode(head{}))
-	t.Put(layout.AuditFloor, layout.Ordinal(0))
+	t.Put(layout.AuditFloor, encodeFloor(0))
 }
 
 // Open opens the log, and makes it the journal of all transactions of b.

@@ -2,7 +2,6 @@ package audit
 
 import (
 	"context"
-	"strconv"
 	"sync/atomic"
 
 	"github.com/gravitational/trace"
@@ -44,7 +43,7 @@ func (l *Log) refreshPosition(ctx context.Context) error {
 }
 
 func (m *memory) notePosition(h head, floorRecord backend.Record) {
-	floor, _ := strconv.ParseInt(string(floorRecord.Value), 10, 64)
+	floor := decodeFloor(floorRecord)
 	backend.Raise(&m.hint, max(h.Last, floor))
 	backend.Raise(&m.floor, floor)
 }

@@ -110,9 +110,9 @@ func (l *Log) raiseFloor(ctx context.Context, m *memory, to int64) error {
 		return nil
 	}
 	t := l.backend.Begin()
-	t.IfValue(layout.AuditFloor, layout.Ordinal(from))
+	t.IfValue(layout.AuditFloor, encodeFloor(from))
 	t.IfNone(backend.Span{Start: pendingAt(from), End: pendingAt(to)})
-	t.Put(layout.AuditFloor, layout.Ordinal(to))
+	t.Put(layout.AuditFloor, encodeFloor(to))
 	err := t.Commit(ctx, backend.Trail{})
 	if errors.Is(err, services.ErrStale) {
 		return nil

@@ -31,6 +31,7 @@ type LeadFunc func(term context.Context, fenced *Backend)
 // mandate is one won election.
 type mandate struct {
 	era   *Era
+	key   string
 	lease clientv3.LeaseID
 	// asked is a time before etcd granted the lease.
 	asked time.Time
@@ -40,7 +41,7 @@ type mandate struct {
 
 // Lead campaigns until ctx ends, and calls lead for each term that it wins.
 func (b *Backend) Lead(ctx context.Context, lead LeadFunc) {
-	leaderChanged := b.watch(ctx, layout.Leader)
+	leaderChanged := b.watch(ctx, layout.Leader, clientv3.WithPrefix()) // That covers the moved key too.
 	warned := false
 	for ctx.Err() == nil {
 		err := b.campaign(ctx, leaderChanged, lead)
@@ -58,23 +59,23 @@ func (b *Backend) Lead(ctx context.Context, lead LeadFunc) {
 func (b *Backend) campaign(ctx context.Context, leaderChanged *Bell, lead LeadFunc) error {
 	call, cancel := context.WithTimeout(ctx, leaseCall)
 	defer cancel()
-	leader, err := b.Get(call, layout.Leader)
+	key, taken, err := b.electionKey(call)
 	if err != nil {
 		return trace.Wrap(err)
 	}
-	if leader.Exists() {
+	if taken {
 		leaderChanged.Wait(ctx, leaderRecheck)
 		return nil
 	}
 
-	m := mandate{era: b.Era(), asked: time.Now()}
+	m := mandate{era: b.Era(), key: key, asked: time.Now()}
 	lease, err := b.Client.Grant(call, leaseSeconds)
 	if err != nil {
 		return etcdError(ctx, err)
 	}
 	defer b.revoke(ctx, lease.ID)
-	isFree := b.leaderCreatedAt(0)
-	claim := clientv3.OpPut(b.Prefix+layout.Leader, "", clientv3.WithLease(lease.ID))
+	isFree := b.createdAt(key, 0)
+	claim := clientv3.OpPut(b.Prefix+key, "", clientv3.WithLease(lease.ID))
 	reply, err := b.do(call, clientv3.OpTxn([]clientv3.Cmp{isFree}, []clientv3.Op{claim}, nil))
 	if err != nil {
 		return trace.Wrap(err)
@@ -87,8 +88,8 @@ func (b *Backend) campaign(ctx context.Context, leaderChanged *Bell, lead LeadFu
 	return nil
 }
 
-func (b *Backend) leaderCreatedAt(revision int64) clientv3.Cmp {
-	return clientv3.Compare(clientv3.CreateRevision(b.Prefix+layout.Leader), "=", revision)
+func (b *Backend) createdAt(key string, revision int64) clientv3.Cmp {
+	return clientv3.Compare(clientv3.CreateRevision(b.Prefix+key), "=", revision)
 }
 
 // serve calls lead, and renews the mandate until that returns.
@@ -104,7 +105,7 @@ func (b *Backend) serve(ctx context.Context, m mandate, lead LeadFunc) {
 		b.keepRenewing(term, m, distrust)
 		endTerm()
 	})
-	lead(term, b.fencedBy(b.leaderCreatedAt(m.revision)))
+	lead(term, b.fencedBy(b.createdAt(m.key, m.revision)))
 }
 
 // keepRenewing puts off distrust with each renewal, and returns when the mandate
@@ -140,7 +141,7 @@ func (b *Backend) renew(term context.Context, m mandate, lease *renewer) (bool, 
 		return false, trace.Wrap(err)
 	}
 	// Only a read through the quorum shows that the member that renewed still has a say.
-	leader, err := b.Get(call, layout.Leader)
+	leader, err := b.Get(call, m.key)
 	return leader.Created == m.revision, trace.Wrap(err)
 }
 
