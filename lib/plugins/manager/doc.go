@@ -62,7 +62,7 @@
 //
 // # Rotation at the vendor
 //
-// Package internal/rotation is the state machine. A supervisor's rotor runs its tasks
+// Package internal/plugins/rotation is the state machine. A supervisor's rotor runs its tasks
 // beside the attempts, and tells it what the plugin runs on, and for how long that has
 // worked. In turn, a rotation can excuse a rejection of the newest match, so that the
 // plugin waits or falls back with its status as it is: see excuses.go.

@@ -10,8 +10,8 @@ import (
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/plugins/pluginhost"
+	"github.com/plugsafe/plugsafe/internal/plugins/rotation"
 	"github.com/plugsafe/plugsafe/lib/plugins"
-	"github.com/plugsafe/plugsafe/lib/plugins/manager/internal/rotation"
 	"github.com/plugsafe/plugsafe/lib/services"
 )
 

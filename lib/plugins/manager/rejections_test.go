@@ -15,8 +15,9 @@ import (
 )
 
 func TestANewSecretThatIsRejectedOnceIsBackWithinSeconds(t *testing.T) {
-	// The logins are those of the check before it is stored, the manager's check, and the sync.
-	for _, rejected := range []int64{2, 3} {
+	// The logins are those of the check before it is stored, the manager's check, the
+	// question of its expiry, and the sync.
+	for _, rejected := range []int64{2, 4} {
 		w := testkit.New(t)
 		var logins atomic.Int64
 		w.EntraID.Intercept(

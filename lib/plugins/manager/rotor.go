@@ -8,7 +8,7 @@ import (
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/plugins/egress"
-	"github.com/plugsafe/plugsafe/lib/plugins/manager/internal/rotation"
+	"github.com/plugsafe/plugsafe/internal/plugins/rotation"
 )
 
 // rotor runs the tasks of a plugin's rotation at its vendor, beside the plugin's attempts.

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/plugsafe/plugsafe/internal/plugins/pluginhost"
-	"github.com/plugsafe/plugsafe/lib/plugins/manager/internal/rotation"
+	"github.com/plugsafe/plugsafe/internal/plugins/rotation"
 	"github.com/plugsafe/plugsafe/lib/services"
 )
 
