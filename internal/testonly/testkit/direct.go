@@ -38,7 +38,7 @@ func DirectEnv(
 }
 
 // RequireFailure wants a vendor's error with that reason, and each phrase in its message or hint.
-func RequireFailure(t testing.TB, err error, reason types.VendorReason, phrases ...string) (status int) {
+func RequireFailure(t testing.TB, err error, reason types.VendorReason, phrases ...string) types.VendorError {
 	t.Helper()
 	failure, ok := errors.AsType[*types.VendorError](err)
 	require.True(t, ok, "want a vendor's error, got %v", err)
@@ -46,7 +46,7 @@ func RequireFailure(t testing.TB, err error, reason types.VendorReason, phrases 
 	for _, phrase := range phrases {
 		require.Contains(t, failure.Message+" "+failure.Hint, phrase)
 	}
-	return failure.Status
+	return *failure
 }
 
 // sharedPairs has a keys.Pair for each name, as RSA keys are slow to make.

@@ -237,7 +237,7 @@ func TestARefusedMakeNamesItsCauseAndCountsAsNotDone(t *testing.T) {
 				certificates.Kind: upload(t, e.EntraID, "first"),
 			}
 			_, err := c.rotator.Make(t.Context(), e.env(inUse[c.rotator.Kind]), e.order())
-			require.Equal(t, 4, testkit.RequireFailure(t, err, c.reason, c.phrase)/100)
+			require.Equal(t, 4, testkit.RequireFailure(t, err, c.reason, c.phrase).Status/100)
 			require.Len(t, e.Held(), 2)
 		})
 	}

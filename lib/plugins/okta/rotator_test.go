@@ -104,7 +104,7 @@ func TestCheckAndMakeNameWhatIsInTheWay(t *testing.T) {
 				testkit.RequireFailure(t, err, c.reason, c.phrase)
 			}
 			_, err := rotator.Make(t.Context(), env, o.order())
-			require.Equal(t, 4, testkit.RequireFailure(t, err, c.reason, c.phrase)/100)
+			require.Equal(t, 4, testkit.RequireFailure(t, err, c.reason, c.phrase).Status/100)
 			require.Equal(t, before, o.Held())
 		})
 	}
