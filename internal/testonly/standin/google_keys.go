@@ -61,14 +61,18 @@ func googleCredential(name string) types.Credential {
 	return types.Credential{PrivateKey: &key}
 }
 
+// Upload registers a certificate in PEM as a person does, and returns the key's ID.
+func (g *Google) Upload(certificate string) (id string) {
+	g.Update(func() { id = g.register(must(keys.Certificate(certificate)), time.Time{}).id })
+	return id
+}
+
 // AddOthersKeys gives the service account n keys that a colleague uploaded, and returns their IDs.
 func (g *Google) AddOthersKeys(n int) (ids []string) {
-	_, certificate := namedKey("a colleague's")
-	g.Update(func() {
-		for range n {
-			ids = append(ids, g.register(certificate, time.Time{}).id)
-		}
-	})
+	pair, _ := namedKey("a colleague's")
+	for range n {
+		ids = append(ids, g.Upload(pair.Certificate))
+	}
 	return ids
 }
 

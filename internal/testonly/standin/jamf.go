@@ -19,6 +19,8 @@ type Jamf struct {
 	Computers []int
 	// Version is the newest version of the inventory API that it has.
 	Version int
+	// ClientTokenLifetime is that of an API client's sessions.
+	ClientTokenLifetime time.Duration
 	// Privileges are those of the user and the API client. At first they have all that a plugin can use.
 	Privileges []string
 	// HidesPrivileges leaves them out of the reply that describes a session.
@@ -36,10 +38,7 @@ type Jamf struct {
 	swappedClients []int
 }
 
-const (
-	jamfUserToken   = 20 * time.Minute
-	jamfClientToken = time.Minute
-)
+const jamfUserToken = 20 * time.Minute
 
 // NewJamf returns a server with three computers.
 func NewJamf(clock clockwork.Clock) *Jamf {
@@ -50,8 +49,9 @@ func NewJamf(clock clockwork.Clock) *Jamf {
 		Privileges: []string{
 			"Read Computers", "Change Password", "Read API Integrations", "Create API Integrations",
 		},
-		OtherClients:      2,
-		MinPasswordLength: 12,
+		ClientTokenLifetime: time.Minute,
+		OtherClients:        2,
+		MinPasswordLength:   12,
 	}
 	j.mux.HandleFunc("POST /api/v1/auth/token", j.loginUser)
 	j.mux.HandleFunc("GET /api/v1/auth", j.describeSession)
@@ -61,7 +61,7 @@ func NewJamf(clock clockwork.Clock) *Jamf {
 	for _, path := range []string{"/api/v1/oauth/token", "/api/oauth/token"} {
 		j.mux.HandleFunc("POST "+path, func(w http.ResponseWriter, r *http.Request) {
 			id, secret := r.PostFormValue("client_id"), r.PostFormValue("client_secret")
-			j.grantClient(w, r, id, secret, http.StatusBadRequest, jamfClientToken)
+			j.grantClient(w, r, id, secret, http.StatusBadRequest, j.ClientTokenLifetime)
 		})
 	}
 	for version := 1; version <= 4; version++ {

@@ -20,7 +20,7 @@ const (
 	scopePrefix = "https://www.googleapis.com/auth/"
 	// An assertion is dated back, for a clock that is ahead of Google's.
 	assertionBackdating = 30 * time.Second
-	assertionLifetime   = 10 * time.Minute
+	assertionLifetime   = time.Hour
 )
 
 // googleKeyID tells an ID that Google assigned from a name that Plugsafe or a person chose.
