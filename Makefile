@@ -49,6 +49,7 @@ FUZZTIME ?= 1m
 fuzz:
 	go test -run '^$$' -fuzz FuzzReadPlugins -fuzztime $(FUZZTIME) -fuzzminimizetime 1s ./lib/services
 	go test -run '^$$' -fuzz FuzzRead -fuzztime $(FUZZTIME) -fuzzminimizetime 1s ./internal/store/backup
+	go test -run '^$$' -fuzz FuzzPrivateKey -fuzztime $(FUZZTIME) -fuzzminimizetime 1s ./api/types
 
 bench:
 	go run ./internal/testonly/cmd/bench $(FLAGS)

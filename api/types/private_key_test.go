@@ -129,6 +129,7 @@ var manglings = map[string]func(string) string{
 	"indented":        lineBreaksAs("\n\t \u00a0"),
 	"byte-order mark": func(text string) string { return "\ufeff" + text },
 	"quotes":          func(text string) string { return "'" + text + "'\n" },
+	"Markdown":        func(text string) string { return "The key:\n```json\n" + text + "\n```\n" },
 	"string literal":  strconv.Quote,
 	"CRLF in literal": func(text string) string { return strconv.Quote(lineBreaksAs("\r\n")(text)) },
 	"base64":          inBase64,
@@ -156,7 +157,9 @@ func TestAKeySurvivesSavingAndPasting(t *testing.T) {
 			key := types.PrivateKey{ClientID: "sync@acme.invalid", Key: types.NewSecret(mangle(text))}
 			c, err := cleanKey(t, key, time.Time{})
 			require.NoError(t, err, "%s with %s", format, name)
-			require.Equal(t, pkcs8(ecKey), c.Spec.Credentials.PrivateKey.Key.Reveal(), "%s with %s", format, name)
+			stored := c.Spec.Credentials.PrivateKey
+			require.Equal(t, pkcs8(ecKey), stored.Key.Reveal(), "%s with %s", format, name)
+			require.Equal(t, format != "PEM", stored.KeyID == "0a1b", "%s with %s", format, name)
 		}
 	}
 }

@@ -21,7 +21,9 @@ const (
 )
 
 var (
-	pemBegin = regexp.MustCompile(`-----BEGIN\s`)
+	// jsonObject leaves out what was pasted around one. It also matches one that is cut short.
+	jsonObject = regexp.MustCompile(`(?s)\{([\s\pZ]|\\[nrt]?)*"(.*\}|.*)`)
+	pemBegin   = regexp.MustCompile(`-----BEGIN\s`)
 	// pemBlock is laxer than encoding/pem, which needs the line breaks to be intact.
 	pemBlock = regexp.MustCompile(`(?s)-----BEGIN\s([A-Z0-9\s]+)-----(.*?)-----END\s`)
 	// escape is a line break as a string literal writes it, in any number of layers.
@@ -123,9 +125,9 @@ func (c *contents) read(input string) error {
 }
 
 func (c *contents) readText(input string) error {
-	switch {
-	case strings.HasPrefix(input, "{"):
-		return c.readJSON(input)
+	switch object := jsonObject.FindString(input); {
+	case object != "":
+		return c.readJSON(object)
 	case strings.HasPrefix(input, "PuTTY-User-Key-File"):
 		return errPuTTY
 	case pemBegin.MatchString(input):
