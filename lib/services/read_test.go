@@ -237,6 +237,11 @@ func TestHugeInputIsRefusedWithItsLimit(t *testing.T) {
 	}
 }
 
+// describe is the same for a map that is nil and one that is empty.
+func describe(p types.Plugin) string {
+	return fmt.Sprint(p.Metadata, p.Spec.Type, p.Spec.Settings, p.Spec.Rotation, p.Selector())
+}
+
 func requireRoundTrip(t *testing.T, plugin types.Plugin) {
 	t.Helper()
 	var asYAML, asJSON bytes.Buffer
@@ -245,9 +250,7 @@ func requireRoundTrip(t *testing.T, plugin types.Plugin) {
 	for _, file := range []string{asYAML.String(), asJSON.String()} {
 		got, err := read(file)
 		require.NoError(t, err, file)
-		require.Equal(t,
-			fmt.Sprint(plugin.Metadata, plugin.Spec, plugin.Selector()),
-			fmt.Sprint(got[0].Plugin.Metadata, got[0].Plugin.Spec, got[0].Plugin.Selector()))
+		require.Equal(t, describe(plugin), describe(got[0].Plugin))
 	}
 }
 
