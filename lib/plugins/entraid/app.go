@@ -47,7 +47,7 @@ func newApp(ctx context.Context, env *plugins.Env) (*app, error) {
 		return nil, trace.Wrap(err)
 	}
 	a := &app{api: newAPI(env), credential: credential}
-	a.api.ForbiddenHint = ownershipHint
+	a.api.ForbiddenHint = ownership
 	a.api.Classify = explain
 	return a, nil
 }
@@ -60,6 +60,16 @@ func openApp(ctx context.Context, env *plugins.Env) (*app, appObject, error) {
 	}
 	registration, err := a.read(ctx, registrations)
 	return a, registration, trace.Wrap(err)
+}
+
+// readBoth returns an empty service principal if that is not shown.
+func readBoth(ctx context.Context, env *plugins.Env) (registration, principal appObject, _ error) {
+	a, registration, err := openApp(ctx, env)
+	if err != nil {
+		return appObject{}, appObject{}, trace.Wrap(err)
+	}
+	principal, err = a.readIfShown(ctx, servicePrincipals)
+	return registration, principal, trace.Wrap(err)
 }
 
 func (a *app) byClientID(collection string) string {

@@ -25,9 +25,10 @@ const (
 func certificateRotator() plugins.Rotator {
 	return plugins.Rotator{
 		RotationMethod: types.RotationMethod{
-			Kind:       types.CredentialPrivateKey,
-			Model:      types.RotationRegister,
-			Permission: "The app needs no permission, only a certificate that has not expired.",
+			Kind:  types.CredentialPrivateKey,
+			Model: types.RotationRegister,
+			Permission: "Microsoft documents that an app needs no permission to replace its own certificate. " +
+				"If Entra ID refuses, grant Application.ReadWrite.OwnedBy and make the app its own owner.",
 			Risk: "Whoever steals the key can add a certificate of their own to this app, " +
 				"whether or not rotation is on.",
 		},
@@ -100,11 +101,7 @@ type addKeyReply struct {
 }
 
 func listCertificates(ctx context.Context, env *plugins.Env) ([]plugins.Listed, error) {
-	a, registration, err := openApp(ctx, env)
-	if err != nil {
-		return nil, trace.Wrap(err)
-	}
-	principal, err := a.readIfShown(ctx, servicePrincipals)
+	registration, principal, err := readBoth(ctx, env)
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}

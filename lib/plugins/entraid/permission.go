@@ -15,6 +15,8 @@ import (
 
 const (
 	writeOwnedApps = "Application.ReadWrite.OwnedBy"
+	ownership      = "The app needs the application permission " + writeOwnedApps +
+		", and its service principal must be an owner of its registration."
 	// defaultDirectoryRole is in the tokens of apps that were given no directory role.
 	defaultDirectoryRole = "0997a1d0-0d1d-4acb-b408-d5ca73121e90"
 	// maxPersonalSecrets is the limit of an app that personal accounts can sign in to.
@@ -104,8 +106,5 @@ func (a *app) checkOwner(ctx context.Context, registration appObject, principalI
 	case page.Next != "", slices.Contains(page.Owners, owner{ID: principalID}):
 		return nil
 	}
-	failure := a.api.Failure(types.VendorForbidden, "does not list the app as an owner of its own registration")
-	failure.Hint = "Add its service principal as an owner, as " + writeOwnedApps + " covers only what it owns. " +
-		"That takes a call to Graph or the Azure CLI: az ad app owner add."
-	return failure
+	return a.api.Failure(types.VendorForbidden, "does not list the app as an owner of its own registration")
 }

@@ -7,9 +7,6 @@ import (
 	"github.com/plugsafe/plugsafe/api/types"
 )
 
-const ownershipHint = "Grant the app the application permission Application.ReadWrite.OwnedBy, " +
-	"with admin consent, and make its service principal an owner of its registration."
-
 // refusals puts Graph's error codes into words of our own.
 var refusals = map[string]types.VendorError{
 	"Directory_ConcurrencyViolation": {

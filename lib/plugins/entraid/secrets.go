@@ -15,10 +15,9 @@ import (
 func secretRotator() plugins.Rotator {
 	return plugins.Rotator{
 		RotationMethod: types.RotationMethod{
-			Kind:  types.CredentialOAuthClientSecret,
-			Model: types.RotationMint,
-			Permission: "The app needs the application permission Application.ReadWrite.OwnedBy, " +
-				"and its service principal must be an owner of its registration.",
+			Kind:       types.CredentialOAuthClientSecret,
+			Model:      types.RotationMint,
+			Permission: ownership,
 			Risk: "Whoever steals the secret can add credentials to this app and to any other that it owns, " +
 				"list every app in the tenant, and perhaps register new ones.",
 		},
@@ -66,11 +65,7 @@ func addSecret(ctx context.Context, env *plugins.Env, order plugins.Order) (plug
 // listSecrets includes those of the service principal. They log in too, so a pasted
 // secret may be one of them, and its look-alike on the registration somebody else's.
 func listSecrets(ctx context.Context, env *plugins.Env) ([]plugins.Listed, error) {
-	a, registration, err := openApp(ctx, env)
-	if err != nil {
-		return nil, trace.Wrap(err)
-	}
-	principal, err := a.readIfShown(ctx, servicePrincipals)
+	registration, principal, err := readBoth(ctx, env)
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}

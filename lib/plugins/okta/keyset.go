@@ -31,7 +31,7 @@ func openKeySet(ctx context.Context, env *plugins.Env) (*keySet, error) {
 	}
 	c := newClient(env, needs{
 		scopes:   []string{"okta.apps.read", "okta.apps.manage"},
-		roleHint: "Only a super admin may change the keys of an app that has Okta scopes. Give the app that role.",
+		roleHint: toRotate,
 	})
 	c.api.Classify = func(reply *http.Response, body []byte, verdict *types.VendorError) *types.VendorError {
 		return explainRefusal(body, c.classify(reply, body, verdict))

@@ -11,16 +11,18 @@ import (
 	"github.com/plugsafe/plugsafe/lib/plugins"
 )
 
-// maxKeys is how many an app can have.
-const maxKeys = 50
+const (
+	// maxKeys is how many an app can have.
+	maxKeys  = 50
+	toRotate = "The app needs the scopes okta.apps.read and okta.apps.manage, and it must be a super admin."
+)
 
 func keyRotator() plugins.Rotator {
 	return plugins.Rotator{
 		RotationMethod: types.RotationMethod{
-			Kind:  types.CredentialPrivateKey,
-			Model: types.RotationRegister,
-			Permission: "The app needs the scopes okta.apps.read and okta.apps.manage, " +
-				"and it must be a super admin.",
+			Kind:       types.CredentialPrivateKey,
+			Model:      types.RotationRegister,
+			Permission: toRotate,
 			Risk: "Whoever steals the key is a super admin who can add keys to any app in the org, " +
 				"and so take the whole org over.",
 		},
