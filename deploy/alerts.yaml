@@ -62,6 +62,24 @@ groups:
         labels: {severity: info}
         annotations:
           summary: "A {{ $labels.type }} credential has not been rotated for a year."
+      - alert: PlugsafeCredentialOverdue
+        expr: max(plugsafe_credentials_overdue) > 0
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value }} credentials are older than their rotation policy allows. Run: plugsafe get plugins"
+      - alert: PlugsafeRotationFailing
+        # Those that need a person have an obstacle too, and an alert of their own.
+        expr: max(plugsafe_rotations_obstructed - plugsafe_rotations_needing_person) > 0
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value }} rotations have an obstacle that retries have not cleared. Run: plugsafe get plugins"
+      - alert: PlugsafeRotationNeedsPerson
+        expr: max(plugsafe_rotations_needing_person) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $value }} rotations wait for a person, and a plugin may be locked out. Run: plugsafe get plugins"
       - alert: PlugsafeIdentityExpiring
         expr: max(plugsafe_identities_expiring) > 0
         for: 1h

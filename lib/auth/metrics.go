@@ -24,6 +24,7 @@ type metrics struct {
 	leader, up, plugins, age, expiry, expiring     *prometheus.Desc
 	identities, size, inUse, quota, full, auditLog *prometheus.Desc
 	backlog, givenUp, losing, heldItems            *prometheus.Desc
+	overdue, rotating, obstructed, needPerson      *prometheus.Desc
 }
 
 func newMetrics(s *Server) *metrics {
@@ -54,6 +55,10 @@ func newMetrics(s *Server) *metrics {
 		"The time until the first credential in use expires, by plugin type.", "type")
 	m.expiring = gauge("credentials_expiring",
 		"Credentials in use that expire within the window, or have expired.", "within")
+	m.overdue = gauge("credentials_overdue", "Credentials in use that are older than their rotation policy allows.")
+	m.rotating = gauge("rotations_under_way", "Plugins whose credential is being rotated at the vendor.")
+	m.obstructed = gauge("rotations_obstructed", "Plugins whose rotation has an obstacle.")
+	m.needPerson = gauge("rotations_needing_person", "Plugins whose rotation waits for a person.")
 	m.backlog = gauge("delivery_backlog", "Audit events that wait for delivery, over all plugins.")
 	m.givenUp = gauge("deliveries_given_up", "Audit events that the existing plugins have ever given up.")
 	m.losing = gauge("plugins_with_lost_events", "Plugins whose undelivered events were pruned in the last week.")
@@ -111,8 +116,10 @@ func (m *metrics) collectPlugins(ctx context.Context, set setGauge) error {
 	byStatus, expiring := map[types.StatusCode]float64{}, map[string]float64{}
 	ages, expiries := map[string]time.Duration{}, map[string]time.Duration{}
 	var risk atRisk
+	var rotations rotationCounts
 	err := m.server.pluginState.EachStatus(ctx, func(typ string, status types.PluginStatus) {
 		risk.add(status)
+		rotations.add(status.Rotation)
 		byStatus[status.Code]++
 		if !status.CredentialCreated.IsZero() {
 			ages[typ] = max(ages[typ], now.Sub(status.CredentialCreated))
@@ -135,6 +142,10 @@ func (m *metrics) collectPlugins(ctx context.Context, set setGauge) error {
 	set(m.givenUp, risk.givenUp)
 	set(m.losing, risk.losing)
 	set(m.heldItems, risk.heldItems)
+	set(m.overdue, rotations.overdue)
+	set(m.rotating, rotations.underWay)
+	set(m.obstructed, rotations.obstructed)
+	set(m.needPerson, rotations.needPerson)
 	for _, code := range types.StatusCodes() {
 		set(m.plugins, byStatus[code], string(code))
 	}
@@ -160,6 +171,16 @@ func (r *atRisk) add(status types.PluginStatus) {
 	for _, deletion := range status.HeldDeletions {
 		r.heldItems += float64(deletion.Count)
 	}
+}
+
+// rotationCounts counts plugins. One can be in several of its numbers.
+type rotationCounts struct{ overdue, underWay, obstructed, needPerson float64 }
+
+func (c *rotationCounts) add(status types.RotationStatus) {
+	c.overdue += oneIf(status.Overdue)
+	c.underWay += oneIf(status.Step != "")
+	c.obstructed += oneIf(status.Obstacle != "")
+	c.needPerson += oneIf(status.NeedsPerson)
 }
 
 func oneIf(condition bool) float64 {
