@@ -3,6 +3,7 @@ package auth_test
 import (
 	"os"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/testonly/etcdtest"
+	"github.com/plugsafe/plugsafe/internal/testonly/standin"
 	"github.com/plugsafe/plugsafe/internal/testonly/testkit"
 	"github.com/plugsafe/plugsafe/lib/auth"
 	"github.com/plugsafe/plugsafe/lib/events"
@@ -65,6 +67,48 @@ func TestMetricsDescribeTheServerWithoutUsersNames(t *testing.T) {
 	for _, name := range regexp.MustCompile(`plugsafe_\w+`).FindAllString(string(rules), -1) {
 		require.Contains(t, got, name, "an alert rule uses it")
 	}
+}
+
+func TestMetricsCountOverdueCredentialsAndTroubledRotations(t *testing.T) {
+	registry := prometheus.NewPedanticRegistry()
+	w := testkit.New(t, func(cfg *auth.Config) { cfg.Metrics = registry })
+	// awaitCounts takes overdue, under way, obstructed and needing a person.
+	awaitCounts := func(step time.Duration, want ...float64) {
+		t.Helper()
+		w.Eventually(step, func() bool {
+			got := gather(t, registry)
+			return slices.Equal(want, []float64{
+				got["plugsafe_credentials_overdue"], got["plugsafe_rotations_under_way"],
+				got["plugsafe_rotations_obstructed"], got["plugsafe_rotations_needing_person"],
+			})
+		})
+	}
+	runWith := func(vendor *standin.Vendor, policy types.RotationPolicy) {
+		req := w.Request(vendor.Type, vendor, "secret-of-"+vendor.Type)
+		req.Plugin.Spec.Rotation = &policy
+		w.Run(req)
+	}
+	start := func(plugin string) {
+		_, err := w.Proxy.SteerRotation(t.Context(), types.RotationRequest{Plugin: plugin, Action: types.RotationStart})
+		require.NoError(t, err)
+	}
+
+	runWith(w.Okta.Vendor, types.RotationPolicy{Every: time.Hour})
+	awaitCounts(0, 0, 0, 0, 0)
+	w.Clock.Advance(time.Hour)
+	awaitCounts(time.Minute, 1, 0, 0, 0)
+
+	runWith(w.EntraID.Vendor, types.RotationPolicy{})
+	w.EntraID.Update(func() { w.EntraID.BansSecrets = true })
+	start(w.EntraID.Type)
+	awaitCounts(0, 1, 1, 1, 0)
+
+	gitlab := standin.NewGitLab(w.Clock).Vendor
+	w.Serve(gitlab)
+	runWith(gitlab, types.RotationPolicy{AllowSwap: true})
+	gitlab.LoseReplies(1, standin.Posts)
+	start(gitlab.Type)
+	awaitCounts(time.Second, 1, 1, 2, 1)
 }
 
 func TestHousekeepingSealsPrunesAndWarnsByItself(t *testing.T) {
