@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/tls"
 	"crypto/x509"
+	"errors"
 	"fmt"
 	"io"
 	"io/fs"
@@ -12,6 +13,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -27,6 +29,7 @@ import (
 var commands = map[string]func(ts *testscript.TestScript, negated bool, args []string){
 	"server": server, "until": until, "vendor": vendor, "fetch": fetch, "capture": capture,
 	"damage": damage, "nocanary": noCanary, "private": private, "etcd": startEtcd, "certs": writeCerts,
+	"entra": entra, "keyfiles": writeKeyFiles, "exits": exits,
 }
 
 func await(ts *testscript.TestScript, done func() bool, otherwise func() string) {
@@ -85,14 +88,46 @@ func until(ts *testscript.TestScript, _ bool, args []string) {
 	await(ts, matches, pattern.String)
 }
 
-// vendor TYPE down|up | users N
-func vendor(ts *testscript.TestScript, _ bool, args []string) {
-	v := state(ts).vendors[args[0]]
-	if args[1] != "users" {
-		v.SetDown(args[1] == "down")
-		return
+// exits CODE COMMAND… runs a command that must fail with that code.
+func exits(ts *testscript.TestScript, _ bool, args []string) {
+	failure, ok := errors.AsType[*exec.ExitError](ts.Exec(args[1], args[2:]...))
+	if !ok || strconv.Itoa(failure.ExitCode()) != args[0] {
+		ts.Fatalf("got %v, want exit status %s", failure, args[0])
 	}
-	n, err := strconv.Atoi(args[2])
+}
+
+// vendor TYPE down|up | users N | lag DURATION | accepts SECRET | refuse|lose PATH-ENDING | behave
+//
+// With a !, accepts checks that the vendor does not.
+func vendor(ts *testscript.TestScript, negated bool, args []string) {
+	v := state(ts).vendors[args[0]]
+	hasPath := func(r *http.Request) bool { return strings.HasSuffix(r.URL.Path, args[2]) }
+	switch args[1] {
+	case "down", "up":
+		v.SetDown(args[1] == "down")
+	case "users":
+		listUsers(ts, v, args[2])
+	case "lag":
+		lag, err := time.ParseDuration(args[2])
+		ts.Check(err)
+		v.SetLag(lag)
+	case "accepts":
+		if accepts := slices.Contains(v.ValidSecrets(), args[2]); accepts == negated {
+			ts.Fatalf("accepts is %t", accepts)
+		}
+	case "refuse":
+		v.Intercept(hasPath, standin.Answer(http.StatusForbidden, `{"error": {"code": "Authorization_RequestDenied"}}`))
+	case "lose":
+		v.LoseReplies(1, hasPath)
+	case "behave":
+		v.Intercept(nil, nil)
+	default:
+		ts.Fatalf("unknown action")
+	}
+}
+
+func listUsers(ts *testscript.TestScript, v *standin.Vendor, count string) {
+	n, err := strconv.Atoi(count)
 	ts.Check(err)
 	users := make([]string, n)
 	for i := range users {
@@ -150,10 +185,11 @@ func walk(ts *testscript.TestScript, root string, visit func(path string, info f
 
 // nocanary PATH… fails if any file there, or the last command's output, holds a secret.
 func noCanary(ts *testscript.TestScript, _ bool, args []string) {
+	secrets := append(state(ts).entra.Issued(), "CANARY-first", "CANARY-second")
 	check := func(name string) {
 		data := []byte(ts.ReadFile(name))
-		holdsKnownSecret := testkit.Holds(data, "CANARY-first") || testkit.Holds(data, "CANARY-second")
-		if holdsKnownSecret || strings.Contains(string(data), "CANARY") {
+		isHeld := func(secret string) bool { return testkit.Holds(data, secret) }
+		if slices.ContainsFunc(secrets, isHeld) || strings.Contains(string(data), "CANARY") {
 			ts.Fatalf("%s holds a secret", name)
 		}
 	}

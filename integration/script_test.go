@@ -22,6 +22,7 @@ func TestMain(m *testing.M) {
 // scriptState is what the commands of one script share.
 type scriptState struct {
 	vendors  map[string]*standin.Vendor
+	entra    *standin.EntraID
 	servers  map[string]*etcdtest.Process
 	stopEtcd func()
 }
@@ -46,13 +47,19 @@ func setUp(env *testscript.Env) error {
 	env.Setenv("HOME", env.WorkDir)
 
 	var urls []string
-	for _, vendor := range standin.All(clockwork.NewRealClock()) {
+	clock := clockwork.NewRealClock()
+	s.entra = standin.NewEntraID(clock)
+	for _, vendor := range standin.All(clock) {
+		if vendor.Type == s.entra.Type {
+			vendor = s.entra.Vendor
+		}
 		server := httptest.NewServer(vendor)
 		env.Defer(server.Close)
 		vendor.Accept("CANARY-first")
 		vendor.Accept("CANARY-second")
 		vendor.Forbid("CANARY-weak")
-		s.vendors[vendor.Type], urls = vendor, append(urls, "$"+strings.ToUpper(vendor.Type)+"_URL", server.URL)
+		s.vendors[vendor.Type] = vendor
+		urls = append(urls, "$"+strings.ToUpper(vendor.Type)+"_URL", server.URL)
 		sample := standin.Sample(vendor, vendor.Type, server.URL, "CANARY-first")
 		if err := os.WriteFile(filepath.Join(env.WorkDir, vendor.Type+".yaml"), []byte(sample), 0o600); err != nil {
 			return err

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"context"
 	"encoding/json"
 	"fmt"
 	"slices"
@@ -47,14 +48,11 @@ func (c *auditListCmd) Run(s *session) (err error) {
 		return trace.Wrap(err)
 	}
 	// Following starts from an end that was known before the search, so nothing falls between the two.
-	latest, _, err := api.SearchEvents(s.ctx, types.EventQuery{Page: types.Page{Size: 1}})
+	end, err := endOfLog(s.ctx, api)
 	if err != nil {
 		return trace.Wrap(err)
 	}
-	after := c.After
-	if len(latest) > 0 {
-		after = max(after, latest[0].Sequence)
-	}
+	after := max(c.After, end)
 	past, err := c.search(s, api, query)
 	if err != nil {
 		return trace.Wrap(err)
@@ -78,6 +76,15 @@ func (c *auditListCmd) Run(s *session) (err error) {
 		return nil
 	}
 	return hint.Add(err, "To resume, add --after %d.", after)
+}
+
+// endOfLog returns the sequence number of the latest event.
+func endOfLog(ctx context.Context, api *client.Client) (int64, error) {
+	latest, _, err := api.SearchEvents(ctx, types.EventQuery{Page: types.Page{Size: 1}})
+	if err != nil || len(latest) == 0 {
+		return 0, trace.Wrap(err)
+	}
+	return latest[0].Sequence, nil
 }
 
 func (c *auditListCmd) search(s *session, api *client.Client, query types.EventQuery) ([]types.Event, error) {

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"time"
 
@@ -10,6 +11,7 @@ import (
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/binary/hint"
 	"github.com/plugsafe/plugsafe/internal/plugins/lineup"
+	"github.com/plugsafe/plugsafe/internal/util/text"
 )
 
 // secondChance covers the manager's first two retries of a credential that passed
@@ -17,8 +19,12 @@ import (
 const secondChance = 25 * time.Second
 
 type waitFlags struct {
-	Timeout duration `help:"How long to wait for the plugin to run on the credential." default:"60s"`
+	Timeout duration `help:"How long to wait for the plugin to run on the credential (60s, or 20m for a rotation at the vendor)." placeholder:"60s"`
 	NoWait  bool     `help:"Return as soon as the change is stored."`
+}
+
+func (f waitFlags) timeoutOr(usual time.Duration) time.Duration {
+	return cmp.Or(time.Duration(f.Timeout), usual)
 }
 
 // move is a plugin on its way to a credential that has just become its newest.
@@ -37,15 +43,17 @@ func (f waitFlags) await(s *session, api *client.Client, m move) error {
 	if f.NoWait {
 		return nil
 	}
-	ctx, cancel := context.WithTimeout(s.ctx, time.Duration(f.Timeout))
+	timeout := f.timeoutOr(time.Minute)
+	ctx, cancel := context.WithTimeout(s.ctx, timeout)
 	defer cancel()
-	secondChanceUntil := time.Now().Add(min(secondChance, time.Duration(f.Timeout)/2))
+	secondChanceUntil := time.Now().Add(min(secondChance, timeout/2))
 	for pause := 10 * time.Millisecond; ; pause = min(2*pause, 500*time.Millisecond) {
 		plugin, err := api.GetPlugin(ctx, m.plugin)
 		switch status := plugin.Status; {
 		case ctx.Err() != nil && s.ctx.Err() == nil:
 			return hint.Add(
-				trace.Errorf("%s is stored, but %s has not moved to it within %v", m.credential, m.plugin, f.Timeout),
+				trace.Errorf("%s is stored, but %s has not moved to it within %s",
+					m.credential, m.plugin, text.Duration(timeout)),
 				"See 'plugsafe get plugins %s', and check that a server runs the plugins.", m.plugin)
 		case err != nil:
 			return trace.Wrap(err)

@@ -2,10 +2,13 @@ package cli
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/plugins/lineup"
+	"github.com/plugsafe/plugsafe/internal/store/draft"
+	"github.com/plugsafe/plugsafe/internal/util/text"
 )
 
 // describeTwin says what must be known before anything is revoked at the vendor.
@@ -46,4 +49,24 @@ func (s *session) warnIfExpired(plugin string, credential types.PluginStaticCred
 	s.note("warning: the expiry of a credential of %s, %s, has passed. It is shown as expired, and retires nothing.",
 		plugin, formatTime(credential.Metadata.Expires))
 	return true
+}
+
+func (s *session) showNotices(result types.WriteResult) {
+	for _, notice := range result.Notices {
+		s.note("note: %s", text.Line(notice))
+	}
+}
+
+func removesPolicy(written types.Plugin, result types.WriteResult) bool {
+	hasNone := written.Policy() == types.RotationPolicy{}
+	return hasNone && slices.Contains(result.Edited, draft.PolicyField)
+}
+
+func describePolicyRemoval(dryRun bool) string {
+	verb := "is"
+	if dryRun {
+		verb = "would be"
+	}
+	return "The rotation policy " + verb + " removed, as the file has none. " +
+		"Without one, the credential is never rotated on a schedule, and never overdue."
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/posener/complete"
 	"github.com/willabides/kongplete"
 
+	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/binary/datadir"
 	"github.com/plugsafe/plugsafe/internal/binary/hint"
 )
@@ -31,9 +32,10 @@ type commands struct {
 	Start           startCmd           `cmd:"" help:"Run the server."`
 	Create          createCmd          `cmd:"" help:"Store plugins with their credentials."`
 	Apply           applyCmd           `cmd:"" help:"Create or update plugins to match a file. Safe to repeat."`
-	Rotate          rotateCmd          `cmd:"" help:"Add a credential to a plugin, and wait until it runs on it."`
+	Rotate          rotateCmd          `cmd:"" help:"Give a plugin a new credential, or have one made at the vendor, and wait until it runs on it."`
 	Rollback        rollbackCmd        `cmd:"" help:"Go back to a plugin's previous credential, if the vendor still accepts it."`
-	Get             getCmd             `cmd:"" help:"Show plugins, credentials (never their secrets) or inventory."`
+	Get             getCmd             `cmd:"" help:"Show plugins, credentials (never their secrets), inventory or plugin types."`
+	PublicKey       publicKeyCmd       `cmd:"" help:"Print the public half of a private key, to register at the vendor."`
 	Rm              rmCmd              `cmd:"" help:"Delete plugin/NAME or credentials/NAME."`
 	AcceptDeletions acceptDeletionsCmd `cmd:"" help:"Let a plugin delete the inventory that its vendor no longer lists."`
 	Audit           auditCmd           `cmd:"" help:"Read or verify the audit log."`
@@ -72,11 +74,11 @@ func Main(args []string) int {
 	parser := kong.Must(&cmds, kong.Name("plugsafe"), kong.DefaultEnvars("PLUGSAFE"),
 		kong.Description("Plugsafe stores the credentials that plugins need, and runs those plugins."),
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true}),
-		kong.Vars{"data_dir": string(datadir.Default())})
+		kong.Vars{"data_dir": string(datadir.Default()), "credential_kinds": joinKinds(types.CredentialKinds())})
 	kongplete.Complete(parser, kongplete.WithPredictors(map[string]complete.Predictor{
 		"file": complete.PredictFiles("*"),
 		"dir":  complete.PredictDirs("*"),
-		"kind": complete.PredictSet(kindPlugins, kindCredentials, kindInventory),
+		"kind": complete.PredictSet(kindPlugins, kindCredentials, kindInventory, kindTypes),
 	}))
 	if len(args) == 0 {
 		args = []string{"--help"}

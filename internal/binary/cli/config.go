@@ -118,16 +118,25 @@ func (b *byteSize) UnmarshalText(text []byte) error {
 type duration time.Duration
 
 func (d *duration) UnmarshalText(raw []byte) error {
-	value, scale := string(raw), time.Duration(1)
-	if days, ok := strings.CutSuffix(value, "d"); ok {
-		value, scale = days+"h", 24
+	parsed, err := text.ParseDuration(string(raw))
+	if err != nil {
+		parsed, err = parseFractionalDays(string(raw))
 	}
-	parsed, err := time.ParseDuration(value)
-	if err != nil || parsed <= 0 || parsed > math.MaxInt64/scale {
+	if err != nil || parsed <= 0 {
 		return trace.BadParameter("must be a positive duration like 90s, 24h or 30d")
 	}
-	*d = duration(parsed * scale)
+	*d = duration(parsed)
 	return nil
+}
+
+// parseFractionalDays reads the likes of 1.5d, which flags take and resource files do not.
+func parseFractionalDays(value string) (time.Duration, error) {
+	days, inDays := strings.CutSuffix(value, "d")
+	asHours, err := time.ParseDuration(days + "h")
+	if !inDays || err != nil || asHours <= 0 || asHours > math.MaxInt64/24 {
+		return 0, trace.BadParameter("not a number of days")
+	}
+	return 24 * asHours, nil
 }
 
 func (d duration) String() string { return text.Duration(time.Duration(d)) }

@@ -3,16 +3,13 @@ package cli
 import (
 	"cmp"
 	"fmt"
-	"maps"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/client"
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/plugins/lineup"
 	"github.com/plugsafe/plugsafe/lib/services"
 )
 
@@ -20,6 +17,7 @@ const (
 	kindPlugins     = "plugins"
 	kindCredentials = "credentials"
 	kindInventory   = "inventory"
+	kindTypes       = "types"
 )
 
 // kinds holds the words that name each kind.
@@ -27,10 +25,11 @@ var kinds = map[string]string{
 	kindPlugins: kindPlugins, types.KindPlugin: kindPlugins,
 	kindCredentials: kindCredentials, "credential": kindCredentials, types.KindPluginStaticCredentials: kindCredentials,
 	kindInventory: kindInventory,
+	kindTypes:     kindTypes, "type": kindTypes,
 }
 
 type getCmd struct {
-	What   string `arg:"" help:"One of plugins, credentials and inventory." predictor:"kind"`
+	What   string `arg:"" help:"One of plugins, credentials, inventory and types." predictor:"kind"`
 	Name   string `arg:"" optional:"" help:"Only the one with this name. For inventory, an item's name or ID."`
 	Plugin string `help:"Only this plugin's. Inventory needs it." placeholder:"NAME"`
 	Kind   string `help:"Only inventory of this kind, such as user." placeholder:"KIND"`
@@ -43,10 +42,10 @@ func (c *getCmd) Run(s *session) error {
 		c.Name = name
 	}
 	get := map[string]func(*session, *client.Client) error{
-		kindPlugins: c.plugins, kindCredentials: c.credentials, kindInventory: c.inventory,
+		kindPlugins: c.plugins, kindCredentials: c.credentials, kindInventory: c.inventory, kindTypes: c.pluginTypes,
 	}[kinds[word]]
 	if get == nil {
-		return trace.BadParameter("get takes plugins, credentials or inventory")
+		return trace.BadParameter("get takes plugins, credentials, inventory or types")
 	}
 	api, err := s.connect(types.RoleProxy)
 	if err != nil {
@@ -67,7 +66,8 @@ func listPlugins(s *session, api *client.Client, name string) ([]types.Plugin, e
 }
 
 func (c *getCmd) plugins(s *session, api *client.Client) error {
-	plugins, err := listPlugins(s, api, cmp.Or(c.Name, c.Plugin))
+	name := cmp.Or(c.Name, c.Plugin)
+	plugins, err := listPlugins(s, api, name)
 	switch {
 	case err != nil:
 		return trace.Wrap(err)
@@ -76,20 +76,39 @@ func (c *getCmd) plugins(s *session, api *client.Client) error {
 	case c.Format == "yaml":
 		return services.WritePluginsYAML(s.out, plugins)
 	}
-	return show(s, c.Format, plugins, table[types.Plugin]{
-		header: "NAME\tTYPE\tSTATUS\tCREDENTIAL\tLAST SYNC\tMESSAGE",
+	if err := show(s, c.Format, plugins, pluginTable(plugins)); err != nil {
+		return trace.Wrap(err)
+	}
+	if name != "" && hasRotation(plugins[0]) {
+		return s.showRotation(plugins[0])
+	}
+	return nil
+}
+
+// pluginTable has a column for rotation only if one of plugins has something to put there.
+func pluginTable(plugins []types.Plugin) table[types.Plugin] {
+	withRotation := slices.ContainsFunc(plugins, hasRotation)
+	header := "NAME\tTYPE\tSTATUS\tCREDENTIAL\tLAST SYNC"
+	if withRotation {
+		header += "\tNEXT ROTATION"
+	}
+	return table[types.Plugin]{
+		header: header + "\tMESSAGE",
 		empty:  "There are no plugins. Add one with 'plugsafe create -f FILE'.",
 		row: func(p types.Plugin) []string {
 			credential := p.Status.Credential
 			if p.Credentials.OAuth {
 				credential = "(OAuth)"
 			}
-			return []string{
+			cells := []string{
 				p.Metadata.Name, p.Spec.Type, string(p.Status.Code), credential, formatTime(p.Status.LastSync),
-				describeStatus(p.Status),
 			}
+			if withRotation {
+				cells = append(cells, describeNextRotation(p.Status.Rotation))
+			}
+			return append(cells, describeStatus(p.Status))
 		},
-	})
+	}
 }
 
 func describeStatus(status types.PluginStatus) string {
@@ -101,66 +120,6 @@ func describeStatus(status types.PluginStatus) string {
 		parts = append(parts, fmt.Sprintf("Events given up so far: %d.", status.GivenUp))
 	}
 	return strings.Join(slices.DeleteFunc(parts, func(part string) bool { return part == "" }), " ")
-}
-
-type credentialRow struct {
-	types.CredentialInfo
-	InUse       bool   `json:"in_use"`
-	Expired     bool   `json:"expired,omitempty"`
-	RetireAfter string `json:"retire_after,omitempty"`
-}
-
-func (c *getCmd) credentials(s *session, api *client.Client) error {
-	infos, err := collect(services.All(func(page types.Page) ([]types.CredentialInfo, string, error) {
-		return api.ListPluginStaticCredentials(s.ctx, types.CredentialQuery{Page: page, Plugin: c.Plugin, Name: c.Name})
-	}))
-	if err != nil {
-		return trace.Wrap(err)
-	}
-	owner := c.Plugin
-	if len(infos) == 1 {
-		owner = infos[0].Plugin
-	}
-	plugins, err := listPlugins(s, api, owner)
-	if err != nil {
-		return trace.Wrap(err)
-	}
-	inUse := map[string]bool{}
-	for _, plugin := range plugins {
-		inUse[plugin.Status.Credential] = true
-	}
-	rows := make([]credentialRow, len(infos))
-	for i, info := range infos {
-		rows[i] = credentialRow{CredentialInfo: info, InUse: inUse[info.Metadata.Name]}
-		rows[i].Expired = lineup.HasExpired(info.Metadata, time.Now())
-		if info.RetireAfter > 0 {
-			rows[i].RetireAfter = info.RetireAfter.String()
-		}
-	}
-	return show(s, c.Format, rows, table[credentialRow]{
-		header: "NAME\tPLUGIN\tKIND\tIN USE\tCREATED\tBY\tEXPIRES\tLABELS", empty: "There are no credentials.",
-		row: func(r credentialRow) []string {
-			labels, kind := maps.Clone(r.Metadata.Labels), string(r.Kind)
-			delete(labels, types.PluginLabel)
-			if r.Damaged {
-				kind = "(damaged)"
-			}
-			expires := formatTime(r.Metadata.Expires)
-			if r.Expired {
-				expires += " (expired)"
-			}
-			return []string{
-				r.Metadata.Name,
-				r.Plugin,
-				kind,
-				yesIf(r.InUse),
-				formatTime(r.Created),
-				r.CreatedBy,
-				expires,
-				formatPairs(labels),
-			}
-		},
-	})
 }
 
 func (c *getCmd) inventory(s *session, api *client.Client) error {

@@ -3,7 +3,6 @@ package cli
 import (
 	"bufio"
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/gravitational/trace"
@@ -15,41 +14,60 @@ import (
 	"github.com/plugsafe/plugsafe/internal/util/text"
 )
 
-// prompts holds the words for each kind's ID and secret.
-var prompts = map[types.CredentialKind]struct{ id, secret string }{
-	types.CredentialAPIToken:          {"", "API token"},
-	types.CredentialBasicAuth:         {"Username", "Password"},
-	types.CredentialOAuthClientSecret: {"Client ID", "Client secret"},
-}
-
-// readBare reads a secret that comes without a document.
+// readBare reads a credential that comes without a document.
 func (c *rotateCmd) readBare(s *session, api *client.Client) (types.Credential, error) {
 	kind, err := c.bareKind(s, api)
 	if err != nil {
 		return types.Credential{}, trace.Wrap(err)
 	}
-	id := c.ID
-	words := prompts[kind]
-	interactive := s.isInteractive()
-	switch {
-	case words.id == "" && id != "":
-		return types.Credential{}, hint.Add(trace.BadParameter("an API token has no --id"),
-			"Say which kind you mean with --kind.")
-	case words.id != "" && id == "" && !interactive:
-		return types.Credential{}, trace.BadParameter("a credential of kind %s needs --id, or a document with -f", kind)
-	case words.id != "" && id == "":
-		id, err = s.askLine(words.id)
+	if err := c.checkBare(kind); err != nil {
+		return types.Credential{}, trace.Wrap(err)
+	}
+	values := types.FieldValues{}
+	for _, field := range kind.Fields() {
+		value, err := c.readField(s, kind, field)
 		if err != nil {
 			return types.Credential{}, trace.Wrap(err)
 		}
+		values[field.Name] = types.NewSecret(value)
 	}
-	var secret string
-	if interactive {
-		secret, err = s.askHidden(words.secret)
-	} else {
-		secret, err = s.readPiped()
+	return kind.With(values), nil
+}
+
+// checkBare refuses, before anything is asked, a kind that prompts and --id cannot give.
+func (c *rotateCmd) checkBare(kind types.CredentialKind) error {
+	hasAccount := false
+	for _, field := range kind.Fields() {
+		if field.Role == types.FieldSecret && field.Multiline {
+			return hint.Add(trace.BadParameter("a credential of kind %s cannot be given as a bare secret", kind),
+				"Give a key with --key-file FILE, have one made with --generate-key or --at-vendor, "+
+					"or give a credential document with -f. For a secret of another kind, add --kind.")
+		}
+		hasAccount = hasAccount || field.Role == types.FieldAccount
 	}
-	return types.NewCredential(kind, id, types.NewSecret(secret)), trace.Wrap(err)
+	if !hasAccount && c.account() != "" {
+		return hint.Add(trace.BadParameter("a credential of kind %s has no --id", kind),
+			"Say which kind you mean with --kind.")
+	}
+	return nil
+}
+
+func (c *rotateCmd) readField(s *session, kind types.CredentialKind, field types.CredentialField) (string, error) {
+	switch {
+	case field.Role == types.FieldSecret && s.isInteractive():
+		return s.askHidden(field.Title)
+	case field.Role == types.FieldSecret:
+		return s.readPiped()
+	case field.Role == types.FieldAccount && c.account() != "":
+		return c.account(), nil
+	case field.Optional:
+		return "", nil
+	case s.isInteractive():
+		return s.askLine(field.Title)
+	case field.Role == types.FieldAccount:
+		return "", trace.BadParameter("a credential of kind %s needs --id, or a document with -f", kind)
+	}
+	return "", trace.BadParameter("a credential of kind %s needs a document with -f, for its %s", kind, field.Name)
 }
 
 func (c *rotateCmd) bareKind(s *session, api *client.Client) (types.CredentialKind, error) {
@@ -66,9 +84,9 @@ func (c *rotateCmd) bareKind(s *session, api *client.Client) (types.CredentialKi
 			return credential.Kind, nil
 		}
 	}
-	all, err := api.ListPluginTypes(s.ctx)
-	if i := slices.IndexFunc(all, func(t types.PluginType) bool { return t.Name == plugin.Spec.Type }); i >= 0 {
-		return all[i].Credentials[0], nil
+	typ, err := findType(s.ctx, api, plugin.Spec.Type)
+	if len(typ.Credentials) > 0 {
+		return typ.Credentials[0], nil
 	}
 	return types.CredentialAPIToken, trace.Wrap(err)
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/plugsafe/plugsafe/api/client"
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/plugins/lineup"
+	"github.com/plugsafe/plugsafe/internal/util/text"
 )
 
 type rmCmd struct {
@@ -38,14 +39,36 @@ func (c *rmCmd) Run(s *session) error {
 }
 
 func (c *rmCmd) plugin(s *session, api *client.Client, name string) error {
-	return trace.Wrap(api.DeletePlugin(s.ctx, name))
+	// A plugin that cannot be read, such as a damaged one, can still be deleted.
+	plugin, _ := api.GetPlugin(s.ctx, name)
+	if err := api.DeletePlugin(s.ctx, name); err != nil {
+		return trace.Wrap(err)
+	}
+	s.note("note: Nothing is revoked at the vendor: any credential that a person gave to %s stays valid there.", name)
+	if ours := lineup.StayValid(plugin.Status.Rotation); ours != "" {
+		s.note("warning: %s", text.Line(ours))
+	}
+	return nil
 }
 
 func (c *rmCmd) credential(s *session, api *client.Client, name string) error {
-	danger, err := dangerOfDeleting(s.ctx, api, name)
+	credential, err := findCredential(s.ctx, api, name)
 	if err != nil {
 		return trace.Wrap(err)
 	}
+	plugin, err := api.GetPlugin(s.ctx, credential.Plugin)
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	danger, err := dangerOfDeleting(s.ctx, api, plugin, credential)
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	revoked, err := findRevocable(s.ctx, api, plugin)
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	revoked.noteDeletions(s, name)
 	if danger != "" {
 		s.note("warning: %s", danger)
 	}
@@ -59,16 +82,10 @@ func (c *rmCmd) credential(s *session, api *client.Client, name string) error {
 }
 
 // dangerOfDeleting is empty unless the credential is in use.
-func dangerOfDeleting(ctx context.Context, api *client.Client, name string) (string, error) {
-	named, _, err := api.ListPluginStaticCredentials(ctx, types.CredentialQuery{Name: name})
-	if err != nil {
-		return "", trace.Wrap(err)
-	}
-	plugin, err := api.GetPlugin(ctx, named[0].Plugin)
-	if err != nil {
-		return "", trace.Wrap(err)
-	}
-	owner := plugin.Metadata.Name
+func dangerOfDeleting(
+	ctx context.Context, api *client.Client, plugin types.Plugin, credential types.CredentialInfo,
+) (string, error) {
+	owner, name := plugin.Metadata.Name, credential.Metadata.Name
 	all, _, err := api.ListPluginStaticCredentials(ctx, types.CredentialQuery{Plugin: owner})
 	if err != nil || lineup.InUse(&plugin, all) != name {
 		return "", trace.Wrap(err)
@@ -79,7 +96,7 @@ func dangerOfDeleting(ctx context.Context, api *client.Client, name string) (str
 	if len(older) == 0 {
 		return fmt.Sprintf("%s runs on %s, and has no older credential. Without it, it stops.", owner, name), nil
 	}
-	if lineup.IsTwin(named[0], older[0]) {
+	if lineup.IsTwin(credential, older[0]) {
 		return "", nil // The plugin stays on the same secret.
 	}
 	return fmt.Sprintf("%s runs on %s. Without it, the plugin moves to %s, which may no longer work. "+

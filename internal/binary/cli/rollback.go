@@ -22,6 +22,14 @@ func (c *rollbackCmd) Run(s *session) error {
 	if err != nil {
 		return trace.Wrap(err)
 	}
+	plugin, err := api.GetPlugin(s.ctx, c.Plugin)
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	revoked, err := findRevocable(s.ctx, api, plugin)
+	if err != nil {
+		return trace.Wrap(err)
+	}
 	result, err := api.RollBack(s.ctx, types.RollbackRequest{Plugin: c.Plugin, DryRun: c.DryRun})
 	if failure, ok := errors.AsType[*types.VendorError](err); ok {
 		next := "Try again when that is mended, or add a new credential with 'plugsafe rotate %s'."
@@ -38,16 +46,19 @@ func (c *rollbackCmd) Run(s *session) error {
 		return trace.Wrap(err)
 	}
 
+	s.showNotices(result)
 	if c.DryRun {
 		s.say("plugin/%s would go back to %s, if the vendor accepts that", c.Plugin, result.RolledBackTo)
 		for _, name := range result.Removed {
 			s.say("  - credentials/%s", name)
 		}
+		revoked.noteDeletions(s, result.Removed...)
 		return nil
 	}
 	s.say("credentials/%s works", result.RolledBackTo)
 	for _, name := range result.Removed {
 		s.say("credentials/%s deleted", name)
 	}
+	revoked.noteDeletions(s, result.Removed...)
 	return c.await(s, api, move{plugin: c.Plugin, credential: result.RolledBackTo, checked: true})
 }

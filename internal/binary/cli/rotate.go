@@ -1,10 +1,12 @@
 package cli
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/gravitational/trace"
 
+	"github.com/plugsafe/plugsafe/api/client"
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/binary/hint"
 	"github.com/plugsafe/plugsafe/lib/services"
@@ -13,13 +15,18 @@ import (
 type rotateCmd struct {
 	Plugin string `arg:"" help:"The plugin's name."`
 	File   string `help:"A file with one credential document, or - for standard input. Without it, the bare secret is read from a hidden prompt or standard input." short:"f" placeholder:"FILE" predictor:"file"`
-	Kind   string `help:"The kind of a bare secret: api_token, basic_auth or oauth_client_secret. By default that of the newest credential." enum:",api_token,basic_auth,oauth_client_secret" default:"" placeholder:"KIND"`
+	Kind   string `help:"The kind of a bare secret, as 'plugsafe get types' names it. By default that of the newest credential." enum:",${credential_kinds}" default:"" placeholder:"KIND"`
 	ID     string `help:"The username or client ID that goes with a bare secret." placeholder:"NAME"`
 	checkFlag
 	Expires     string   `help:"The date on which the vendor ends the credential." placeholder:"YYYY-MM-DD"`
 	RetireAfter duration `help:"Delete the superseded credentials once the new one has worked for this long." placeholder:"24h"`
 	waitFlags
+	keyFlags    `group:"A private key"`
+	vendorFlags `group:"At the vendor"`
 }
+
+// account is the username or client ID, by either of its flags.
+func (c *rotateCmd) account() string { return cmp.Or(c.ID, c.ClientID) }
 
 func (c *rotateCmd) Run(s *session) (err error) {
 	var expires time.Time
@@ -32,16 +39,19 @@ func (c *rotateCmd) Run(s *session) (err error) {
 	if err != nil {
 		return trace.Wrap(err)
 	}
-	var source services.Resource
 	switch {
-	case c.File == "":
-		source.Credentials = make([]types.PluginStaticCredentials, 1)
-		source.Credentials[0].Spec.Credentials, err = c.readBare(s, api)
-	case c.Kind != "" || c.ID != "":
-		err = trace.BadParameter("--kind and --id are for a bare secret; a file says both itself")
-	default:
-		source, err = readInput(s, c.File, services.ReadCredential)
+	case c.AtVendor:
+		return c.rotateAtVendor(s, api)
+	case c.Abandon:
+		return c.request(s, api, types.RotationAbandon, "abandoned")
+	case c.Resume:
+		return c.request(s, api, types.RotationResume, "resumed")
 	}
+	return c.addCredential(s, api, expires)
+}
+
+func (c *rotateCmd) addCredential(s *session, api *client.Client, expires time.Time) error {
+	source, err := c.readCredential(s, api)
 	if err != nil {
 		return trace.Wrap(err)
 	}
@@ -62,6 +72,10 @@ func (c *rotateCmd) Run(s *session) (err error) {
 	}
 
 	c.describe(s, credential, result)
+	if asksForKey(credential) {
+		s.showGeneratedKeys(api, result.Added)
+		return nil // The plugin cannot move to it before a person has registered it.
+	}
 	return c.await(s, api, move{
 		plugin:     c.Plugin,
 		credential: result.Added[0],
@@ -70,8 +84,22 @@ func (c *rotateCmd) Run(s *session) (err error) {
 	})
 }
 
+func (c *rotateCmd) readCredential(s *session, api *client.Client) (source services.Resource, err error) {
+	if c.File != "" {
+		return readInput(s, c.File, services.ReadCredential)
+	}
+	var credential types.PluginStaticCredentials
+	if c.KeyFile != "" || c.GenerateKey {
+		credential, err = c.readKey(s)
+	} else {
+		credential.Spec.Credentials, err = c.readBare(s, api)
+	}
+	return services.Resource{Credentials: []types.PluginStaticCredentials{credential}}, trace.Wrap(err)
+}
+
 func (c *rotateCmd) describe(s *session, credential types.PluginStaticCredentials, result types.WriteResult) {
 	s.say("credentials/%s added", result.Added[0])
+	s.showNotices(result)
 	for _, twin := range result.Twins {
 		s.note("warning: %s Do not revoke that secret at the vendor.", describeTwin(twin))
 	}

@@ -53,6 +53,8 @@ func (s *session) writePlugins(paths []string, write pluginWrite, options types.
 
 func (w fileWrite) send(r services.Resource, options types.WriteOptions) (types.WriteResult, error) {
 	req := types.PluginRequest{Plugin: r.Plugin, Credentials: r.Credentials, Options: options}
+	// The file is the whole truth. To the server, nil would mean to keep the stored policy.
+	req.Plugin.Spec.Rotation = new(r.Plugin.Policy())
 	result, err := w.write(w.session.ctx, w.api, req)
 	return result, r.Locate(err)
 }
@@ -102,11 +104,18 @@ func (w fileWrite) store(options types.WriteOptions) error {
 
 func (w fileWrite) report(resource services.Resource, result types.WriteResult, dryRun bool) {
 	w.session.say("%s", describeResult(result, dryRun))
+	if removesPolicy(resource.Plugin, result) {
+		w.session.say("  ! %s", describePolicyRemoval(dryRun))
+	}
+	w.session.showNotices(result)
 	if len(result.Added) == 0 {
 		return
 	}
 	for _, credential := range resource.Credentials {
 		w.session.warnIfExpired(result.Plugin, credential)
+	}
+	if !dryRun && slices.ContainsFunc(resource.Credentials, asksForKey) {
+		w.session.showGeneratedKeys(w.api, result.Added)
 	}
 }
 
