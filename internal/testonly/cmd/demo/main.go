@@ -12,12 +12,14 @@ import (
 	"os/signal"
 	"path/filepath"
 	"slices"
+	"sync"
 	"syscall"
 
 	"github.com/gravitational/trace"
 	"github.com/jonboulle/clockwork"
 	"github.com/sirupsen/logrus"
 
+	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/binary/builtin"
 	"github.com/plugsafe/plugsafe/internal/binary/daemon"
 	"github.com/plugsafe/plugsafe/internal/binary/datadir"
@@ -34,7 +36,7 @@ const (
 )
 
 const instructions = `Stand-ins for the vendors are running. Each accepts the secrets %[2]s and %[3]s,
-says that %[4]s lacks a permission, and rejects any other.
+says that %[4]s lacks a permission, and rejects any other. One that takes only a key has that in its file.
 The web forms are filled in for them, and %[1]s/ has a file for each type.
 
 In another terminal:
@@ -65,7 +67,7 @@ func run(dir, authAddr, webAddr string) error {
 		Auth: true, Proxy: true, Store: daemon.Store{DataDir: datadir.Dir(filepath.Join(dir, "data"))},
 		AuthAddrs: []string{authAddr}, Web: daemon.Web{Addr: webAddr},
 		Types: builtin.Types(), OAuthApps: map[string]plugins.OAuthApp{}, Network: plugins.NetworkLoopbackOnly,
-		Clock: clockwork.NewRealClock(), Log: logrus.New(), Out: os.Stdout,
+		Clock: clockwork.NewRealClock(), Log: logrus.New(),
 	}
 	if err := startAfresh(cfg.Store.DataDir); err != nil {
 		return trace.Wrap(err)
@@ -88,21 +90,36 @@ func run(dir, authAddr, webAddr string) error {
 		for i, setting := range typ.Settings {
 			typ.Settings[i].Default = cmp.Or(settings[setting.Name], setting.Default)
 		}
-		typ.CredentialHelp += " In this demo, use " + firstSecret + hintID(vendor) + "."
 		sample := standin.Sample(vendor, cmp.Or(typ.SuggestedName, typ.Name), server.URL, firstSecret)
-		if err := os.WriteFile(filepath.Join(dir, vendor.Type+".yaml"), []byte(sample), 0o600); err != nil {
+		samplePath := filepath.Join(dir, vendor.Type+".yaml")
+		typ.CredentialHelp += " In this demo, use " + describeCredential(vendor, samplePath) + "."
+		if err := os.WriteFile(samplePath, []byte(sample), 0o600); err != nil {
 			return trace.Wrap(err)
 		}
 	}
 	fmt.Printf(instructions, dir, firstSecret, secondSecret, powerlessSecret)
+	return trace.Wrap(serve(ctx, cfg))
+}
+
+// serve runs the server, and shows a rotation as soon as it is ready.
+func serve(ctx context.Context, cfg daemon.Config) error {
+	show := func() {
+		if err := showRotation(ctx, cfg, os.Stdout); err != nil && ctx.Err() == nil {
+			fmt.Fprintln(os.Stderr, "The rotation cannot be shown:", err)
+		}
+	}
+	cfg.Out = bannerWatch{out: os.Stdout, ready: sync.OnceFunc(func() { go show() })}
 	return trace.Wrap(daemon.Run(ctx, cfg))
 }
 
-func hintID(vendor *standin.Vendor) string {
-	if vendor.ID == "" {
-		return ""
+func describeCredential(vendor *standin.Vendor, samplePath string) string {
+	switch {
+	case vendor.Kind == types.CredentialPrivateKey:
+		return "the key and the IDs in " + samplePath
+	case vendor.ID == "":
+		return firstSecret
 	}
-	return ", and " + vendor.ID + " as the username or client ID"
+	return firstSecret + ", and " + vendor.ID + " as the username or client ID"
 }
 
 // startAfresh drops an earlier demo's data, whose plugins point at stand-ins that are gone.
