@@ -22,6 +22,9 @@ import (
 func TestARealHub(t *testing.T) {
 	h := startHub(t)
 	t.Run("Conforms", h.conforms)
+	t.Run("InventoryHasTheUsersOfEveryPage", h.inventoryHasTheUsersOfEveryPage)
+	t.Run("LostRepliesLeaveOneTokenOfOurs", h.lostRepliesLeaveOneTokenOfOurs)
+	t.Run("PastedTokenAmongOthersIsLeftToAPerson", h.pastedTokenAmongOthersIsLeftToAPerson)
 	t.Run("RepeatedRevocationSparesTheTokenThatGotItsID", h.repeatedRevocationSparesTheTokenThatGotItsID)
 	t.Run("TokenThatCannotMintIsToldSo", h.tokenThatCannotMintIsToldSo)
 }
