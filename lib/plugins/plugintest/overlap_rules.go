@@ -101,13 +101,13 @@ func (r *rotation) revokeAndVerify(doomed successor, survivor types.Credential) 
 	want = slices.DeleteFunc(want, func(held string) bool { return held == id })
 
 	if err := r.revoke(r.cfg.Vendor, survivor, id); err != nil {
-		return fmt.Errorf("Revoke: %w", err)
+		return fmt.Errorf("in Revoke: %w", err)
 	}
 	if r.logIn(doomed.credential) == nil {
 		return errors.New("the revoked credential still works")
 	}
 	if err := errors.Join(r.logIn(survivor), r.logIn(r.live)); err != nil {
-		return fmt.Errorf("Revoke ended another credential: %w", err)
+		return fmt.Errorf("the rotator's Revoke ended another credential: %w", err)
 	}
 	if err := r.revoke(r.cfg.Vendor, survivor, id); err != nil && !trace.IsNotFound(err) {
 		return fmt.Errorf("a second Revoke must return nil or trace.NotFound: %w", err)

@@ -2,6 +2,7 @@ package plugintest
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"net/http"
@@ -11,6 +12,7 @@ import (
 	"time"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/plugins/pluginhost"
 	"github.com/plugsafe/plugsafe/lib/plugins"
 )
 
@@ -54,12 +56,8 @@ func newRotation(cfg Config) (_ *rotation, rotates bool) {
 }
 
 func (r *rotation) newOrder() (plugins.Order, error) {
-	lifetime := orderedLifetime
-	if r.rotator.MaxLifetime > 0 {
-		lifetime = min(lifetime, r.rotator.MaxLifetime)
-	}
-	now := r.cfg.now()
-	return newOrder(r.rotator, r.live, now, now.Add(lifetime))
+	name := "plugsafe-" + strings.ToLower(rand.Text())
+	return pluginhost.NewOrder(r.rotator, r.live, name, r.cfg.now(), orderedLifetime)
 }
 
 // call runs do with the given credential against vendor.
@@ -122,7 +120,7 @@ func (r *rotation) succeed(with types.Credential) (next successor, err error) {
 	}
 	next.writes = &writeLog{vendor: r.cfg.Vendor}
 	if next.made, err = r.place(next.writes, with, next.order); err != nil {
-		return next, fmt.Errorf("Make: %w", err)
+		return next, fmt.Errorf("in Make: %w", err)
 	}
 	next.credential = next.made.Credential
 	if telltale(next.credential) == "" {
@@ -130,9 +128,9 @@ func (r *rotation) succeed(with types.Credential) (next successor, err error) {
 	}
 	switch {
 	case next.writes.count == 0:
-		return next, errors.New("Make asked the vendor for no change")
+		return next, errors.New("the rotator's Make asked the vendor for no change")
 	case telltale(next.credential) == "" || next.credential.Kind() != r.rotator.Kind:
-		return next, fmt.Errorf("Make returned no credential of the kind %s", r.rotator.Kind)
+		return next, fmt.Errorf("the rotator's Make returned no credential of the kind %s", r.rotator.Kind)
 	case !r.rotator.Model.Overlaps():
 		r.live = next.credential
 	}
@@ -146,7 +144,7 @@ func (r *rotation) heldIDs() ([]string, error) {
 	}
 	listed, err := r.list(r.cfg.Vendor)
 	if err != nil {
-		return nil, fmt.Errorf("List: %w", err)
+		return nil, fmt.Errorf("in List: %w", err)
 	}
 	var ids []string
 	for _, held := range listed {
@@ -160,16 +158,16 @@ func (r *rotation) heldIDs() ([]string, error) {
 func (r *rotation) find(next successor) (string, error) {
 	listed, err := r.list(r.cfg.Vendor)
 	if err != nil {
-		return "", fmt.Errorf("List: %w", err)
+		return "", fmt.Errorf("in List: %w", err)
 	}
 	named := slices.DeleteFunc(listed, func(held plugins.Listed) bool { return held.Name != next.order.Name })
 	switch {
 	case len(named) != 1:
-		return "", fmt.Errorf("List shows %d credentials under Order.Name, want 1", len(named))
+		return "", fmt.Errorf("the rotator's List shows %d credentials under Order.Name, want 1", len(named))
 	case named[0].ID == "":
-		return "", errors.New("List gives the new credential no ID")
+		return "", errors.New("the rotator's List gives the new credential no ID")
 	case next.made.ID != "" && next.made.ID != named[0].ID:
-		return "", errors.New("Make and List give the new credential different IDs")
+		return "", errors.New("the rotator's Make and List give the new credential different IDs")
 	}
 	return named[0].ID, nil
 }

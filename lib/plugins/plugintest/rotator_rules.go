@@ -49,11 +49,11 @@ func lookingChangesNothing(r *rotation) error {
 		}
 	}
 	if err := r.logIn(r.live); err != nil {
-		return fmt.Errorf("Check or List ended the credential in use: %w", err)
+		return fmt.Errorf("the rotator's Check or List ended the credential in use: %w", err)
 	}
 	after, err := r.heldIDs()
 	if err == nil && !slices.Equal(before, after) {
-		return fmt.Errorf("Check or List changed the vendor's credentials from %q to %q", before, after)
+		return fmt.Errorf("the rotator's Check or List changed the vendor's credentials from %q to %q", before, after)
 	}
 	return err
 }
@@ -64,7 +64,7 @@ func newCredentialWorks(r *rotation) error {
 		return err
 	}
 	if telltale(next.credential) == telltale(r.cfg.Credential) {
-		return errors.New("Make returned the credential in use")
+		return errors.New("the rotator's Make returned the credential in use")
 	}
 	if err := r.logIn(next.credential); err != nil {
 		return fmt.Errorf("the type's Check fails with the new credential: %w", err)
@@ -106,7 +106,7 @@ func (r *rotation) eachSpoiledMake(faults map[string]misbehaviour, judge func(se
 			return errors.Join(errors.New("a second Make did not get as far as the first"), err)
 		}
 		if err := judge(vendor.timesSent(), err); err != nil {
-			failures = append(failures, fmt.Errorf("Make, after %s: %w", name, err))
+			failures = append(failures, fmt.Errorf("in Make, after %s: %w", name, err))
 		}
 	}
 	return errors.Join(failures...)
@@ -135,6 +135,9 @@ func unclearReplies() map[string]misbehaviour {
 	return map[string]misbehaviour{"a 500": serverError, "a lost reply": dropConnection, "a web page": signInPage}
 }
 
+// refusals tell the manager, as a status of 4xx does, that the vendor did nothing.
+var refusals = []types.VendorReason{types.VendorRejected, types.VendorForbidden, types.VendorRefused}
+
 func unclearMakeStaysUnknown(r *rotation) error {
 	faults := unclearReplies()
 	if !r.cfg.StatusIsSuccess {
@@ -144,8 +147,10 @@ func unclearMakeStaysUnknown(r *rotation) error {
 		if err == nil {
 			return errors.New("want an error, as nothing shows that it worked")
 		}
-		if failure, ok := errors.AsType[*types.VendorError](err); ok && failure.Status/100 == 4 {
-			return fmt.Errorf("the status %d says that the vendor did nothing, which is not known", failure.Status)
+		failure, ok := errors.AsType[*types.VendorError](err)
+		if ok && (failure.Status/100 == 4 || slices.Contains(refusals, failure.Reason)) {
+			return fmt.Errorf("the status %d with the reason %q says that the vendor did nothing, which is not known",
+				failure.Status, failure.Reason)
 		}
 		return nil
 	})

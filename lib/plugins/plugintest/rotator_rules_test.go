@@ -18,11 +18,11 @@ import (
 // A flaw spoils a sound rotator.
 type flaw func(*plugins.Rotator)
 
-func afterMake(change func(*plugins.Env, *plugins.Made, error) error) flaw {
+func afterMake(change func(*plugins.Made, error) error) flaw {
 	return func(r *plugins.Rotator) {
 		r.Make = func(ctx context.Context, env *plugins.Env, order plugins.Order) (plugins.Made, error) {
 			made, err := makeToken(ctx, env, order)
-			err = change(env, &made, err)
+			err = change(&made, err)
 			return made, err
 		}
 	}
@@ -34,6 +34,15 @@ func afterRevoke(change func(context.Context, *plugins.Env, error) error) flaw {
 			return change(ctx, env, revokeToken(ctx, env, id))
 		}
 	}
+}
+
+func alwaysFailsAs(reason types.VendorReason, status int) flaw {
+	return afterMake(func(_ *plugins.Made, err error) error {
+		if err != nil {
+			return &types.VendorError{Reason: reason, Status: status}
+		}
+		return nil
+	})
 }
 
 func checksByMaking(r *plugins.Rotator) {
@@ -89,21 +98,15 @@ func listsNothingOnFailure(r *plugins.Rotator) {
 
 func TestEachRotatorRuleCatchesItsFault(t *testing.T) {
 	const mint, set, swap = types.RotationMint, types.RotationSet, types.RotationSwap
-	garbles := afterMake(func(_ *plugins.Env, made *plugins.Made, err error) error {
+	garbles := afterMake(func(made *plugins.Made, err error) error {
 		made.Credential.APIToken = types.NewSecret(strings.ToLower(telltale(made.Credential)))
 		return err
 	})
-	namesBySecret := afterMake(func(_ *plugins.Env, made *plugins.Made, err error) error {
+	namesBySecret := afterMake(func(made *plugins.Made, err error) error {
 		made.ID = telltale(made.Credential)
 		return err
 	})
-	hopes := afterMake(func(*plugins.Env, *plugins.Made, error) error { return nil })
-	despairs := afterMake(func(_ *plugins.Env, _ *plugins.Made, err error) error {
-		if err != nil {
-			return &types.VendorError{Reason: types.VendorRefused, Status: http.StatusBadRequest}
-		}
-		return nil
-	})
+	hopes := afterMake(func(*plugins.Made, error) error { return nil })
 	takesFailureForGone := afterRevoke(func(_ context.Context, _ *plugins.Env, err error) error {
 		if err != nil {
 			return trace.NotFound("gone")
@@ -141,7 +144,8 @@ func TestEachRotatorRuleCatchesItsFault(t *testing.T) {
 		{mint, repeatsAfter(500), makeIsSentOnce, "after a 500: the request was sent 2 times"},
 		{set, repeatsAfter(0), makeIsSentOnce, "after a lost reply: the request was sent 2 times"},
 		{set, hopes, unclearMakeStaysUnknown, `after "{}": want an error`},
-		{swap, despairs, unclearMakeStaysUnknown, "after a lost reply: the status 400"},
+		{swap, alwaysFailsAs(types.VendorUnexpected, 404), unclearMakeStaysUnknown, "a lost reply: the status 404"},
+		{swap, alwaysFailsAs(types.VendorRefused, 0), unclearMakeStaysUnknown, `"refused" says that the vendor did`},
 		{mint, namesBySecret, newSecretDoesNotLeak, "a new secret"},
 		{swap, quotesTheReply, newSecretDoesNotLeak, "a new secret"},
 		{set, quotesTheReply, newSecretDoesNotLeak, "a new secret"},

@@ -56,7 +56,9 @@ func tokenAPI(env *plugins.Env) (_ *plugins.API, url string) {
 	login := func(_ context.Context, _ *plugins.API, c types.Credential) (plugins.Session, error) {
 		return plugins.Session{Token: types.NewSecret(telltale(c))}, nil
 	}
-	logins := map[types.CredentialKind]plugins.LoginFunc{types.CredentialAPIToken: login, types.CredentialPrivateKey: login}
+	logins := map[types.CredentialKind]plugins.LoginFunc{
+		types.CredentialAPIToken: login, types.CredentialPrivateKey: login,
+	}
 	return &plugins.API{Env: env, Vendor: "Vendor", Auth: &plugins.Auth{Login: logins}}, env.Settings["api_endpoint"]
 }
 
