@@ -81,7 +81,8 @@ func (d *deployment) status() types.PluginStatus {
 func (d *deployment) rotate() {
 	done := types.EventQuery{Type: events.RotationDone}
 	before := len(d.Events(done))
-	_, err := d.Proxy.SteerRotation(d.t.Context(), types.RotationRequest{Plugin: pluginName, Action: types.RotationStart})
+	start := types.RotationRequest{Plugin: pluginName, Action: types.RotationStart}
+	_, err := d.Proxy.SteerRotation(d.t.Context(), start)
 	require.NoError(d.t, err)
 	d.await(func() bool { return len(d.Events(done)) > before })
 }
