@@ -2,19 +2,14 @@ package integration
 
 import (
 	"context"
-	"os/exec"
 	"testing"
 	"time"
 
-	"github.com/sirupsen/logrus"
 	"github.com/stretchr/testify/require"
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/binary/builtin"
-	"github.com/plugsafe/plugsafe/internal/binary/daemon"
 	"github.com/plugsafe/plugsafe/internal/binary/datadir"
-	"github.com/plugsafe/plugsafe/internal/store/embedded"
-	"github.com/plugsafe/plugsafe/internal/store/keyring"
 	"github.com/plugsafe/plugsafe/internal/store/layout"
 	"github.com/plugsafe/plugsafe/lib/auth"
 	"github.com/plugsafe/plugsafe/lib/authtest"
@@ -25,50 +20,30 @@ import (
 // The files in testdata/format1 were written by the first release, and every
 // later one must open them. Never regenerate them: a new format gets its own.
 const (
-	format1Key    = "testdata/format1/test-only-root.key"
+	format1       = fixture("testdata/format1/")
 	format1Head   = "23:5ad8b672160c31261220db9a096ace473f803631a66c4a80a83beba55d8858da"
 	format1Events = 26
 )
 
-func TestAStoreOfFormat1Opens(t *testing.T) {
-	dir := t.TempDir()
-	untar := exec.CommandContext(t.Context(), "tar", "-xzf", "testdata/format1/data-dir.tar.gz", "-C", dir)
-	output, err := untar.CombinedOutput()
-	require.NoError(t, err, "%s", output)
-	requireFormat1Contents(t, datadir.Dir(dir))
-}
+func TestAStoreOfFormat1Opens(t *testing.T) { requireFormat1Contents(t, format1.unpack(t)) }
 
-func TestABackupOfFormat1Restores(t *testing.T) {
-	dir := datadir.Dir(t.TempDir())
-	store := daemon.Store{DataDir: dir, RootKeyFile: format1Key}
-	_, err := daemon.Restore(t.Context(), store, "testdata/format1/store.backup", logrus.New())
-	require.NoError(t, err)
-	requireFormat1Contents(t, dir)
-}
+func TestABackupOfFormat1Restores(t *testing.T) { requireFormat1Contents(t, format1.restore(t)) }
 
 func requireFormat1Contents(t *testing.T, dir datadir.Dir) {
 	ctx := t.Context()
-	key, err := keyring.ReadRootKeyFile(format1Key)
-	require.NoError(t, err)
-	etcd, err := embedded.Start(ctx, embedded.Config{Dir: dir.Etcd(), Log: logrus.New()})
-	require.NoError(t, err)
-	t.Cleanup(etcd.Close)
+	etcd, key := startEmbedded(t, dir), format1.rootKey(t)
 	// The plugins' stand-ins are long gone, so they must not run.
-	s := authtest.New(t, auth.Config{Etcd: etcd.Client, RootKey: key, Types: builtin.Types(), DisableManager: true})
+	s := authtest.New(t, auth.Config{Etcd: etcd, RootKey: key, Types: builtin.Types(), DisableManager: true})
 
-	format, err := etcd.Client.Get(ctx, layout.DefaultPrefix+layout.Format)
+	format, err := etcd.Get(ctx, layout.DefaultPrefix+layout.Format)
 	require.NoError(t, err)
 	require.Equal(t, layout.Version, string(format.Kvs[0].Value), "an older server must not start on it again")
 
-	for name, want := range map[string]types.Credential{
+	requireSecrets(t, s, map[string]types.Credential{
 		"z-older": {APIToken: types.NewSecret("older token")},
 		"jamf-1":  types.NewCredential(types.CredentialBasicAuth, "plugsafe", types.NewSecret(" pass wörd ")),
 		"entra-1": types.NewCredential(types.CredentialOAuthClientSecret, "plugsafe", types.NewSecret("client secret")),
-	} {
-		got, err := s.Admin.GetPluginStaticCredentials(ctx, name)
-		require.NoError(t, err)
-		require.Equal(t, want, got.Spec.Credentials)
-	}
+	})
 	plugin, err := s.Admin.GetPlugin(ctx, "okta")
 	require.NoError(t, err)
 	require.Equal(t, "from format 1", plugin.Metadata.Description)
@@ -83,7 +58,7 @@ func requireFormat1Contents(t *testing.T, dir datadir.Dir) {
 	require.NoError(t, err)
 	require.Len(t, items, 13)
 
-	requireFormat1Runs(t, local.Config{Etcd: etcd.Client, RootKey: key, Types: builtin.Types()})
+	requireFormat1Runs(t, local.Config{Etcd: etcd, RootKey: key, Types: builtin.Types()})
 
 	_, err = s.Proxy.SignIn(ctx, types.SignInRequest{
 		Name:     "editor",
@@ -92,6 +67,7 @@ func requireFormat1Contents(t *testing.T, dir datadir.Dir) {
 	require.NoError(t, err)
 	identities, _, err := s.Admin.ListIdentities(ctx, types.Page{})
 	require.NoError(t, err)
+	require.False(t, identities[0].Revoked)
 	require.True(t, identities[len(identities)-1].Revoked)
 	require.Equal(t, "store.backup", s.Events(types.EventQuery{})[format1Events-1].Type)
 	report, err := s.Admin.VerifyEvents(ctx, format1Head)
