@@ -126,8 +126,8 @@ func TestALifeThatIsTooLongCostsNoToken(t *testing.T) {
 	vendor, env := direct(t)
 	vendor.Update(func() { vendor.MaxDays = 30 })
 	_, err := rotator.Make(t.Context(), env, plugins.Order{Expires: lateEvening.Add(90 * day)})
-	status := testkit.RequireFailure(t, err, types.VendorRefused, "Shorten rotation.every")
-	require.Equal(t, http.StatusBadRequest, status)
+	failure := testkit.RequireFailure(t, err, types.VendorRefused, "Shorten rotation.every")
+	require.Equal(t, http.StatusBadRequest, failure.Status)
 	require.NoError(t, typ.Check(t.Context(), env))
 }
 

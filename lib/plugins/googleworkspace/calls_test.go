@@ -71,8 +71,8 @@ func TestWhatIsInTheWayOfAnUploadIsNamed(t *testing.T) {
 	vendor, env := direct(t)
 	vendor.Update(func() { vendor.Policy = "iam.disableServiceAccountKeyUpload" })
 	_, err := upload(t, vendor, env)
-	status := testkit.RequireFailure(t, err, types.VendorForbidden, "policy iam.disableServiceAccountKeyUpload")
-	require.Equal(t, http.StatusBadRequest, status)
+	failure := testkit.RequireFailure(t, err, types.VendorForbidden, "policy iam.disableServiceAccountKeyUpload")
+	require.Equal(t, http.StatusBadRequest, failure.Status)
 
 	vendor.Update(func() { vendor.Policy = "" })
 	vendor.AddOthersKeys(9)

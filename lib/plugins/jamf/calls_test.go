@@ -59,8 +59,8 @@ func TestAMissingPrivilegeIsNamed(t *testing.T) {
 
 		vendor.Update(func() { vendor.HidesPrivileges = true })
 		_, err = rotator.Make(t.Context(), env, order)
-		status := testkit.RequireFailure(t, err, types.VendorForbidden, privilege)
-		require.Equal(t, 4, status/100)
+		failure := testkit.RequireFailure(t, err, types.VendorForbidden, privilege)
+		require.Equal(t, 4, failure.Status/100)
 		require.Empty(t, vendor.Successors())
 	}
 }
@@ -111,7 +111,7 @@ func TestAnOutageBeforeTheRequestLeavesNothingUnknown(t *testing.T) {
 		vendor, env := direct(t, rotator)
 		vendor.SetDown(true)
 		_, err := rotator.Make(t.Context(), env, order)
-		require.Equal(t, 4, testkit.RequireFailure(t, err, types.VendorUnreachable)/100)
+		require.Equal(t, 4, testkit.RequireFailure(t, err, types.VendorUnreachable).Status/100)
 	}
 }
 
@@ -119,7 +119,7 @@ func TestAPasswordThatThePolicyRefusesLeavesTheOldOne(t *testing.T) {
 	vendor, env := direct(t, passwords)
 	vendor.Update(func() { vendor.MinPasswordLength = 40 })
 	_, err := passwords.Make(t.Context(), env, order)
-	status := testkit.RequireFailure(t, err, types.VendorRefused, "password policy")
-	require.Equal(t, http.StatusBadRequest, status)
+	failure := testkit.RequireFailure(t, err, types.VendorRefused, "password policy")
+	require.Equal(t, http.StatusBadRequest, failure.Status)
 	require.Equal(t, []string{pasted}, vendor.ValidSecrets())
 }
