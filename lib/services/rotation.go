@@ -86,9 +86,8 @@ type RotationChange struct {
 	Events []types.Event
 }
 
-// Promotion makes the candidate the plugin's newest match.
+// Promotion makes the candidate the plugin's newest match. The event of the step
+// [types.StepSwitch] is given the credential's name, also as the detail "credential".
 type Promotion struct {
 	Expires time.Time
-	// Event tells of it. It is given the credential's name, also as the detail "credential".
-	Event types.Event
 }

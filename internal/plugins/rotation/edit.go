@@ -75,14 +75,10 @@ func (e *edit) report(eventType string, why motive, message string) {
 	e.change.Events = append(e.change.Events, e.event(eventType, why, message))
 }
 
-func (e *edit) stepEvent(step types.RotationStep, why motive, message string) types.Event {
-	event := e.event(events.RotationStep, why, message)
-	event.Details["step"] = string(step)
-	return event
-}
-
 func (e *edit) reportStep(step types.RotationStep, why motive, format string, args ...any) {
-	e.change.Events = append(e.change.Events, e.stepEvent(step, why, fmt.Sprintf(format, args...)))
+	event := e.event(events.RotationStep, why, fmt.Sprintf(format, args...))
+	event.Details["step"] = string(step)
+	e.change.Events = append(e.change.Events, event)
 }
 
 // motive is that of the goal. An attempt that cannot be called off may have outlived it.

@@ -147,7 +147,8 @@ func (e *edit) switchOver() {
 		message = fmt.Sprintf("The plugin moves to it. The old one stays valid until the new one has worked for %s.",
 			text.Days(e.overlap()))
 	}
-	e.change.Promote = &services.Promotion{Expires: a.Expires, Event: e.stepEvent(types.StepSwitch, why, message)}
+	e.change.Promote = &services.Promotion{Expires: a.Expires}
+	e.reportStep(types.StepSwitch, why, "%s", message)
 	if !a.Model.Overlaps() && len(e.change.Remove) > 0 {
 		e.reportDone(why, "the new credential")
 	}

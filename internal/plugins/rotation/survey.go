@@ -77,7 +77,8 @@ func (e *edit) adopt(seen survey) {
 		if len(e.Others) < maxOthers {
 			e.Others = append(e.Others, other)
 		}
-		if strings.HasPrefix(l.Name, e.namePrefix()) && !slices.Contains(e.Past, l.Name) {
+		isKnown := other.Credential != "" || slices.Contains(e.Past, l.Name)
+		if strings.HasPrefix(l.Name, e.namePrefix()) && !isKnown {
 			strangers = append(strangers, other.Name)
 		}
 	}

@@ -2,7 +2,6 @@ package local
 
 import (
 	"context"
-	"maps"
 	"slices"
 
 	"github.com/gravitational/trace"
@@ -60,7 +59,7 @@ func (w rotationWrite) commit(ctx context.Context) error {
 	} else {
 		t.IfUnchanged(plugin.key(), w.read.plugin.raw.Modified)
 	}
-	return trace.Wrap(t.CommitInGroup(ctx, backend.Trail{Events: slices.Concat(promoted, removed, w.change.Events)}))
+	return trace.Wrap(t.CommitInGroup(ctx, backend.Trail{Events: slices.Concat(promoted, w.change.Events, removed)}))
 }
 
 func (w rotationWrite) putCandidate(t *backend.Txn) error {
@@ -75,14 +74,11 @@ func (w rotationWrite) putCandidate(t *backend.Txn) error {
 }
 
 // promote adds the candidate to plugin's credentials, if that is asked for, and returns the
-// events. It does not heed the limit on their number: the secret may be the only valid one.
+// event. It does not heed the limit on their number: the secret may be the only valid one.
 func (w rotationWrite) promote(ctx context.Context, t *backend.Txn, plugin *pluginEntry) ([]types.Event, error) {
 	promotion := w.change.Promote
 	if promotion == nil {
 		return nil, nil
-	}
-	if err := checkReports([]types.Event{promotion.Event}, plugin.name, rotationEvents); err != nil {
-		return nil, trace.Wrap(err)
 	}
 	secret, err := candidateOf(*plugin, w.read.destination).handle(w.backend.etcd).Read(ctx)
 	if err != nil {
@@ -106,11 +102,14 @@ func (w rotationWrite) promote(ctx context.Context, t *backend.Txn, plugin *plug
 	plugin.Credentials = append(slices.Clone(plugin.Credentials), name)
 	plugin.Rotating.Made = append(slices.Clone(plugin.Rotating.Made), name)
 
-	switched := promotion.Event
-	switched.Name = name
-	switched.Details = withDetail(switched.Details, "credential", name)
+	for i, event := range w.change.Events {
+		if event.Details["step"] == string(types.StepSwitch) {
+			w.change.Events[i].Name = name
+			event.Details["credential"] = name
+		}
+	}
 	created := w.backend.event(w.by, events.CredentialsCreate, *plugin, name, "made by a rotation at the vendor")
-	return []types.Event{created, switched}, nil
+	return []types.Event{created}, nil
 }
 
 // labelsToInherit are those of the newest match, so that a later edit of the
@@ -121,10 +120,4 @@ func (w rotationWrite) labelsToInherit() map[string]string {
 		labels = matches[0].Metadata.Labels
 	}
 	return draft.WithoutLabel(labels)
-}
-
-func withDetail(details map[string]string, key, value string) map[string]string {
-	extended := map[string]string{key: value}
-	maps.Copy(extended, details)
-	return extended
 }
