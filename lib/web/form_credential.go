@@ -47,7 +47,7 @@ func (c *credentialForm) read() (credential types.PluginStaticCredentials, err e
 	if credential.Spec.Credentials, err = c.chosen().read(); err != nil {
 		return credential, trace.Wrap(err)
 	}
-	if c.Expires.Value != "" {
+	if c.Expires.Value != "" && !c.chosen().generates() {
 		if credential.Metadata.Expires, err = types.ParseExpiry(c.Expires.Value); err != nil {
 			return credential, trace.Wrap(err)
 		}

@@ -46,8 +46,8 @@ func newPolicyForm(
 	rotates := len(p.Methods) > 0
 
 	p.Every = p.offer(true, field{
-		Name: "every", Label: "Greatest age", Placeholder: "30d", Value: writtenDuration(stored.Every),
-		Help: "In days or hours, like 90d or 12h. An older credential is overdue, and you are warned.",
+		Name: "every", Label: "Rotate every", Placeholder: "30d", Value: writtenDuration(stored.Every),
+		Help: "The credential's greatest age, like 90d or 12h. An older one is overdue, and you are warned.",
 	})
 	p.AtVendor = p.offer(rotates, field{
 		Name: "at_vendor", Label: "Rotate at the vendor", Type: inputCheckbox, Value: checkedIf(stored.AtVendor),

@@ -2,6 +2,7 @@ package web
 
 import (
 	"net/http"
+	"strings"
 
 	"github.com/gravitational/trace"
 
@@ -24,6 +25,11 @@ type timelineEntry struct {
 	Unregistered bool
 	// RevokedOnDeletion means that deleting the record also ends the credential at the vendor.
 	RevokedOnDeletion bool
+}
+
+// Warning leaves out what the section on rotation says.
+func (o overview) Warning() string {
+	return strings.TrimSpace(strings.Replace(o.Status.Warning, o.Status.Rotation.Obstacle, "", 1))
 }
 
 // newestMatch is nil if the plugin has no credential that it could use.

@@ -3,6 +3,7 @@ package web
 import (
 	"io"
 	"mime"
+	"strings"
 
 	"github.com/gravitational/trace"
 
@@ -20,14 +21,14 @@ func (o overview) Key() *timelineEntry {
 // awaitsRegistration reports whether newest is a key that was made for a person to
 // register, and that the vendor has yet to accept.
 func awaitsRegistration(plugin *types.Plugin, newest types.CredentialInfo) bool {
-	status := plugin.Status
-	switch {
-	case !newest.Generated || newest.PublicKey == nil || madeAtVendor(plugin, newest.Metadata.Name):
+	name := newest.Metadata.Name
+	if !newest.Generated || madeAtVendor(plugin, name) {
 		return false
-	case status.Code == types.StatusRunning:
-		return status.Credential != newest.Metadata.Name
 	}
-	return status.Code == types.StatusStarting
+	status := plugin.Status
+	runsOnOlder := status.Code == types.StatusRunning && status.Credential != name
+	// Where no credential works, only the warning tells it from a key that was revoked.
+	return runsOnOlder || strings.Contains(status.Warning, "public-key "+name)
 }
 
 func (v *visit) downloadJWK() error {

@@ -26,6 +26,8 @@ func (v *visit) newRollbackPage(from string) (rollbackPage, error) {
 	for _, name := range plan.Removed {
 		entry := o.find(name)
 		entry.Metadata.Name = name // It may be newer than the overview.
+		// A credential can revoke only those of its own kind.
+		entry.RevokedOnDeletion = entry.RevokedOnDeletion && entry.Kind == o.find(plan.RolledBackTo).Kind
 		page.Removed = append(page.Removed, entry)
 	}
 	return page, trace.Wrap(err)

@@ -39,6 +39,10 @@ type rotationView struct {
 	Kind types.CredentialKind
 	// Method is nil if that kind cannot be rotated at the vendor.
 	Method *types.RotationMethod
+
+	// newest names that credential, and works means that the plugin is running on it.
+	newest string
+	works  bool
 }
 
 // Rotation goes by the newest match, as the server does.
@@ -46,6 +50,8 @@ func (o overview) Rotation() rotationView {
 	r := rotationView{RotationStatus: o.Status.Rotation, Type: o.Type, Policy: o.Policy()}
 	if newest := o.newestMatch(); newest != nil {
 		r.Kind = newest.Kind
+		r.newest = newest.Metadata.Name
+		r.works = newest.InUse && o.Status.Code == types.StatusRunning
 	}
 	if method, err := o.Type.RotationOf(r.Kind); err == nil {
 		r.Method = &method
@@ -72,16 +78,33 @@ func (r rotationView) NeedsConsent() bool {
 	return r.Method != nil && r.Method.Model == types.RotationSwap && !r.Policy.AllowSwap
 }
 
-// CanStart is false while a rotation is under way.
-func (r rotationView) CanStart() bool { return r.Method != nil && r.Step == "" }
+// hasAsked holds from the call that makes a new credential until the plugin moves to that.
+func (r rotationView) hasAsked() bool {
+	return r.Step == types.StepMake || r.Step == types.StepReconcile || r.Step == types.StepProve
+}
 
-// CanShorten is true while the old credential waits to be revoked.
-func (r rotationView) CanShorten() bool { return r.Step == types.StepOverlap }
+// CanStart also holds while an old credential is still valid, as a leak does not wait for that.
+func (r rotationView) CanStart() bool { return r.Method != nil && r.works && !r.hasAsked() }
 
-// CanAbandon is true of a rotation that is under way, unless the vendor may have
-// ended the old credential already.
+// HasOldValid is true from the switch until the old credential is revoked.
+func (r rotationView) HasOldValid() bool {
+	return r.Step == types.StepOverlap || r.Step == types.StepRevoke
+}
+
+// RevokesOld is false if the overlap will end with a credential for a person to revoke.
+func (r rotationView) RevokesOld() bool {
+	isOld := func(ours types.VendorCredential) bool { return ours.Credential != "" && ours.Credential != r.newest }
+	return r.Policy.RevokePasted || slices.ContainsFunc(r.Ours, isOld)
+}
+
+// CanAbandon is true of a rotation that is under way or has left something undone,
+// unless the vendor may have ended the old credential already.
 func (r rotationView) CanAbandon() bool {
-	return r.Step == types.StepIntend || (r.Step != "" && !r.Replaces())
+	if r.Step != "" {
+		return !r.hasAsked() || !r.Replaces()
+	}
+	isAboutThePolicy := r.Policy.AtVendor && (r.Method == nil || r.NeedsConsent())
+	return r.Obstacle != "" && !r.NeedsPerson && !isAboutThePolicy
 }
 
 // Steps is empty unless a rotation is under way.

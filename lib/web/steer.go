@@ -41,7 +41,7 @@ func (v *visit) newSteerPage() (steerPage, error) {
 	page := steerPage{overview: o, Action: action, Form: v.newForm()}
 	if r := o.Rotation(); action == types.RotationStart && !r.Replaces() {
 		page.Overlap = page.Form.add(field{
-			Name: "overlap", Label: "Overlap", Optional: !r.CanShorten(), Required: r.CanShorten(),
+			Name: "overlap", Label: "Overlap", Optional: true,
 			Placeholder: writtenDuration(r.Policy.OverlapOrDefault()),
 			Help: "After a leak, give a short time like 1m, down to 1s. " +
 				"The old credential is then revoked after that much work on the new one, whatever the window.",
@@ -52,8 +52,7 @@ func (v *visit) newSteerPage() (steerPage, error) {
 
 // LeavesOldValid is true if the credential to replace is not Plugsafe's to revoke.
 func (p steerPage) LeavesOldValid() bool {
-	r := p.Rotation()
-	return r.Step == "" && !r.Policy.RevokePasted && !madeAtVendor(&p.Plugin, p.Status.Credential)
+	return !p.Policy().RevokePasted && !madeAtVendor(&p.Plugin, p.Status.Credential)
 }
 
 func (p steerPage) render(v *visit, status int) error {
