@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -12,6 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/testonly/standin"
 	"github.com/plugsafe/plugsafe/internal/testonly/testkit"
 )
 
@@ -93,7 +95,7 @@ func (b *browser) until(condition string) {
 			return
 		}
 		if time.Now().After(giveUp) {
-			b.t.Fatalf("never true: %s\nThe page says:\n%s", condition, evaluate[string](b, `document.body.innerText`))
+			b.t.Fatalf("never true: %s\nThe page says:\n%s", condition, b.text())
 		}
 	}
 }
@@ -113,4 +115,40 @@ func (b *browser) signIn(role types.UserRole) {
 	b.fill("name", strings.ToUpper(string(role)), "password", password)
 	b.follow(chromedp.KeyEvent("\r"))
 	b.see("Sign out")
+}
+
+func (b *browser) text() string { return evaluate[string](b, `document.body.innerText`) }
+
+func (b *browser) shows(name string) bool {
+	return evaluate[bool](b, `document.querySelector(%q).checkVisibility()`, input(name))
+}
+
+// fillSettings points the form for a new plugin at a stand-in.
+func (b *browser) fillSettings(vendor *standin.Vendor) {
+	b.t.Helper()
+	b.do(chromedp.Click(chromedp.CSS("summary")))
+	for name, value := range vendor.Settings(b.URL(vendor)) {
+		b.fill("spec.settings."+name, value)
+	}
+}
+
+// fillCredential chooses the credential's kind, and leaves the focus in its first field.
+func (b *browser) fillCredential(credential types.Credential) {
+	b.t.Helper()
+	kind := credential.Kind()
+	evaluate[bool](b, `!document.querySelector('[name=kind][value=%s]')?.click()`, kind)
+	evaluate[bool](b, `!document.querySelector('.%s .origin [value=""]')?.click()`, kind)
+	for _, field := range slices.Backward(kind.Fields()) {
+		name := "spec.credentials." + string(kind)
+		if len(kind.Fields()) > 1 {
+			name += "." + field.Name
+		}
+		switch value := credential.Values(kind)[field.Name].Reveal(); {
+		case value == "":
+		case field.Multiline: // Typing a file key by key takes seconds.
+			b.do(chromedp.SetValue(input(name), value))
+		default:
+			b.fill(name, value)
+		}
+	}
 }

@@ -39,10 +39,14 @@ func (s *site) visitor(session types.Secret) *visitor {
 }
 
 func (v *visitor) send(method, path string, form url.Values) answer {
-	req, err := http.NewRequestWithContext(v.t.Context(), method, v.server.URL+path, strings.NewReader(form.Encode()))
+	return v.sendBody(method, path, "application/x-www-form-urlencoded", strings.NewReader(form.Encode()))
+}
+
+func (v *visitor) sendBody(method, path, contentType string, content io.Reader) answer {
+	req, err := http.NewRequestWithContext(v.t.Context(), method, v.server.URL+path, content)
 	require.NoError(v.t, err)
 	req.Header, req.Host = v.header.Clone(), v.header.Get("Host")
-	req.Header.Set("Content-Type", "application/x-www-form-urlencoded")
+	req.Header.Set("Content-Type", contentType)
 	reply, err := v.server.Client().Transport.RoundTrip(req)
 	require.NoError(v.t, err)
 	defer reply.Body.Close()
@@ -62,13 +66,23 @@ func find(pattern, body string) string {
 
 // post sends a form with the token that the given page has.
 func (v *visitor) post(tokenPage, path string, form url.Values) answer {
-	form.Set("csrf", find(`name="csrf" value="([^"]+)"`, v.get(tokenPage).body))
+	form.Set("csrf", v.token(tokenPage))
 	return v.send(http.MethodPost, path, form)
+}
+
+func (v *visitor) token(page string) string {
+	return find(`name="csrf" value="([^"]+)"`, v.get(page).body)
+}
+
+// errorAt is what the page says is wrong with a field.
+func (a answer) errorAt(field string) string {
+	return find(`id="`+regexp.QuoteMeta(field)+`-note"[^>]*>\s*<p class="error" role="alert">([^<]*)`, a.body)
 }
 
 var changingPaths = []string{
 	"/catalog/okta", "/plugins/okta/settings", "/plugins/okta/rotate", "/plugins/okta/reconnect",
 	"/plugins/okta/delete", "/plugins/okta/credentials/okta-1/delete", "/plugins/okta/rollback",
+	"/plugins/okta/rotation/start", "/plugins/okta/rotation/abandon", "/plugins/okta/rotation/resume",
 }
 
 func TestNoChangeWithoutAnEditorsSessionAndToken(t *testing.T) {

@@ -88,23 +88,8 @@ func TestEveryTypeIsOnboardedFromItsGeneratedForm(t *testing.T) {
 	for _, vendor := range b.Vendors {
 		b.open("/catalog")
 		b.click(fmt.Sprintf(`a[href="/catalog/%s"]`, vendor.Type))
-		b.do(chromedp.Click(chromedp.CSS("summary")))
-		for name, value := range vendor.Settings(b.URL(vendor)) {
-			b.fill("spec.settings."+name, value)
-		}
-		evaluate[bool](b, `!document.querySelector('[name=kind][value=%s]')?.click()`, vendor.Kind)
-		evaluate[bool](b, `!document.querySelector('.kind.%s .origin [value=""]')?.click()`, vendor.Kind)
-		values := vendor.Accept(canary).Values(vendor.Kind)
-		visibleInputs := evaluate[[]string](b, `[...document.querySelectorAll(".kind [id]:is(input, textarea)")]
-			.filter(i => i.offsetParent).map(i => i.name)`)
-		for _, name := range visibleInputs {
-			value := values[name[strings.LastIndex(name, ".")+1:]].Reveal()
-			if isFile := strings.Contains(value, "\n"); isFile {
-				evaluate[string](b, `document.querySelector(%q).value = %q`, input(name), value)
-			} else if value != "" {
-				b.fill(name, value)
-			}
-		}
+		b.fillSettings(vendor)
+		b.fillCredential(vendor.Accept(canary))
 		b.follow(chromedp.KeyEvent("\r"))
 		b.see("The plugin was added", "Running")
 	}

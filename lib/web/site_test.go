@@ -35,10 +35,22 @@ func newSite(t *testing.T) *site {
 	s.World = testkit.New(t, testkit.LogTo(&s.log))
 	s.server = s.startProxy(web.Config{})
 	t.Cleanup(func() {
-		require.False(t, testkit.Holds([]byte(s.sent.String()), canary), "a response holds a secret")
-		require.False(t, testkit.Holds([]byte(s.log.String()), canary), "the log holds a secret")
+		sent, logged := []byte(s.sent.String()), []byte(s.log.String())
+		for _, secret := range s.secrets() {
+			require.False(t, testkit.Holds(sent, secret), "a response holds a secret")
+			require.False(t, testkit.Holds(logged, secret), "the log holds a secret")
+		}
 	})
 	return s
+}
+
+// secrets are the tests' own, those that vendors have made, and the mark of any private key.
+func (s *site) secrets() []string {
+	all := append(s.EntraID.Issued(), canary, "PRIVATE KEY-----")
+	for _, vendor := range s.Vendors {
+		all = append(all, vendor.Successors()...)
+	}
+	return all
 }
 
 func (s *site) startProxy(cfg web.Config) *httptest.Server {
