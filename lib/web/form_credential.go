@@ -100,6 +100,8 @@ func inputFor(kind types.CredentialKind, part types.CredentialField) field {
 	switch {
 	case part.Multiline:
 		input.Type = inputFile
+	case part.Role == types.FieldAccount && part.Optional:
+		input.Help = "The app's ID, or the account's address. Leave it empty if you give a file that names it."
 	case part.Role == types.FieldSecret:
 		// "new-password" keeps a browser from filling in the person's own.
 		input.Type, input.Autocomplete = inputPassword, "new-password"

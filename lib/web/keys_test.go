@@ -132,6 +132,12 @@ func TestAnEditorUploadsAKeyAndThenHasPlugsafeMakeOne(t *testing.T) {
 	b.click("#save")
 	b.see("entra-1 In use", "Public key of entra-1")
 
+	b.click(`.tabs a[href$="/settings"]`)
+	b.do(chromedp.Click(chromedp.CSS("summary")), chromedp.Click(chromedp.CSS(`[name=kind][value=private_key]`)))
+	b.click("#save")
+	b.see("The settings were saved")
+	require.Equal(t, []string{"entra-1"}, b.Credentials("entra"), "a form that was left alone makes no key")
+
 	b.click(`a[href$="/rotate"]`)
 	b.click("#save")
 	b.see("Client ID is")
