@@ -32,11 +32,13 @@ func awaitsRegistration(plugin *types.Plugin, newest types.CredentialInfo) bool 
 }
 
 func (v *visit) downloadJWK() error {
-	return v.downloadPublicKey(".jwk.json", "application/jwk+json", func(k *types.PublicKey) string { return k.JWK })
+	jwk := func(k *types.PublicKey) string { return k.JWK }
+	return v.downloadPublicKey(".jwk.json", "application/jwk+json", jwk)
 }
 
 func (v *visit) downloadCertificate() error {
-	return v.downloadPublicKey(".crt", "application/x-pem-file", func(k *types.PublicKey) string { return k.Certificate })
+	certificate := func(k *types.PublicKey) string { return k.Certificate }
+	return v.downloadPublicKey(".crt", "application/x-pem-file", certificate)
 }
 
 func (v *visit) downloadPublicKey(extension, contentType string, part func(*types.PublicKey) string) error {

@@ -15,16 +15,17 @@ import (
 	"github.com/plugsafe/plugsafe/lib/events"
 )
 
-func (s *site) waitForStep(plugin string, step types.RotationStep) {
+// waitForStep advances the clock by tick until the plugin entra is there.
+func (s *site) waitForStep(tick time.Duration, step types.RotationStep) {
 	s.t.Helper()
-	s.Eventually(time.Second, func() bool { return s.Plugin(plugin).Status.Rotation.Step == step })
+	s.Eventually(tick, func() bool { return s.Plugin("entra").Status.Rotation.Step == step })
 }
 
 // rotateToOverlap leaves the plugin entra on a secret that Plugsafe made, beside its first.
 func (s *site) rotateToOverlap(v *visitor) {
 	s.Run(s.Request("entra", s.EntraID.Vendor, canary))
 	require.Equal(s.t, http.StatusSeeOther, v.post("/plugins", "/plugins/entra/rotation/start", url.Values{}).status)
-	s.waitForStep("entra", types.StepOverlap)
+	s.waitForStep(time.Second, types.StepOverlap)
 	s.WaitForStatus(time.Second, "entra", types.StatusRunning, "entra-2")
 }
 
@@ -49,15 +50,15 @@ func TestAnEditorTurnsRotationOnAndWatchesOneAfterALeak(t *testing.T) {
 	b.fill("overlap", "soon")
 	b.click("#save")
 	b.see("Overlap must be a duration")
-	b.fill("overlap", "1m")
+	b.fill("overlap", "1h")
 	b.click("#save")
 	b.until(`document.querySelector("[aria-current=step] b")?.innerText === "Prove"`)
 
-	b.waitForStep("entra", types.StepOverlap)
+	b.waitForStep(time.Second, types.StepOverlap)
 	b.until(`document.querySelector("[aria-current=step] b")?.innerText === "Overlap"`)
 	b.see("entra-2 In use Made by Plugsafe", "Old credential to be revoked", "stored as entra-2", "<b>Backups</b>")
 
-	b.waitForStep("entra", "")
+	b.waitForStep(time.Minute, "")
 	b.until(`!document.querySelector(".steps") && !document.body.innerText.includes("entra-1")`)
 	require.ElementsMatch(t, append(b.EntraID.Issued(), "someone else's"), b.EntraID.ValidSecrets())
 	require.Equal(t, "editor", b.Events(types.EventQuery{Type: events.RotationRequest})[0].User)
@@ -79,7 +80,7 @@ func TestAnAuditorSeesARotationThatOnlyAnEditorCanAbandon(t *testing.T) {
 
 	abandon := find(`id="abandon"[^>]* href="([^"]+)"`, editor.get("/plugins/entra").body)
 	require.Equal(t, http.StatusSeeOther, editor.post(abandon, abandon, url.Values{}).status)
-	s.waitForStep("entra", "")
+	s.waitForStep(time.Second, "")
 	require.Len(t, s.EntraID.ValidSecrets(), 2)
 	require.NotContains(t, editor.get("/plugins/entra").body, `id="abandon"`)
 	require.Contains(t, editor.post(abandon, abandon, url.Values{}).body, "no rotation to abandon")
