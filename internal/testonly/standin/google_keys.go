@@ -90,7 +90,8 @@ func (g *Google) register(certificate *x509.Certificate, made time.Time) googleK
 	id := GoogleKeyID(rand.Text())
 	g.secrets[id] = granted
 	g.uploads[id] = googleKey{
-		id: id, secret: id, origin: "USER_PROVIDED", certificate: certificate, made: made, expires: certificate.NotAfter,
+		id: id, secret: id, origin: "USER_PROVIDED",
+		certificate: certificate, made: made, expires: certificate.NotAfter,
 	}
 	return g.uploads[id]
 }

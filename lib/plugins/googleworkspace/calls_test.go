@@ -15,7 +15,8 @@ import (
 )
 
 func upload(t *testing.T, vendor *standin.Google, env *plugins.Env) (plugins.Made, error) {
-	return rotator.Make(t.Context(), env, plugins.Order{Name: "next", Credential: testkit.SharedKey(t, vendor.ID, "next")})
+	order := plugins.Order{Name: "next", Credential: testkit.SharedKey(t, vendor.ID, "next")}
+	return rotator.Make(t.Context(), env, order)
 }
 
 func TestAnUploadedKeyGetsGooglesIDAndKeepsItsName(t *testing.T) {

@@ -91,7 +91,8 @@ func TestARateLimitThatComesAs403IsWaitedOut(t *testing.T) {
 	w := testkit.New(t)
 	var limited atomic.Bool
 	once := func(r *http.Request) bool { return pathHas("/members")(r) && !limited.Swap(true) }
-	w.Google.Intercept(once, standin.Answer(http.StatusForbidden, `{"error": {"errors": [{"reason": "quotaExceeded"}]}}`))
+	overQuota := standin.Answer(http.StatusForbidden, `{"error": {"errors": [{"reason": "quotaExceeded"}]}}`)
+	w.Google.Intercept(once, overQuota)
 	w.Create(w.Request("google", w.Google.Vendor, pasted))
 	require.Len(t, w.Inventory(time.Second, "google", time.Time{}), 9)
 	require.Equal(t, []string{"running"}, w.Statuses("google"))

@@ -65,6 +65,27 @@ func (k accountKey) expires() time.Time {
 	return k.ValidBefore
 }
 
+// listed knows a stored key by its public half, as a key ID can be mistyped and Google
+// may log it in all the same. Only for a certificate that is unreadable does the ID decide.
+func (k accountKey) listed() plugins.Listed {
+	listed := plugins.Listed{ID: k.id(), Expires: k.expires()}
+	certificate, err := keys.Certificate(string(k.Certificate))
+	isReadable := err == nil
+	if isReadable && k.Origin != "GOOGLE_PROVIDED" {
+		listed.Name = certificate.Subject.CommonName
+	}
+	listed.MayBe = func(c types.Credential) bool {
+		switch {
+		case c.PrivateKey == nil:
+			return false
+		case isReadable:
+			return keys.Owns(c.PrivateKey.Key.Reveal(), certificate.PublicKey)
+		}
+		return c.PrivateKey.KeyID == k.id()
+	}
+	return listed
+}
+
 // ids is never empty, as the key that asks is among them.
 func (r keyring) ids(ctx context.Context) ([]string, error) {
 	type list struct {
@@ -93,21 +114,7 @@ func (r keyring) describe(ctx context.Context, id string) (plugins.Listed, error
 	if key.id() != id || len(key.Certificate) == 0 {
 		return plugins.Listed{}, r.api.Malformed()
 	}
-	listed := plugins.Listed{ID: id, Expires: key.expires()}
-	certificate, err := keys.Certificate(string(key.Certificate))
-	if unreadable := err != nil; unreadable {
-		// Someone else's odd certificate must not stop the rotation.
-		listed.MayBe = func(c types.Credential) bool { return c.PrivateKey != nil && c.PrivateKey.KeyID == id }
-		return listed, nil
-	}
-	if key.Origin != "GOOGLE_PROVIDED" {
-		listed.Name = certificate.Subject.CommonName
-	}
-	// A key ID can be mistyped, and Google may log the key in all the same.
-	listed.MayBe = func(c types.Credential) bool {
-		return c.PrivateKey != nil && keys.Owns(c.PrivateKey.Key.Reveal(), certificate.PublicKey)
-	}
-	return listed, nil
+	return key.listed(), nil
 }
 
 func listKeys(ctx context.Context, env *plugins.Env) ([]plugins.Listed, error) {

@@ -42,9 +42,10 @@ type claims struct {
 }
 
 func newAPI(env *plugins.Env, g grant, forbiddenHint string) *plugins.API {
+	logins := map[types.CredentialKind]plugins.LoginFunc{types.CredentialPrivateKey: g.login}
 	return &plugins.API{
 		Env: env, Vendor: "Google",
-		Auth:          &plugins.Auth{Login: map[types.CredentialKind]plugins.LoginFunc{types.CredentialPrivateKey: g.login}},
+		Auth:          &plugins.Auth{Login: logins},
 		RejectedHint:  rejectedHint,
 		ForbiddenHint: forbiddenHint,
 		Classify:      explainAPIError,

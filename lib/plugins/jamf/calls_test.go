@@ -66,11 +66,12 @@ func TestAMissingPrivilegeIsNamed(t *testing.T) {
 }
 
 func TestAServerThatDoesNotTellThePrivilegesIsTried(t *testing.T) {
+	const administrator = `{"account": {"privilegeSet": "ADMINISTRATOR", "privilegesBySite": {"-1": ["x"]}}}`
 	describesSession := func(r *http.Request) bool { return r.URL.Path == "/api/v1/auth" }
 	for _, rotator := range jamf.Type().Rotators {
 		for _, answer := range []http.HandlerFunc{
 			standin.Answer(http.StatusOK, `{"account": null}`),
-			standin.Answer(http.StatusOK, `{"account": {"privilegeSet": "ADMINISTRATOR", "privilegesBySite": {"-1": ["x"]}}}`),
+			standin.Answer(http.StatusOK, administrator),
 			standin.Answer(http.StatusForbidden, `{}`),
 		} {
 			vendor, env := direct(t, rotator)
