@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/require"
+	clientv3 "go.etcd.io/etcd/client/v3"
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/testonly/testkit"
@@ -32,6 +33,7 @@ var mishaps = []mishap{
 		leader, standby := s.roles()
 		_ = leader.Stop(os.Kill)
 		release()
+		s.endLease()
 		s.await("the standby takes over", standby.leads)
 		s.restart(leader)
 	}},
@@ -58,6 +60,15 @@ var mishaps = []mishap{
 			require.NoError(s.t, member.Start())
 		}
 	}},
+}
+
+// endLease saves the wait for the lease of a leader that is dead.
+func (s *system) endLease() {
+	key, err := s.etcd.Client.Get(s.t.Context(), leaderKey)
+	require.NoError(s.t, err)
+	for _, held := range key.Kvs {
+		_, _ = s.etcd.Client.Revoke(s.t.Context(), clientv3.LeaseID(held.Lease)) // It may just have run out.
+	}
 }
 
 const (
