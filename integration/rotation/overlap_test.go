@@ -57,6 +57,7 @@ func TestARejectionInTheOverlapFallsBackAndRevokesNothing(t *testing.T) {
 	s.End("key-2") // The plugin is idle, so only the last check can notice.
 	w.WaitForStatus(time.Hour, "p", types.StatusDegraded, "p-1")
 	w.Pass(3*day, 3*time.Hour)
+	require.Contains(t, s.status().Rotation.Obstacle, "nothing is revoked")
 	require.Equal(t, []string{"key-1"}, s.validIDs())
 }
 
@@ -171,4 +172,15 @@ func TestALeakCutsTheOverlapShortAndShowsWhatTheThiefMade(t *testing.T) {
 	status := s.await(time.Second, func(r types.RotationStatus) bool { return r.Step == "" })
 	require.Equal(t, []string{thiefs.ID, "key-4"}, s.validIDs())
 	require.Equal(t, []types.VendorCredential{{ID: thiefs.ID, Name: "by hand"}}, status.Rotation.Others)
+}
+
+func TestAThiefCannotStopAPersonsRotationByCopyingAName(t *testing.T) {
+	w := newWorld(t)
+	s := w.run(types.RotationRegister, monthly)
+	s.rotate()
+	lookAlike := s.Issue("bad")
+	s.Rename(lookAlike.ID, s.ordered()[0].Name+"x")
+	status := s.rotate()
+	require.Equal(t, []string{lookAlike.ID, "key-4"}, s.validIDs())
+	require.Equal(t, lookAlike.ID, status.Rotation.Others[0].ID)
 }

@@ -117,7 +117,7 @@ func TestPackagesLinkOnlyWhatTheyShould(t *testing.T) {
 		"lib/auth":            {"go.etcd.io/etcd/server", module + "lib/plugins/"},
 		"lib/web":             {"go.etcd.io/etcd", module + "lib/auth", module + "internal/store/keyring"},
 		"api/client":          {module + "lib/"},
-		"api/types":           {module + "lib/", module + "internal/store", module + "internal/rpc", "google.golang.org"},
+		"api/types":           {module + "lib/", module + "internal/store", "google.golang.org"},
 		"lib/plugins/manager": {module + "lib/plugins/"},
 		"cmd/plugsafe":        {module + "internal/testonly/", module + "lib/authtest"},
 	} {

@@ -40,7 +40,7 @@ type RotationKeeper interface {
 	// trace.NotFound if the plugin is deleted or has another destination.
 	UpdateRotation(ctx context.Context, by Actor, plugin *StoredPlugin, decide DecideRotation) error
 	// KeepReply is UpdateRotation that outlasts the term, as [OAuthHandle.Swap] does.
-	// It is for a vendor's reply that holds the only copy of a secret.
+	// It is for a vendor's reply, which may hold the only copy of a secret.
 	KeepReply(ctx context.Context, by Actor, plugin *StoredPlugin, decide DecideRotation) error
 	// OpenCandidate is [CredentialKeeper.OpenCredential] for [RotationChange.Candidate].
 	OpenCandidate(ctx context.Context, by Actor, plugin *StoredPlugin, name, purpose string) (CredentialHandle, error)

@@ -35,7 +35,7 @@ type Engine struct {
 type Work struct {
 	// RunsOn is the sequence number of the newest match if the plugin is running on that.
 	RunsOn int64
-	// Failing means that it is known not to. With neither, it is starting.
+	// Failing means that it is known not to. With neither, it is about to.
 	Failing bool
 	// Since is when the work on it would have begun if nothing had interrupted that.
 	// It is zero unless there is an overlap, and the work is being counted.

@@ -19,15 +19,16 @@ var errInjected = errors.New("an injected fault")
 type fault string
 
 const (
-	none        fault = ""
-	crashBefore fault = "crash before"
-	crashAfter  fault = "crash after"
-	lostRequest fault = "lost request"
-	lostReply   fault = "lost reply"
-	lateRequest fault = "late request"
-	rateLimit   fault = "rate limit"
-	deposal     fault = "deposal"
-	meddling    fault = "meddling"
+	none           fault = ""
+	crashBefore    fault = "crash before"
+	crashAfter     fault = "crash after"
+	lostRequest    fault = "lost request"
+	lostReply      fault = "lost reply"
+	lateRequest    fault = "late request"
+	rateLimit      fault = "rate limit"
+	deposal        fault = "deposal"
+	deposalAndLoss fault = "deposal and lost reply"
+	meddling       fault = "meddling"
 )
 
 // server is a leader with the store as it sees that. One that has crashed reaches nothing.
@@ -36,6 +37,9 @@ type server struct {
 	services.RotationKeeper
 	sim              *simulation
 	crashed, deposed bool
+	// term ends once the server has found out that it is deposed.
+	term    context.Context
+	endTerm context.CancelFunc
 }
 
 func (s *simulation) newServer() *server {
@@ -47,6 +51,7 @@ func (s *simulation) newServer() *server {
 		Intended: func() {},
 		Persist:  leader.persist,
 	}
+	leader.term, leader.endTerm = context.WithCancel(s.t.Context())
 	leader.Store.Rotations = leader
 	leader.Store.Credentials = audited{CredentialKeeper: s.term.Credentials, server: leader}
 	return leader
@@ -97,7 +102,7 @@ func (s *simulation) relay(call keyvendor.Call) error {
 		return err
 	}
 	switch s.draw(string(call.Verb),
-		crashBefore, crashAfter, lostRequest, lostReply, lateRequest, rateLimit, deposal, meddling) {
+		crashBefore, crashAfter, lostRequest, lostReply, lateRequest, rateLimit, deposal, deposalAndLoss, meddling) {
 	case crashBefore:
 		s.acting.crashed = true
 		return noAnswer
@@ -122,6 +127,10 @@ func (s *simulation) relay(call keyvendor.Call) error {
 	case rateLimit:
 		s.oracle.swapsInDoubt = 0
 		return keyvendor.Failure(types.VendorUnreachable, http.StatusTooManyRequests)
+	case deposalAndLoss:
+		s.oracle.lose(call, serve())
+		s.replaceLeader()
+		return noAnswer
 	case deposal:
 		err := serve()
 		s.depose()
@@ -167,6 +176,10 @@ func (v *server) write(
 	tries := 0
 	err := send(ctx, func(stored services.Rotation) (_ services.RotationChange, err error) {
 		if tries++; tries > 1 && !mayPass {
+			v.endTerm()
+			if ctx.Err() == nil {
+				s.fail("a write that the fence refuses is tried for ever")
+			}
 			return change, errInjected
 		}
 		change, err = decide(stored)

@@ -91,10 +91,12 @@ func (e *edit) countProof() {
 	if a.Model.Overlaps() { // Otherwise the plugin is waiting.
 		a.NotBefore = e.now.Add(proofGap)
 	}
-	if a.Proofs < proofs {
+	if a.Proofs < proofs && !a.Overtime { // In overtime the plugin is down, and one must do.
 		return
 	}
-	e.reportStep(types.StepProve, e.motive(), "%d fresh logins in a row have worked.", proofs)
+	if a.Proofs == proofs {
+		e.reportStep(types.StepProve, e.motive(), "%d fresh logins in a row have worked.", proofs)
+	}
 	if !a.Model.Overlaps() {
 		e.change.Remove = e.namesOf(a.Replaces)
 		e.change.Reason = "as the vendor has replaced it"
@@ -104,12 +106,14 @@ func (e *edit) countProof() {
 
 func (a *attempt) deadline() time.Time { return a.Began.Add(patience) }
 
-func (a *attempt) tryAgain(now time.Time) {
-	pauses := proofWaits
-	if a.Kind == types.CredentialBasicAuth {
-		pauses = passwordWaits
+// tryAgain follows a login that has settled nothing. Only one that was rejected counts
+// towards a lock-out.
+func (a *attempt) tryAgain(now time.Time, wasRejected bool) {
+	a.NotBefore = now.Add(proofWaits.after(a.Tries))
+	if wasRejected && a.Kind == types.CredentialBasicAuth {
+		a.NotBefore = now.Add(passwordWaits.after(a.Rejections))
+		a.Rejections++
 	}
-	a.NotBefore = now.Add(pauses.after(a.Tries))
 	if now.Before(a.deadline()) {
 		a.NotBefore = earlier(a.NotBefore, a.deadline())
 	}
@@ -119,7 +123,7 @@ func (a *attempt) tryAgain(now time.Time) {
 
 func (e *edit) retryOrWithdraw(failure *types.VendorError) {
 	if e.now.Before(e.Attempt.deadline()) {
-		e.Attempt.tryAgain(e.now)
+		e.Attempt.tryAgain(e.now, isRejection(failure))
 		return
 	}
 	e.failAttempt(setback{Message: fmt.Sprintf("The new credential did not work within %s, and is withdrawn. %s",

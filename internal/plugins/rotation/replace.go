@@ -68,14 +68,14 @@ func (r *run) confirmRefusal(ctx context.Context) error {
 			a.Refusal = setback{}
 			e.beginReconciling(e.typ.Title + " refused the call, and yet rejects the old credential.")
 		default:
-			e.awaitVerdict()
+			e.awaitVerdict(false)
 		}
 	})
 }
 
-func (e *edit) awaitVerdict() {
+func (e *edit) awaitVerdict(wasRejected bool) {
 	e.Attempt.Overtime = !e.now.Before(e.Attempt.deadline())
-	e.Attempt.tryAgain(e.now)
+	e.Attempt.tryAgain(e.now, wasRejected)
 }
 
 // weighReplacement deals with a login that has failed with the candidate. That is
@@ -103,7 +103,7 @@ func (r *run) weighReplacement(ctx context.Context, failure *types.VendorError) 
 			e.giveUpReplacement(fmt.Sprintf("After %s, %s accepts the old credential and not the new one.",
 				text.Duration(patience), e.typ.Title))
 		default:
-			e.awaitVerdict()
+			e.awaitVerdict(isRejection(failure))
 		}
 	})
 }
@@ -140,7 +140,7 @@ func (r *run) probeSwap(ctx context.Context) error {
 		case old == alive && e.now.Sub(e.Attempt.Began) >= swapPatience:
 			e.giveUpReplacement("A swap got no answer, and the old credential still works.")
 		default:
-			e.awaitVerdict()
+			e.awaitVerdict(false)
 		}
 	})
 }

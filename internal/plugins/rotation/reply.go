@@ -10,16 +10,20 @@ import (
 	"github.com/plugsafe/plugsafe/lib/plugins"
 )
 
-// keepReply stores a new credential, even after the term.
+// keepReply stores a new credential, however long that takes.
 func (r *run) keepReply(ctx context.Context, intent attempt, made plugins.Made) error {
-	decide := r.deciding(func(e *edit) error { return e.takeReply(intent, made) })
 	return r.Persist(func() error {
-		err := r.Store.Rotations.KeepReply(ctx, r.Actor, r.before.stored.Plugin, decide)
-		if errors.Is(err, errMoot) {
-			return nil
-		}
-		return trace.Wrap(err)
+		return r.updateAfterTerm(ctx, func(e *edit) error { return e.takeReply(intent, made) })
 	})
+}
+
+// updateAfterTerm is [run.update] for the answer to the call, which only this server knows.
+func (r *run) updateAfterTerm(ctx context.Context, decide func(*edit) error) error {
+	err := r.Store.Rotations.KeepReply(ctx, r.Actor, r.before.stored.Plugin, r.deciding(decide))
+	if errors.Is(err, errMoot) {
+		return nil
+	}
+	return trace.Wrap(err)
 }
 
 // takeReply may find that another leader has gone on without it.
@@ -45,7 +49,11 @@ func (e *edit) takeReply(intent attempt, made plugins.Made) error {
 	intent.Expires = made.Expires
 	e.Attempt = &intent
 	e.setCandidate(made.Credential)
-	e.reportStep(types.StepMake, e.motive(), "%s has made %s.", e.typ.Title, ledgered.describe())
+	if intent.Model.Overlaps() {
+		e.reportStep(types.StepMake, e.motive(), "%s has made %s.", e.typ.Title, ledgered.describe())
+	} else {
+		e.reportStep(types.StepMake, e.motive(), "%s has replaced the credential.", e.typ.Title)
+	}
 	return nil
 }
 
@@ -64,7 +72,7 @@ func (e *edit) awaitsReplyTo(intent attempt) bool {
 
 // noteNoCredential stores that the call has failed, or that its outcome is unknown.
 func (r *run) noteNoCredential(ctx context.Context, name string, failure *types.VendorError) error {
-	return r.update(ctx, func(e *edit) error {
+	return r.updateAfterTerm(ctx, func(e *edit) error {
 		a := e.Attempt
 		if a == nil || a.Name != name || a.Step != types.StepMake {
 			return errMoot

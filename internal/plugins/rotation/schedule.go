@@ -43,6 +43,10 @@ func (e *edit) reschedule() {
 	if basis == e.Schedule.Basis {
 		return
 	}
+	if hasGoneBack := newest.Sequence < e.Schedule.Sequence; hasGoneBack {
+		e.postpone()
+	}
+	e.Schedule.Sequence = newest.Sequence
 	e.Schedule.Basis = basis
 	e.Schedule.Due = e.dueTime(newest, spread(e.stored.Plugin.Label(), newest.Sequence))
 }

@@ -218,7 +218,6 @@ func (e *edit) reviewHandover() {
 	})
 	switch {
 	case e.newest().Sequence < h.New:
-		e.postpone()
 		e.report(events.RotationDone, h.motive, "The plugin has left the new credential, so the old one stays.")
 	case h.Request == "" && !e.policy.AtVendor:
 		e.report(events.RotationDone, h.motive, "It was turned off, so the old credential is not revoked.")
@@ -246,8 +245,7 @@ func (e *edit) reviewLedger() {
 			dormant++
 		}
 		isAttempted := e.Attempt != nil && e.Attempt.Name == made.Name
-		rotator, found := e.typ.FindRotator(made.Kind)
-		wasReplaced := found && !rotator.Model.Overlaps() && e.isOrphan(made) && !isAttempted
+		wasReplaced := !e.outlivesSuccessor(made) && e.isOrphan(made) && !isAttempted
 		if wasReplaced || (made.isDormant() && dormant > remembered) {
 			e.forget(made)
 		}

@@ -202,8 +202,9 @@ func (s *simulation) step() {
 
 	interrupted := s.acting
 	s.acting = s.leader
-	_, err := s.acting.Do(s.t.Context(), task, snapshot, work)
-	if !errors.Is(err, errInjected) && !trace.IsNotFound(err) { // A person may delete what a task is about.
+	_, err := s.acting.Do(s.acting.term, task, snapshot, work)
+	isExpected := errors.Is(err, errInjected) || s.acting.term.Err() != nil
+	if !isExpected && !trace.IsNotFound(err) { // A person may delete what a task is about.
 		s.must(err)
 	}
 	s.acting = interrupted

@@ -42,21 +42,20 @@ func (r *run) start(ctx context.Context) error {
 	if err != nil {
 		return trace.Wrap(err)
 	}
-	if err := ctx.Err(); err != nil {
-		return trace.Wrap(err)
-	}
 
-	// From here the vendor may act at any moment, so nothing interrupts.
-	ctx = context.WithoutCancel(ctx)
-	call, cancel := context.WithTimeout(ctx, makeTimeout)
-	defer cancel()
+	deadline := time.Now().Add(makeTimeout)
 	r.unsent = order.Name
-	intent, err := r.intend(call, rotator, order, s.survey(listed, current))
+	intent, err := r.intend(ctx, rotator, order, s.survey(listed, current))
 	if err != nil || intent == nil {
 		return trace.Wrap(err)
 	}
 	r.unsent = ""
 	r.Intended()
+
+	// From here the vendor may act at any moment, so nothing interrupts.
+	ctx = context.WithoutCancel(ctx)
+	call, cancel := context.WithDeadline(ctx, deadline)
+	defer cancel()
 	made, failure := r.holding(current).Make(call, rotator, order)
 	if failure != nil {
 		return r.noteNoCredential(ctx, order.Name, failure)

@@ -36,9 +36,10 @@ type state struct {
 
 // schedule is stored, so that a restart or a takeover does not move it.
 type schedule struct {
-	// Basis is what Due was worked out from.
-	Basis string    `json:"basis,omitempty"`
-	Due   time.Time `json:"due,omitzero"`
+	// Sequence is that of the credential that is due, and Basis all that Due was worked out from.
+	Sequence int64     `json:"sequence,omitempty"`
+	Basis    string    `json:"basis,omitempty"`
+	Due      time.Time `json:"due,omitzero"`
 	// NotBefore keeps a rotation that a person has stopped from starting again at once.
 	NotBefore time.Time `json:"not_before,omitzero"`
 }
@@ -81,6 +82,8 @@ type attempt struct {
 	// Proofs counts the logins that worked in a row, and Tries all that settled nothing.
 	Proofs int `json:"proofs,omitempty"`
 	Tries  int `json:"tries,omitempty"`
+	// Rejections counts those of a password.
+	Rejections int `json:"rejections,omitempty"`
 	// OldIsDead means that the vendor has rejected the credential that is being replaced.
 	OldIsDead bool `json:"old_is_dead,omitempty"`
 	// Overtime means that the vendor has shown nothing by the time that it should have.

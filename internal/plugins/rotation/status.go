@@ -60,7 +60,7 @@ func (s *Snapshot) obstacles(work Work) []string {
 	}
 	all = append(all, s.obstacleToNewCredential(work))
 	if s.Handover != nil {
-		all = append(all, s.Handover.Setback.Message)
+		all = append(all, s.obstacleToRevocation(work))
 	}
 	for _, orphan := range s.orphans() {
 		all = append(all, orphan.Setback.Message)
@@ -90,15 +90,27 @@ func (s *Snapshot) obstacleToNewCredential(work Work) string {
 	return ""
 }
 
+func (s *Snapshot) obstacleToRevocation(work Work) string {
+	isCounting := !work.Since.IsZero()
+	if work.Failing || (work.RunsOn != 0 && !isCounting) {
+		return "The overlap stands still, and nothing is revoked, until the plugin works well on the new credential."
+	}
+	return s.Handover.Setback.Message
+}
+
 // ours leaves out what the vendor has never shown a sign of.
 func (s *Snapshot) ours() []types.VendorCredential {
 	var ours []types.VendorCredential
 	for _, made := range s.Ledger {
-		isCandidate := s.Attempt != nil && s.Attempt.Name == made.Name
+		isNamed := s.outlivesSuccessor(made) // No other model gives the vendor the name.
+		isCandidate := isNamed && s.Attempt != nil && s.Attempt.Name == made.Name
 		if made.ID == "" && made.Digest == "" && !isCandidate {
 			continue
 		}
-		described := shown(made.ID, made.Name, made.Expires)
+		described := shown(made.ID, "", made.Expires)
+		if isNamed {
+			described.Name = made.Name
+		}
 		if names := s.namesOf(made.Digest); len(names) > 0 {
 			described.Credential = names[0]
 		}

@@ -40,10 +40,14 @@ type survey struct {
 // survey recognises the newest match, whose secret current is.
 func (s *Snapshot) survey(listed []plugins.Listed, current types.Credential) survey {
 	seen := survey{kind: current.Kind(), listed: listed, stored: map[string]string{}}
-	if s.entryOf(s.newestDigest()) == nil {
-		if found := s.candidatesFor(listed, current); len(found) == 1 {
-			seen.stored[found[0].ID] = s.newest().Metadata.Name
+	if s.entryOf(s.newestDigest()) != nil {
+		// Its entry may lack an ID. If someone has copied its name, the real one must be met first.
+		i := slices.IndexFunc(listed, func(l plugins.Listed) bool { return s.isOurs(l) && l.MayBe(current) })
+		if i > 0 {
+			listed[0], listed[i] = listed[i], listed[0]
 		}
+	} else if found := s.candidatesFor(listed, current); len(found) == 1 {
+		seen.stored[found[0].ID] = s.newest().Metadata.Name
 	}
 	return seen
 }
@@ -60,7 +64,8 @@ func (s *Snapshot) isOurs(l plugins.Listed) bool {
 }
 
 // adopt notes the IDs of the ledger's entries, and what else the vendor holds. A name
-// that only this plugin makes, and that it has no record of, stops the rotation.
+// that only this plugin makes, and that it has no record of, stops a scheduled rotation.
+// It does not stop a person's, or a thief could keep a leaked credential valid by naming one so.
 func (e *edit) adopt(seen survey) {
 	e.Others = nil
 	var strangers []string
@@ -88,6 +93,9 @@ func (e *edit) adopt(seen survey) {
 	strangers = strangers[:min(len(strangers), remembered)]
 	for _, name := range strangers {
 		e.Past = remember(e.Past, name)
+	}
+	if e.motive().Request != "" || (e.Handover != nil && e.Handover.Request != "") {
+		return
 	}
 	e.holdFor(hold{Message: fmt.Sprintf("%s holds %s, named as only this plugin names them, and unknown here. "+
 		"The store has gone back in time, or a copy of it is running. %s", e.typ.Title, strangers[0], e.howToResume())})

@@ -26,13 +26,17 @@ func (e *entry) lookOnlyOnce(now time.Time) {
 	e.LookAt = now.Add(lookWaits.after(e.Misses))
 }
 
+// outlivesSuccessor holds unless the vendor ends such a credential as it makes the next.
+func (s *Snapshot) outlivesSuccessor(made *entry) bool {
+	rotator, found := s.typ.FindRotator(made.Kind)
+	return !found || rotator.Model.Overlaps()
+}
+
 // orphans are those that are still being looked for.
 func (s *Snapshot) orphans() []*entry {
 	var orphans []*entry
 	for _, made := range s.Ledger {
-		rotator, found := s.typ.FindRotator(made.Kind)
-		outlivesSuccessor := !found || rotator.Model.Overlaps()
-		if outlivesSuccessor && !made.isDormant() && s.isOrphan(made) {
+		if s.outlivesSuccessor(made) && !made.isDormant() && s.isOrphan(made) {
 			orphans = append(orphans, made)
 		}
 	}

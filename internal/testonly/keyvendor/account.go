@@ -66,13 +66,16 @@ func (a *Account) Issue(hint string) Key {
 
 // End revokes a key as a person would.
 func (a *Account) End(id string) {
+	a.change(id, func(key *Key) { key.Ended = a.clock.Now().Add(-a.Lag) })
+}
+
+// Rename gives a key another name.
+func (a *Account) Rename(id, name string) { a.change(id, func(key *Key) { key.Name = name }) }
+
+func (a *Account) change(id string, change func(*Key)) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	for _, key := range a.keys {
-		if key.ID == id {
-			key.Ended = a.clock.Now().Add(-a.Lag)
-		}
-	}
+	change(a.keys[slices.IndexFunc(a.keys, func(key *Key) bool { return key.ID == id })])
 }
 
 // Keys returns all that it ever had, oldest first.

@@ -38,10 +38,16 @@ func (s *supervisor) newRotor() *rotor {
 		Actor:    self,
 		Clock:    s.fleet.clock,
 		Intended: func() { s.mailbox.post(mail{changed: true}) },
-		Persist: func(save func() error) error {
-			return s.fleet.persist(s.name, "a new credential", "See the plugin's status.", save)
-		},
+		Persist:  s.persistReply,
 	}}
+}
+
+func (s *supervisor) persistReply(save func() error) error {
+	err := s.fleet.persist(s.name, "a new credential", "See the plugin's status.", save)
+	if trace.IsNotFound(err) {
+		s.log().Warn("The vendor has made a credential for a plugin that is gone from there. It stays valid.")
+	}
+	return trace.Wrap(err)
 }
 
 // rotate starts the next task if it is due, and otherwise asks for a pass then.
@@ -122,7 +128,7 @@ func (s *supervisor) workForRotation(verdict *verdict, wanted *match) rotation.W
 		return work
 	}
 	if verdict.code != types.StatusRunning || wanted != s.view.newest() {
-		work.Failing = true
+		work.Failing = s.excuse() != newBesideOld
 		return work
 	}
 	work.RunsOn = wanted.job.sequence
