@@ -22,6 +22,7 @@ type API interface {
 	ListInventory(ctx context.Context, query types.InventoryQuery) ([]types.InventoryItem, string, error)
 	AcceptDeletions(ctx context.Context, plugin string, ids []string) error
 	RollBack(ctx context.Context, req types.RollbackRequest) (types.WriteResult, error)
+	SteerRotation(ctx context.Context, req types.RotationRequest) (types.WriteResult, error)
 	BeginOAuth(ctx context.Context, req types.OAuthRequest) (string, error)
 	CompleteOAuth(ctx context.Context, callback types.OAuthCallback) (string, error)
 

@@ -1,18 +1,12 @@
 package web
 
 import (
-	"context"
 	"net/http"
 
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
 )
-
-// steerer is what the pages call beyond [API]. Both of its implementations have it.
-type steerer interface {
-	SteerRotation(ctx context.Context, req types.RotationRequest) (types.WriteResult, error)
-}
 
 // steerings has, for each action, the start of its page's title and its notice.
 var steerings = map[types.RotationAction]struct{ title, done string }{
@@ -80,15 +74,11 @@ func (v *visit) steer() error {
 }
 
 func (v *visit) requestRotation(page steerPage) (types.WriteResult, error) {
-	api, ok := v.API.(steerer)
-	if !ok {
-		return types.WriteResult{}, trace.NotImplemented("%T cannot steer a rotation", v.API)
-	}
 	overlap, err := page.Overlap.duration()
 	if err != nil {
 		return types.WriteResult{}, trace.Wrap(err)
 	}
 	req := types.RotationRequest{Plugin: page.Metadata.Name, Action: page.Action, Overlap: overlap}
-	result, err := api.SteerRotation(v.ctx, req)
+	result, err := v.API.SteerRotation(v.ctx, req)
 	return result, trace.Wrap(err)
 }
