@@ -64,7 +64,8 @@ func openFormat2(t *testing.T, dir datadir.Dir) (*authtest.Stack, *memoryVendor)
 	require.NoError(t, s.Admin.RotateKeys(t.Context(), func(p types.KeyProgress) { require.Empty(t, p.Unreadable) }))
 
 	vendor.holdPasted("proving")
-	for name, step := range map[string]types.RotationStep{"proving": types.StepProve, "overlapping": types.StepOverlap} {
+	steps := map[string]types.RotationStep{"proving": types.StepProve, "overlapping": types.StepOverlap}
+	for name, step := range steps {
 		rotation := statusOf(t, s, name).Rotation
 		require.Equal(t, step, rotation.Step)
 		for _, ours := range rotation.Ours {

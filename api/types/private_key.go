@@ -121,7 +121,8 @@ func (k *PrivateKey) readFiles() (notAfter time.Time, err error) {
 // agree returns the value of a field that a key file can hold too.
 func agree(field, given, inFile string) (string, error) {
 	if given != "" && inFile != "" && given != inFile {
-		return "", BadField(privateKeyField+field, "differs from the one in the key file; leave it out to use the file's")
+		return "", BadField(privateKeyField+field,
+			"differs from the one in the key file; leave it out to use the file's")
 	}
 	return cmp.Or(given, inFile), nil
 }

@@ -71,7 +71,8 @@ func TestAKeyReadsHoweverYAMLHoldsIt(t *testing.T) {
 
 	got, err := read(keyHead + "      generate: true")
 	require.NoError(t, err)
-	require.Equal(t, &types.PrivateKey{ClientID: "app", Generate: true}, got[0].Credentials[0].Spec.Credentials.PrivateKey)
+	want := &types.PrivateKey{ClientID: "app", Generate: true}
+	require.Equal(t, want, got[0].Credentials[0].Spec.Credentials.PrivateKey)
 }
 
 func TestFaultsInAPolicyOrAKeyNameTheirLine(t *testing.T) {
