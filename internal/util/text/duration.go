@@ -28,6 +28,9 @@ func Days(d time.Duration) string {
 // ParseDuration reads a Go duration that may start with days of 24 hours, as in
 // 30d or 1d12h. Its error completes a sentence that starts with a field's name.
 func ParseDuration(s string) (time.Duration, error) {
+	if strings.Contains(s, "M") { // Whoever writes 3M may mean months.
+		return 0, errNoDuration
+	}
 	s = strings.ToLower(strings.Join(strings.Fields(s), ""))
 	count, rest, hasDays := strings.Cut(s, "d")
 	if !hasDays {

@@ -24,7 +24,7 @@ func TestDurationsReadAsPeopleTypeThem(t *testing.T) {
 
 func TestWhatIsNoDurationIsRefused(t *testing.T) {
 	for _, typed := range []string{
-		"", "30", "d", "-1d", "-5m", "1d-5h", "1.5d", "12h1d", "1d1d", "2w", "30 days",
+		"3M", "", "30", "d", "-1d", "-5m", "1d-5h", "1.5d", "12h1d", "1d1d", "2w", "30 days",
 		"999999d", "65535d2500000h",
 	} {
 		_, err := text.ParseDuration(typed)

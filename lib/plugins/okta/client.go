@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"context"
 	"net/http"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -13,6 +12,7 @@ import (
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/plugins/linkheader"
 	"github.com/plugsafe/plugsafe/lib/plugins"
 )
 
@@ -98,7 +98,7 @@ func each[R record](ctx context.Context, c *client, path string, visit func(cont
 				return "", trace.Wrap(err)
 			}
 		}
-		return nextLink(header), nil
+		return linkheader.Next(header), nil
 	})
 }
 
@@ -122,17 +122,4 @@ func (c *client) stayWithinRate(ctx context.Context, header http.Header) error {
 		return nil
 	}
 	return trace.Wrap(c.api.Env.Sleep(ctx, min(c.untilReset(header), rateWindow+time.Second)))
-}
-
-var nextPattern = regexp.MustCompile(`<([^>]*)>[^<]*;\s*rel="?next\b`)
-
-// nextLink looks at every Link line: Okta sends "self" and "next" on separate
-// ones, and a proxy may join them.
-func nextLink(header http.Header) string {
-	for _, line := range header.Values("Link") {
-		if match := nextPattern.FindStringSubmatch(line); match != nil {
-			return match[1]
-		}
-	}
-	return ""
 }
