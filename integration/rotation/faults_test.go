@@ -93,7 +93,9 @@ var faults = []fault{
 	{name: "StoreOutage", served: true, answered: true, inject: func(w *world, cut *atomic.Bool, release func()) {
 		cut.Store(true)
 		release()
-		w.Eventually(0, func() bool { return strings.Count(w.log.String(), "Holding the only copy") >= len(keyvendor.Models) })
+		w.Eventually(0, func() bool {
+			return strings.Count(w.log.String(), "Holding the only copy") >= len(keyvendor.Models)
+		})
 		cut.Store(false)
 	}},
 }

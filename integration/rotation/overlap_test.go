@@ -124,7 +124,8 @@ func TestAPastedCredentialIsLeftToAPersonUntilTheyConsent(t *testing.T) {
 	s := w.run(types.RotationMint, policy)
 	status := s.rotate()
 	require.Contains(t, status.Warning, "Credential p-1 is still valid at the vendor, as ID key-1.")
-	require.Equal(t, []types.VendorCredential{{ID: "key-1", Name: "by hand", Credential: "p-1"}}, status.Rotation.Others)
+	pasted := types.VendorCredential{ID: "key-1", Name: "by hand", Credential: "p-1"}
+	require.Equal(t, []types.VendorCredential{pasted}, status.Rotation.Others)
 	s.rotate()
 	require.Equal(t, []string{"key-1", "key-3"}, s.validIDs())
 

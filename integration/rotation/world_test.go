@@ -81,12 +81,12 @@ func (s *subject) steer(action types.RotationAction, overlap time.Duration) {
 }
 
 // switchOver rotates now, and returns when the overlap is being counted.
-func (s *subject) switchOver() types.PluginStatus {
+func (s *subject) switchOver() {
 	s.w.t.Helper()
 	s.steer(types.RotationStart, 0)
 	before := s.status().Rotation.Last
 	s.await(time.Second, func(r types.RotationStatus) bool { return r.Last.After(before) })
-	return s.await(0, func(r types.RotationStatus) bool { return !r.RevokeAt.IsZero() })
+	s.await(0, func(r types.RotationStatus) bool { return !r.RevokeAt.IsZero() })
 }
 
 // rotate rotates now, and returns when that is over.

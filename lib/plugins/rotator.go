@@ -28,9 +28,9 @@ type Rotator struct {
 	// and changes nothing. It may be nil if List shows as much.
 	Check func(ctx context.Context, env *Env) error
 	// Make sends the one request that makes the new credential, and must not repeat
-	// it. [API] does not here, even for a session that has ended. An error with a
-	// status of 4xx says that the vendor did nothing; after any other, the manager
-	// finds out.
+	// it. [API] does not here, even for a session that has ended. An error that is
+	// rejected, forbidden or refused, or has a status of 4xx, says that the vendor did
+	// nothing. After any other, the manager finds out.
 	Make func(ctx context.Context, env *Env, order Order) (Made, error)
 	// List returns all of the account's credentials of this kind, whoever made them.
 	List func(ctx context.Context, env *Env) ([]Listed, error)

@@ -79,8 +79,11 @@ func (s *simulation) depose() {
 	}
 }
 
+// weights favour the calls that are rare, and that change something.
+var weights = map[string]float64{"write": 0.5, "login": 1, "list": 1, "make": 3, "revoke": 3}
+
 func (s *simulation) draw(where string, faults ...fault) fault {
-	if !s.chance(s.faultRate) {
+	if !s.chance(s.faultRate * weights[where]) {
 		return none
 	}
 	drawn := pick(s, faults...)

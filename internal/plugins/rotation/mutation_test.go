@@ -36,8 +36,8 @@ func TestTheSchedulesCatchABrokenEngine(t *testing.T) {
 			require.NoError(t, err)
 			require.NoError(t, os.WriteFile(overlay, replacements, 0o600))
 
-			output, err := exec.CommandContext(t.Context(),
-				"go", "test", "-overlay", overlay, "-vet=off", "-count=1", "-run", "EveryFaultSchedule", ".").CombinedOutput()
+			args := []string{"test", "-overlay", overlay, "-vet=off", "-count=1", "-run", "EveryFaultSchedule", "."}
+			output, err := exec.CommandContext(t.Context(), "go", args...).CombinedOutput()
 			require.Error(t, err, "the broken engine passed")
 			require.Regexp(t, "Violation with seed .*"+mutation.violation, string(output))
 		})

@@ -25,7 +25,9 @@ const (
 )
 
 var (
-	proofWaits = waits{2 * time.Second, 3 * time.Second, 5 * time.Second, 10 * time.Second, 20 * time.Second, time.Minute}
+	proofWaits = waits{
+		2 * time.Second, 3 * time.Second, 5 * time.Second, 10 * time.Second, 20 * time.Second, time.Minute,
+	}
 	// passwordWaits make five tries in all, as more could lock the account.
 	passwordWaits = waits{10 * time.Second, time.Minute, 4 * time.Minute, 10 * time.Minute}
 )

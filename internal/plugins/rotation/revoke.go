@@ -10,47 +10,9 @@ import (
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/plugins/lineup"
-	"github.com/plugsafe/plugsafe/internal/plugins/pluginhost"
 	"github.com/plugsafe/plugsafe/internal/util/text"
 	"github.com/plugsafe/plugsafe/lib/events"
-	"github.com/plugsafe/plugsafe/lib/plugins"
 )
-
-// visit is the vendor as the credential in use sees it.
-type visit struct {
-	instance *pluginhost.Instance
-	rotator  plugins.Rotator
-	seen     survey
-}
-
-// visit logs in afresh with the credential in use, and lists those of a kind.
-func (r *run) visit(ctx context.Context, kind types.CredentialKind, purpose string) (visit, error) {
-	s := r.before
-	rotator, canRevoke := s.revoker(kind)
-	if !canRevoke {
-		return visit{}, &types.VendorError{
-			Reason:  types.VendorRefused,
-			Message: "The plugin now has another kind of credential.",
-			Hint:    fmt.Sprintf("Revoke it at the vendor, and run: plugsafe rotate %s --abandon", s.name()),
-		}
-	}
-	current, err := r.read(ctx, s.newest().Metadata.Name, purpose)
-	if err != nil {
-		return visit{}, trace.Wrap(err)
-	}
-	if err := r.confirmInUse(ctx, current); err != nil {
-		return visit{}, trace.Wrap(err)
-	}
-	instance := r.holding(current)
-	listed, err := instance.List(ctx, rotator)
-	return visit{instance: instance, rotator: rotator, seen: s.survey(listed, current)}, trace.Wrap(err)
-}
-
-// revoker returns the rotator with which the credential in use revokes one of a kind.
-func (s *Snapshot) revoker(kind types.CredentialKind) (_ plugins.Rotator, exists bool) {
-	rotator, found := s.typ.FindRotator(kind)
-	return rotator, found && rotator.Model.Overlaps() && kind == s.newest().Kind
-}
 
 // revocation is the end of one old credential, after the overlap.
 type revocation struct {
@@ -194,7 +156,8 @@ func (v revocation) leave(e *edit, found finding) {
 	}
 	message := fmt.Sprintf("Credential %s is still valid at the vendor%s. %s "+
 		"Revoke it there, and run: plugsafe rm credentials/%s", name, known, found.why, name)
-	e.Leftovers = append(e.Leftovers, leftover{Sequence: v.old.Sequence, Message: message, NeedsConsent: found.needsConsent})
+	left := leftover{Sequence: v.old.Sequence, Message: message, NeedsConsent: found.needsConsent}
+	e.Leftovers = append(e.Leftovers, left)
 	e.report(events.RotationFail, e.Handover.motive, message)
 	v.moveOn(e)
 }

@@ -68,7 +68,8 @@ func newWorld(t *testing.T) *world {
 	w.Plugins = local.NewPluginsService(w.Local)
 	w.Credentials = local.NewPluginStaticCredentialsService(w.Local)
 	var err error
-	w.registry, err = pluginhost.NewRegistry(pluginhost.Config{Types: w.vendor.Types(), Clock: w.Clock, Log: logrus.New()})
+	hosted := pluginhost.Config{Types: w.vendor.Types(), Clock: w.Clock, Log: logrus.New()}
+	w.registry, err = pluginhost.NewRegistry(hosted)
 	require.NoError(t, err)
 	w.elect()
 	t.Cleanup(func() { w.endTerm() })

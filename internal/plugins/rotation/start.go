@@ -160,7 +160,8 @@ func (r *run) intend(
 		if _, _, secret := order.Credential.Parts(); !secret.IsZero() {
 			e.setCandidate(order.Credential)
 		}
-		e.reportStep(types.StepIntend, e.motive(), "Asking %s for a successor of %s.", e.typ.Title, e.newest().Metadata.Name)
+		e.reportStep(types.StepIntend, e.motive(),
+			"Asking %s for a successor of %s.", e.typ.Title, e.newest().Metadata.Name)
 		return nil
 	})
 	return intent, trace.Wrap(err)

@@ -45,8 +45,8 @@ func (s *Snapshot) orphans() []*entry {
 
 // sweep looks for an orphan, and revokes it if its ID is known.
 func (r *run) sweep(ctx context.Context, orphan *entry) error {
-	v, err := r.visit(ctx, orphan.Kind, "to revoke a credential that is not in use")
-	failure, err := sortError(err)
+	v, visitErr := r.visit(ctx, orphan.Kind, "to revoke a credential that is not in use")
+	failure, err := sortError(visitErr)
 	if err != nil {
 		return trace.Wrap(err)
 	}
@@ -58,13 +58,8 @@ func (r *run) sweep(ctx context.Context, orphan *entry) error {
 		}
 		if failure != nil {
 			e.failSweep(orphan, failure)
-			return nil
-		}
-		e.adopt(v.seen)
-		if orphan.ID == "" {
-			e.miss(orphan)
-		} else if e.Hold == nil {
-			id = orphan.ID
+		} else {
+			id = e.locate(orphan, v.seen)
 		}
 		return nil
 	})
@@ -98,6 +93,18 @@ func (r *run) updateOrphan(ctx context.Context, name string, decide func(*edit, 
 		}
 		return decide(e, orphan)
 	})
+}
+
+// locate returns the ID to revoke, if there is one now.
+func (e *edit) locate(orphan *entry, seen survey) string {
+	e.adopt(seen)
+	if orphan.ID == "" {
+		e.miss(orphan)
+	}
+	if e.Hold != nil {
+		return ""
+	}
+	return orphan.ID
 }
 
 // miss counts that the vendor does not know an orphan.

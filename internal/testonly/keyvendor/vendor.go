@@ -65,7 +65,8 @@ func (v *Vendor) Open(name string, clock clockwork.Clock, account *Account) *Acc
 
 // Failure is an answer with that status. With a status of 0 it is a lost reply.
 func Failure(reason types.VendorReason, status int) error {
-	return &types.VendorError{Reason: reason, Status: status, Message: fmt.Sprintf("The vendor is %s (%d).", reason, status)}
+	message := fmt.Sprintf("The vendor is %s (%d).", reason, status)
+	return &types.VendorError{Reason: reason, Status: status, Message: message}
 }
 
 // Plugin is one for the account called name.
@@ -139,7 +140,8 @@ func (v *Vendor) rotator(model types.RotationModel) plugins.Rotator {
 			return listed, err
 		},
 		Revoke: func(ctx context.Context, env *plugins.Env, id string) error {
-			return v.call(ctx, env, Call{Verb: Revoke, ID: id}, func(a *Account, _ string) error { return a.revoke(id) })
+			revoke := func(a *Account, _ string) error { return a.revoke(id) }
+			return v.call(ctx, env, Call{Verb: Revoke, ID: id}, revoke)
 		},
 	}
 }

@@ -83,7 +83,7 @@ func (f *follower) holdBack(ctx context.Context, event types.Event, refusal *typ
 
 func (f *follower) scheduleRetry() {
 	if f.hold != nil {
-		f.hold.timer = f.fleet.clock.AfterFunc(doubled(minBackoff, f.hold.rounds, maxBackoff), f.interrupt)
+		f.hold.timer = f.fleet.clock.AfterFunc(backoffAfter(f.hold.rounds), f.interrupt)
 	}
 }
 

@@ -28,7 +28,8 @@ func (f *fleet) persist(plugin, what, remedy string, save func() error) error {
 			return trace.Wrap(err)
 		}
 		if isFirst {
-			log.WithError(err).Warnf("Holding the only copy of %s until it can be stored. Do not stop this server.", what)
+			log.WithError(err).Warnf(
+				"Holding the only copy of %s until it can be stored. Do not stop this server.", what)
 		}
 		if !f.isServerStopping() {
 			lastRunning = time.Now()

@@ -84,7 +84,7 @@ func (s *supervisor) recheck(ctx context.Context, wanted *match) {
 	}
 	if s.alarm.dueOrWakeAt(a.recheckAt) {
 		a.rechecks++
-		a.recheckAt = s.fleet.clock.Now().Add(doubled(minBackoff, a.rechecks, maxBackoff))
+		a.recheckAt = s.fleet.clock.Now().Add(backoffAfter(a.rechecks))
 		s.probe = s.startProbe(ctx, wanted)
 	}
 }

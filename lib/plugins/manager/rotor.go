@@ -117,7 +117,7 @@ func (s *supervisor) noteTaskDone(done taskReport) {
 	// The first of these is most likely a concurrent change, which the next pass sees.
 	if r.failures > 0 || !trace.IsNotFound(done.err) {
 		s.log().WithError(done.err).Warn("Cannot use the store; the rotation waits.")
-		r.notBefore = s.fleet.clock.Now().Add(doubled(storeRetry, r.failures, maxBackoff))
+		r.notBefore = s.fleet.clock.Now().Add(backoffAfter(r.failures))
 	}
 	r.failures++
 }

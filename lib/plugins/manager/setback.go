@@ -60,7 +60,7 @@ func (s *setback) backOff(j job, failure *types.VendorError, now time.Time) {
 	if s.job != j {
 		s.failures = 0
 	}
-	longest := doubled(minBackoff, s.failures, maxBackoff)
+	longest := backoffAfter(s.failures)
 	jittered := longest/2 + rand.N(longest/2)
 	asked := min(failure.RetryAfter, maxRetryAfter)
 	s.delay(j, now.Add(max(jittered, asked)))
@@ -82,7 +82,8 @@ func (s *setback) clear() {
 	s.failures = 0
 }
 
-func doubled(base time.Duration, times int, limit time.Duration) time.Duration {
-	const maxDoublings = 16 // Beyond every limit, and far from an overflow.
-	return min(base<<min(times, maxDoublings), limit)
+// backoffAfter doubles with each earlier failure.
+func backoffAfter(failures int) time.Duration {
+	const maxDoublings = 16 // Beyond the limit, and far from an overflow.
+	return min(minBackoff<<min(failures, maxDoublings), maxBackoff)
 }

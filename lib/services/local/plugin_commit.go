@@ -90,19 +90,21 @@ func (w *pluginWrite) events(plugin pluginEntry, result types.WriteResult) []typ
 		all = append(all, event(events.PluginUpdate, plugin.name, strings.Join(result.Edited, ", ")))
 	}
 	for _, name := range result.Removed {
-		all = append(all, event(events.CredentialsDelete, name, w.before.whyDeleted(name, "as the destination changed")))
+		reason := w.before.whyDeleted(name, "as the destination changed")
+		all = append(all, event(events.CredentialsDelete, name, reason))
 	}
 	newest, startsOnOne := w.draft.NewestMatch()
 	for i, name := range result.Added {
 		created := event(events.CredentialsCreate, name, "")
 		var notes []string
 		details := map[string]string{}
-		if w.draft.Credentials[i].Spec.Credentials.AsksForKey() {
+		switch {
+		case w.draft.Credentials[i].Spec.Credentials.AsksForKey():
 			notes = append(notes, "a key that Plugsafe made, to be registered at the vendor")
-		} else if !w.change.Checked {
+		case !w.change.Checked:
 			notes = append(notes, "not checked with the vendor")
 			details["no_check"] = "true"
-		} else if !startsOnOne || i != newest {
+		case !startsOnOne || i != newest:
 			notes = append(notes, "not checked, as the plugin does not start on it")
 		}
 		if twin := w.twins[i]; twin != nil {

@@ -76,7 +76,8 @@ func (s *PluginStaticCredentialsService) planRollback(
 			"plugin %q has no older credential with another secret to go back to", req.Plugin)
 	}
 	if name := matches[target].Metadata.Name; slices.Contains(plugin.Rotating.Revoking, name) {
-		return nil, trace.BadParameter("credential %s is being revoked at the vendor, so it is too late to go back", name)
+		return nil, trace.BadParameter(
+			"credential %s is being revoked at the vendor, so it is too late to go back", name)
 	}
 	r.result = types.WriteResult{
 		Plugin:       plugin.name,
