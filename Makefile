@@ -38,11 +38,14 @@ SEED ?= 1
 faults:
 	go test -tags faults -count=1 -v -timeout 15m ./integration/faults -seed $(SEED)
 	go test -tags faults -count=1 ./integration/cluster -run LongOutage
+	go test -tags faults -count=1 ./internal/plugins/rotation -run BrokenEngine
 
 memory:
 	go test -tags memory -count=1 -v -timeout 15m ./integration/memory
 
 soak:
+	go test -count=1 -timeout 1h ./internal/plugins/rotation -run EveryFaultSchedule -schedules 10000
+	go test -count=1 -v -timeout 1h ./integration/rotation -run AYear -plugins 1000 -days 365
 	go test -tags faults -count=1 -v -timeout 3h ./integration/faults -run TestFaults -faults 200 -seed $(SEED)
 
 FUZZTIME ?= 1m

@@ -114,6 +114,7 @@ func (s *simulation) relay(call keyvendor.Call) error {
 		s.oracle.lose(call, serve())
 		return noAnswer
 	case lostRequest:
+		s.checkCall(call)
 		return noAnswer
 	case lostReply:
 		s.oracle.lose(call, serve())
@@ -128,7 +129,6 @@ func (s *simulation) relay(call keyvendor.Call) error {
 		}
 		return noAnswer
 	case rateLimit:
-		s.oracle.swapsInDoubt = 0
 		return keyvendor.Failure(types.VendorUnreachable, http.StatusTooManyRequests)
 	case deposalAndLoss:
 		s.oracle.lose(call, serve())

@@ -19,7 +19,7 @@ func TestTheSchedulesCatchABrokenEngine(t *testing.T) {
 		{"RevokesBeforeTheOverlapIsOver", "schedule.go", "work.Since.Add(s.overlap())", "work.Since", "too early"},
 		{"RevokesBeforeAnyWork", "engine.go", "counting && work.Done", "counting", "too early"},
 		{"GuessesAtAPastedCredential", "identify.go", "len(candidates) > 1", "false", "someone else's"},
-		{"ForgetsOrphans", "sweep.go", "e.Misses > len(lookWaits)", "e.Misses > 0 || e.Digest == \"\"", "is ours"},
+		{"ForgetsOrphans", "settle.go", "!e.outlivesSuccessor(made)", "true", "is ours"},
 		{"SwapsAgain", "replace.go", "e.Attempt.Model == types.RotationSet", "true", "sent again"},
 	} {
 		t.Run(mutation.name, func(t *testing.T) {

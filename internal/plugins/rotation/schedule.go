@@ -48,7 +48,7 @@ func (e *edit) reschedule() {
 	}
 	e.Schedule.Sequence = newest.Sequence
 	e.Schedule.Basis = basis
-	e.Schedule.Due = e.dueTime(newest, spread(e.stored.Plugin.Label(), newest.Sequence))
+	e.Schedule.Due = e.dueTime(newest, spread(e.name(), newest.Sequence))
 }
 
 // dueTime is zero for a credential that may get as old as it likes, and never expires.
@@ -85,8 +85,8 @@ func intoWindow(w window.Window, created, due time.Time, spread float64) time.Ti
 }
 
 // spread is a number from 0 to 1 that is the same on every server.
-func spread(label string, sequence int64) float64 {
-	sum := sha256.Sum256(fmt.Appendf(nil, "%s/%d", label, sequence))
+func spread(plugin string, sequence int64) float64 {
+	sum := sha256.Sum256(fmt.Appendf(nil, "%s/%d", plugin, sequence))
 	return float64(binary.BigEndian.Uint32(sum[:])) / (1 << 32)
 }
 

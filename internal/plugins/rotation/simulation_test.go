@@ -123,6 +123,7 @@ type simulation struct {
 
 func (w *world) simulate(seed int) {
 	s := &simulation{world: w, seed: seed, random: rand.New(rand.NewPCG(uint64(seed), 0)), name: fmt.Sprint("p", seed)}
+	w.Clock.Advance(w.Clock.Until(time.Date(2031, 5, 1+seed%7, 9, 0, 0, 0, time.UTC)))
 	s.create(keyvendor.Models[seed%len(keyvendor.Models)])
 	s.leader = s.newServer()
 	w.vendor.Relay(s.relay)
@@ -148,8 +149,8 @@ func (s *simulation) create(model types.RotationModel) {
 		IsBehind: func() bool { return s.chance(0.7) },
 	})
 	if model.Overlaps() {
-		s.foreign = append(s.foreign, s.account.Issue(pick(s, "our", "not", "not")))
-		s.account.Cap = pick(s, 0, 0, 6)
+		s.foreign = append(s.foreign, s.account.Issue(pick(s, "our", "not", "not", "not")))
+		s.account.Cap = pick(s, 0, 0, 7)
 	}
 	s.policy = types.RotationPolicy{
 		Every:        30 * day,
@@ -164,6 +165,9 @@ func (s *simulation) create(model types.RotationModel) {
 	change := services.PluginChange{Plugin: &plugin, Credentials: []types.PluginStaticCredentials{s.issue()}}
 	_, err := s.Plugins.CreatePlugin(s.t.Context(), storetest.Tester, change)
 	s.must(err)
+	if model.Overlaps() {
+		s.foreign = append(s.foreign, s.account.Issue(pick(s, "our", "not", "not", "not")))
+	}
 	s.typ, err = s.registry.Get(string(model))
 	s.must(err)
 }
@@ -190,7 +194,7 @@ func (s *simulation) step() {
 	work := s.observe(snapshot)
 	task := s.leader.Next(snapshot, work)
 	for wait := s.Clock.Until(task.At); !task.Exists() || wait > 0; wait = s.Clock.Until(task.At) {
-		if !task.Exists() || s.plugin.isAboutToChange(s) {
+		if !task.Exists() || (s.plugin.isAboutToChange(s) && wait > 10*time.Second) {
 			wait = 10 * time.Second
 		}
 		s.pass(wait)
