@@ -13,6 +13,9 @@ import (
 // CreatePlugin stores a plugin and its credentials, all or nothing, once the
 // vendor has accepted the credential that the plugin will start on.
 func (c *Client) CreatePlugin(ctx context.Context, req types.PluginRequest) (types.WriteResult, error) {
+	if err := c.requireSupport(ctx, req.Plugin); err != nil {
+		return types.WriteResult{}, trace.Wrap(err)
+	}
 	plugin, credentials, options := pluginRequestToProto(req)
 	reply, err := c.rpc.CreatePlugin(ctx, &pb.CreatePluginRequest{
 		Plugin:      plugin,
@@ -25,6 +28,9 @@ func (c *Client) CreatePlugin(ctx context.Context, req types.PluginRequest) (typ
 // UpdatePlugin edits a plugin and adds the credentials given. A change of
 // destination needs one, and deletes the earlier ones.
 func (c *Client) UpdatePlugin(ctx context.Context, req types.PluginRequest) (types.WriteResult, error) {
+	if err := c.requireSupport(ctx, req.Plugin); err != nil {
+		return types.WriteResult{}, trace.Wrap(err)
+	}
 	plugin, credentials, options := pluginRequestToProto(req)
 	reply, err := c.rpc.UpdatePlugin(ctx, &pb.UpdatePluginRequest{
 		Plugin:      plugin,
@@ -36,6 +42,9 @@ func (c *Client) UpdatePlugin(ctx context.Context, req types.PluginRequest) (typ
 
 // ApplyPlugin creates a plugin, or makes it match the request. A repeat changes nothing.
 func (c *Client) ApplyPlugin(ctx context.Context, req types.PluginRequest) (types.WriteResult, error) {
+	if err := c.requireSupport(ctx, req.Plugin); err != nil {
+		return types.WriteResult{}, trace.Wrap(err)
+	}
 	plugin, credentials, options := pluginRequestToProto(req)
 	reply, err := c.rpc.ApplyPlugin(ctx, &pb.ApplyPluginRequest{
 		Plugin:      plugin,
@@ -43,6 +52,18 @@ func (c *Client) ApplyPlugin(ctx context.Context, req types.PluginRequest) (type
 		Options:     options,
 	})
 	return wire.ResultFromProto(reply.GetResult()), trace.Wrap(err)
+}
+
+// requireSupport keeps an older server from dropping a plugin's policy without a word.
+func (c *Client) requireSupport(ctx context.Context, plugin types.Plugin) error {
+	if plugin.Policy() == (types.RotationPolicy{}) {
+		return nil
+	}
+	reply, err := c.rpc.ListPluginTypes(ctx, &pb.ListPluginTypesRequest{})
+	if err != nil || reply.GetTakesRotationPolicies() {
+		return trace.Wrap(err)
+	}
+	return trace.NotImplemented("the auth server is too old for rotation policies; upgrade it first")
 }
 
 func pluginRequestToProto(

@@ -37,11 +37,17 @@ func TestServersOfFormat1HandOverAndDoNoHarm(t *testing.T) {
 	_, err := u.dial(types.RoleProxy, leader.addr).CreatePlugin(t.Context(), first)
 	require.NoError(t, err)
 
+	withPolicy := plugin
+	withPolicy.Spec.Rotation = &types.RotationPolicy{Every: 30 * 24 * time.Hour}
+	tooEarly := u.dial(types.RoleProxy, leader.addr)
+	_, err = tooEarly.ApplyPlugin(t.Context(), types.PluginRequest{Plugin: withPolicy})
+	require.ErrorContains(t, err, "upgrade it first", "it would drop the policy without a word")
+	_, err = tooEarly.SteerRotation(t.Context(), types.RotationRequest{Plugin: "okta", Action: types.RotationStart})
+	require.ErrorContains(t, err, "upgrade it first")
+
 	// All clients use the identities that the release has issued.
 	upgraded := u.start("upgraded", u.current)
 	admin, proxy := u.dial(types.RoleAdmin, upgraded.addr), u.dial(types.RoleProxy, upgraded.addr)
-	withPolicy := plugin
-	withPolicy.Spec.Rotation = &types.RotationPolicy{Every: 30 * 24 * time.Hour}
 	second := types.PluginRequest{Plugin: withPolicy, Credentials: []types.PluginStaticCredentials{u.token("second")}}
 	_, err = proxy.ApplyPlugin(t.Context(), second)
 	require.NoError(t, err)

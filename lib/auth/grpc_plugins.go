@@ -41,7 +41,10 @@ func (service) DeletePlugin(ctx context.Context, req *pb.DeletePluginRequest) (*
 
 func (service) ListPluginTypes(ctx context.Context, _ *pb.ListPluginTypesRequest) (*pb.ListPluginTypesResponse, error) {
 	all, err := api(ctx).ListPluginTypes(ctx)
-	return &pb.ListPluginTypesResponse{Types: wire.Map(all, wire.PluginTypeToProto)}, err
+	return &pb.ListPluginTypesResponse{
+		Types:                 wire.Map(all, wire.PluginTypeToProto),
+		TakesRotationPolicies: true,
+	}, err
 }
 
 func (service) ListInventory(ctx context.Context, req *pb.ListInventoryRequest) (*pb.ListInventoryResponse, error) {

@@ -91,6 +91,9 @@ func ErrorFromGRPC(err error) error {
 			})
 		}
 	}
+	if s.Code() == codes.Unimplemented && strings.HasPrefix(s.Message(), "unknown ") { // These are gRPC's words.
+		return trace.NotImplemented("the auth server is too old for this call; upgrade it first (%s)", s.Message())
+	}
 	for _, kind := range kinds {
 		if kind.code == s.Code() {
 			return kind.build("%s", s.Message())

@@ -732,10 +732,12 @@ func (*ListPluginTypesRequest) Descriptor() ([]byte, []int) {
 }
 
 type ListPluginTypesResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Types         []*PluginType          `protobuf:"bytes,1,rep,name=types,proto3" json:"types,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Types []*PluginType          `protobuf:"bytes,1,rep,name=types,proto3" json:"types,omitempty"`
+	// False from a server that is too old to know of rotation policies, and would drop one.
+	TakesRotationPolicies bool `protobuf:"varint,2,opt,name=takes_rotation_policies,json=takesRotationPolicies,proto3" json:"takes_rotation_policies,omitempty"`
+	unknownFields         protoimpl.UnknownFields
+	sizeCache             protoimpl.SizeCache
 }
 
 func (x *ListPluginTypesResponse) Reset() {
@@ -773,6 +775,13 @@ func (x *ListPluginTypesResponse) GetTypes() []*PluginType {
 		return x.Types
 	}
 	return nil
+}
+
+func (x *ListPluginTypesResponse) GetTakesRotationPolicies() bool {
+	if x != nil {
+		return x.TakesRotationPolicies
+	}
+	return false
 }
 
 type ListInventoryRequest struct {
@@ -3507,9 +3516,10 @@ const file_plugsafe_v1_service_proto_rawDesc = "" +
 	"\x13DeletePluginRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\"\x16\n" +
 	"\x14DeletePluginResponse\"\x18\n" +
-	"\x16ListPluginTypesRequest\"H\n" +
+	"\x16ListPluginTypesRequest\"\x80\x01\n" +
 	"\x17ListPluginTypesResponse\x12-\n" +
-	"\x05types\x18\x01 \x03(\v2\x17.plugsafe.v1.PluginTypeR\x05types\"i\n" +
+	"\x05types\x18\x01 \x03(\v2\x17.plugsafe.v1.PluginTypeR\x05types\x126\n" +
+	"\x17takes_rotation_policies\x18\x02 \x01(\bR\x15takesRotationPolicies\"i\n" +
 	"\x14ListInventoryRequest\x12%\n" +
 	"\x04page\x18\x01 \x01(\v2\x11.plugsafe.v1.PageR\x04page\x12\x16\n" +
 	"\x06plugin\x18\x02 \x01(\tR\x06plugin\x12\x12\n" +
