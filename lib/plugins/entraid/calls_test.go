@@ -312,3 +312,16 @@ func TestARefusedProofIsNoRejectedLogin(t *testing.T) {
 	_, err := certificates.Make(t.Context(), e.env(first), e.order())
 	testkit.RequireFailure(t, err, types.VendorUnexpected, "did not accept the proof")
 }
+
+func TestRepliesThatSayLittleAreUnderstood(t *testing.T) {
+	e := newTenant(t)
+	first := testkit.SharedKey(t, e.ID, "first")
+	e.Hold(standin.EntraCredential{Name: "first", Certificate: first.PrivateKey.Certificate})
+	e.Intercept(calling("addKey"), standin.Answer(http.StatusOK, `{"type": "AsymmetricX509Cert", "usage": "Verify"}`))
+	_, err := certificates.Make(t.Context(), e.env(first), e.order())
+	require.NoError(t, err)
+
+	e.Intercept(calling("addKey"), standin.Answer(http.StatusConflict, `{"error": {"code": "Conflict"}}`))
+	_, err = certificates.Make(t.Context(), e.env(first), e.order())
+	testkit.RequireFailure(t, err, types.VendorUnreachable, "backs off")
+}

@@ -88,16 +88,17 @@ func addCertificate(ctx context.Context, env *plugins.Env, order plugins.Order) 
 	if err != nil {
 		return plugins.Made{}, trace.Wrap(err)
 	}
-	if added.KeyID == "" && added.Context == "" {
+	if added == (addKeyReply{}) {
 		return plugins.Made{}, a.api.Malformed()
 	}
 	return plugins.Made{ID: added.KeyID, Expires: certificate.NotAfter}, nil
 }
 
-// addKeyReply may have nothing but its context, as Microsoft's sample does.
+// addKeyReply may lack the ID, as Microsoft's sample does. Any of its fields shows what it is.
 type addKeyReply struct {
 	Context string `json:"@odata.context"`
 	KeyID   string `json:"keyId"`
+	Type    string `json:"type"`
 }
 
 func listCertificates(ctx context.Context, env *plugins.Env) ([]plugins.Listed, error) {

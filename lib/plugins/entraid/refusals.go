@@ -55,6 +55,9 @@ func explain(reply *http.Response, body []byte, verdict *types.VendorError) *typ
 	if verdict == nil || json.Unmarshal(body, &refused) != nil {
 		return verdict
 	}
+	if reply.StatusCode == http.StatusConflict && refusals[refused.Error.Code].Message == "" {
+		refused.Error.Code = "Directory_ConcurrencyViolation"
+	}
 	refusal, isKnown := refusals[refused.Error.Code]
 	if !isKnown {
 		return verdict
