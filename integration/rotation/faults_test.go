@@ -87,7 +87,7 @@ var faults = []fault{
 		w.Eventually(0, func() bool {
 			return len(w.Events(types.EventQuery{Plugin: "swap-make", Type: events.RotationStep})) > 1
 		})
-		w.Pass(30*time.Second, time.Second)
+		w.Pass(30*time.Second, time.Second) // Longer than the lag.
 		release()
 	}},
 	{name: "StoreOutage", served: true, answered: true, inject: func(w *world, cut *atomic.Bool, release func()) {
@@ -135,10 +135,17 @@ func injectAtEveryStep(t *testing.T, f fault, lag time.Duration) {
 		}
 		return answer
 	})
-	for _, trap := range traps {
-		trap.steer(types.RotationStart, 0)
+	// Those at make come last, as their replies are awaited only for so long.
+	started := 0
+	for _, atMake := range []bool{false, true} {
+		for _, trap := range traps {
+			if (trap.step == types.StepMake) == atMake {
+				trap.steer(types.RotationStart, 0)
+				started++
+			}
+		}
+		w.advanceWhileIdle(!atMake, func() bool { return caught.Load() == int64(started) })
 	}
-	w.Eventually(time.Second, func() bool { return caught.Load() == int64(len(traps)) })
 	f.inject(w, &cut, release)
 
 	var subjects []*subject
@@ -158,6 +165,22 @@ func injectAtEveryStep(t *testing.T, f fault, lag time.Duration) {
 		subjects = append(subjects, trap.subject)
 	}
 	w.requireNoLeak(subjects...)
+}
+
+// advanceWhileIdle moves the clock, if it may, only while the store stands still. Otherwise
+// the calls that are caught early would wait for longer than a rotation has patience.
+func (w *world) advanceWhileIdle(mayAdvance bool, done func() bool) {
+	var lastRevision int64
+	w.Eventually(0, func() bool {
+		time.Sleep(5 * time.Millisecond)
+		reply, err := w.Config.Etcd.Get(w.t.Context(), layout.DefaultPrefix+layout.Format)
+		require.NoError(w.t, err)
+		if mayAdvance && reply.Header.Revision == lastRevision {
+			w.Clock.Advance(time.Second)
+		}
+		lastRevision = reply.Header.Revision
+		return done()
+	})
 }
 
 func (w *world) setTraps(lag time.Duration) []*trap {

@@ -57,7 +57,10 @@ func TestARejectionInTheOverlapFallsBackAndRevokesNothing(t *testing.T) {
 	s.End("key-2") // The plugin is idle, so only the last check can notice.
 	w.WaitForStatus(time.Hour, "p", types.StatusDegraded, "p-1")
 	w.Pass(3*day, 3*time.Hour)
-	require.Contains(t, s.status().Rotation.Obstacle, "nothing is revoked")
+	status := s.status()
+	require.Equal(t, types.StepOverlap, status.Rotation.Step)
+	require.Contains(t, status.Rotation.Obstacle, "plugsafe rollback p")
+	require.Empty(t, s.events(events.RotationFail), "nothing may suggest revoking the one that works")
 	require.Equal(t, []string{"key-1"}, s.validIDs())
 }
 
@@ -172,6 +175,9 @@ func TestALeakCutsTheOverlapShortAndShowsWhatTheThiefMade(t *testing.T) {
 	s.steer(types.RotationStart, time.Second)
 	status := s.await(time.Second, func(r types.RotationStatus) bool { return r.Step == "" })
 	require.Equal(t, []string{thiefs.ID, "key-4"}, s.validIDs())
+	for _, revoked := range s.events(events.CredentialsRevoke) {
+		require.Equal(t, status.Rotation.Request, revoked.Details["request"], "whoever asked sees %s go", revoked.Name)
+	}
 	require.Equal(t, []types.VendorCredential{{ID: thiefs.ID, Name: "by hand"}}, status.Rotation.Others)
 }
 
@@ -184,4 +190,5 @@ func TestAThiefCannotStopAPersonsRotationByCopyingAName(t *testing.T) {
 	status := s.rotate()
 	require.Equal(t, []string{lookAlike.ID, "key-4"}, s.validIDs())
 	require.Equal(t, lookAlike.ID, status.Rotation.Others[0].ID)
+	require.Contains(t, fmt.Sprint(s.events(events.RotationStep)), "unknown here")
 }

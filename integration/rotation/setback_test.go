@@ -2,6 +2,7 @@ package rotation
 
 import (
 	"bytes"
+	"fmt"
 	"testing"
 	"time"
 
@@ -11,6 +12,7 @@ import (
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/store/layout"
 	"github.com/plugsafe/plugsafe/internal/testonly/keyvendor"
+	"github.com/plugsafe/plugsafe/internal/testonly/testkit"
 	"github.com/plugsafe/plugsafe/lib/auth"
 	"github.com/plugsafe/plugsafe/lib/events"
 )
@@ -115,6 +117,8 @@ func TestALockedOutPluginGoesOnWithAPersonsCredential(t *testing.T) {
 	})
 	s.steer(types.RotationStart, 0)
 	w.WaitForStatus(0, "p", types.StatusUnauthorized, "") // At once: no time passes.
+	_, err := w.Proxy.SteerRotation(t.Context(), types.RotationRequest{Plugin: "p", Action: types.RotationResume})
+	require.ErrorContains(t, err, "give it a credential that works")
 
 	w.vendor.Relay(nil)
 	w.Rotate("p", s.Credential(s.Issue("new").Secret), types.WriteOptions{})
@@ -144,17 +148,69 @@ func TestARotationOutlivesAChangeOfTheStoresKeys(t *testing.T) {
 	require.Equal(t, []string{"key-2"}, s.validIDs())
 }
 
+// backUp returns the function that restores the backup.
+func (w *world) backUp() (restore func()) {
+	var backup bytes.Buffer
+	require.NoError(w.t, w.Admin.Backup(w.t.Context(), &backup))
+	return func() {
+		w.Stop()
+		_, err := w.Config.Etcd.Delete(w.t.Context(), layout.DefaultPrefix, clientv3.WithPrefix())
+		require.NoError(w.t, err)
+		require.NoError(w.t, auth.Restore(w.t.Context(), w.Config, bytes.NewReader(backup.Bytes())))
+		w.Start()
+	}
+}
+
+func TestARestoredTokenThatIsDeadShowsAtOnce(t *testing.T) {
+	w := newWorld(t)
+	s := w.run(types.RotationSwap, monthly)
+	s.steer(types.RotationStart, 0)
+	w.WaitForStatus(0, "p", types.StatusRunning, "p-2")
+	restore := w.backUp()
+	s.steer(types.RotationStart, 0)
+	w.WaitForStatus(0, "p", types.StatusRunning, "p-3")
+	restore()
+	w.WaitForStatus(0, "p", types.StatusUnauthorized, "")
+}
+
+func TestRotatingNowAfterARestoreSaysWhatItSetsAside(t *testing.T) {
+	w := newWorld(t)
+	s := w.run(types.RotationMint, monthly)
+	s.await(0, func(r types.RotationStatus) bool { return !r.Next.IsZero() })
+	w.backUp()()
+	s.await(0, func(r types.RotationStatus) bool { return r.NeedsPerson })
+	result, err := w.Proxy.SteerRotation(t.Context(), types.RotationRequest{Plugin: "p", Action: types.RotationStart})
+	require.NoError(t, err)
+	require.Contains(t, fmt.Sprint(result.Notices), "The store was restored")
+}
+
+func TestACallThatHangsDoesNotHoldUpAnotherPluginForLong(t *testing.T) {
+	w := newWorld(t)
+	stuck := w.run(types.RotationMint, monthly)
+	other := stuck.request(monthly)
+	other.Plugin.Metadata.Name = "other"
+	other.Credentials[0] = testkit.Resource("", stuck.Credential(stuck.Issue("two").Secret))
+	w.Run(other)
+	hangs, release := make(chan struct{}), make(chan struct{})
+	defer close(release)
+	w.vendor.Relay(func(call keyvendor.Call) error {
+		if call.Verb == keyvendor.Make && call.Secret == stuck.pasted.Secret {
+			close(hangs)
+			<-release
+		}
+		return call.Serve()
+	})
+	stuck.steer(types.RotationStart, 0)
+	<-hangs
+	(&subject{w: w, name: "other"}).steer(types.RotationStart, 0)
+	w.WaitForStatus(time.Second, "other", types.StatusRunning, "other-2")
+}
+
 func TestAfterARestoreRotationWaitsForAPerson(t *testing.T) {
 	w := newWorld(t)
 	s := w.run(types.RotationMint, monthly)
 	s.await(0, func(r types.RotationStatus) bool { return !r.Next.IsZero() })
-	var backup bytes.Buffer
-	require.NoError(t, w.Admin.Backup(t.Context(), &backup))
-	w.Stop()
-	_, err := w.Config.Etcd.Delete(t.Context(), layout.DefaultPrefix, clientv3.WithPrefix())
-	require.NoError(t, err)
-	require.NoError(t, auth.Restore(t.Context(), w.Config, bytes.NewReader(backup.Bytes())))
-	w.Start()
+	w.backUp()()
 
 	status := s.await(0, func(r types.RotationStatus) bool { return r.NeedsPerson })
 	require.Contains(t, status.Warning, "The store was restored")

@@ -46,6 +46,8 @@ func (s *Server) admitRequest(
 		return s.admitStart(ctx, plugin)
 	case action == types.RotationResume && !status.NeedsPerson:
 		return nil, trace.BadParameter("the rotation of %s is not waiting for a person", name)
+	case action == types.RotationResume && plugin.Status.Code == types.StatusUnauthorized:
+		return nil, trace.BadParameter("plugin %q is unauthorized; give it a credential that works first", name)
 	case action == types.RotationResume:
 		return nil, nil
 	}
@@ -71,10 +73,14 @@ func (s *Server) admitStart(ctx context.Context, plugin *services.StoredPlugin) 
 		return nil, trace.BadParameter("plugin %q is %s, and only a credential that works can make its successor. %s",
 			plugin.Metadata.Name, code, plugin.Status.Message)
 	}
-	if plugin.Policy().AtVendor {
-		return nil, nil // They were given when that was turned on.
+	if !plugin.Policy().AtVendor { // Otherwise they were given when that was turned on.
+		notices = noticesOf(method)
 	}
-	return noticesOf(method), nil
+	if status := plugin.Status.Rotation; status.NeedsPerson {
+		notices = append(notices, "The rotation was waiting for a person, and this request ends that. The reason was: "+
+			status.Obstacle)
+	}
+	return notices, nil
 }
 
 // methodInUse returns how the plugin's newest match is rotated, or why it cannot be.

@@ -86,6 +86,9 @@ func (r rotationView) hasAsked() bool {
 // CanStart also holds while an old credential is still valid, as a leak does not wait for that.
 func (r rotationView) CanStart() bool { return r.Method != nil && r.works && !r.hasAsked() }
 
+// CanResume is false for a plugin that is locked out, which needs a credential instead.
+func (r rotationView) CanResume() bool { return r.NeedsPerson && r.works }
+
 // HasOldValid is true from the switch until the old credential is revoked.
 func (r rotationView) HasOldValid() bool {
 	return r.Step == types.StepOverlap || r.Step == types.StepRevoke

@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/store/layout"
 	"github.com/plugsafe/plugsafe/internal/testonly/standin"
 	"github.com/plugsafe/plugsafe/lib/events"
 )
@@ -104,7 +105,7 @@ func TestPagesThatDeleteSayWhatHappensAtTheVendor(t *testing.T) {
 	require.Equal(t, []string{canary}, s.EntraID.ValidSecrets())
 }
 
-func TestASwapTakesConsentAndAPersonResumesAfterALostOne(t *testing.T) {
+func TestASwapTakesConsentAndALostOneCannotBeResumed(t *testing.T) {
 	const start, resume = "/plugins/gitlab/rotation/start", "/plugins/gitlab/rotation/resume"
 	s := newSite(t)
 	v := s.visitor(s.enrol(types.UserEditor))
@@ -124,9 +125,22 @@ func TestASwapTakesConsentAndAPersonResumesAfterALostOne(t *testing.T) {
 	require.Contains(t, v.get("/plugins").body, "Needs a person")
 	s.WaitForStatus(time.Second, "gitlab", types.StatusUnauthorized, "")
 	page = v.get("/plugins/gitlab").body
-	require.Contains(t, page, resume)
+	require.NotContains(t, page, resume)
 	require.NotContains(t, page, start)
 	require.Equal(t, 1, strings.Count(page, "locked out"), "the warning repeats the obstacle, and the page does not")
+	require.Equal(t, http.StatusUnprocessableEntity, v.post(resume, resume, url.Values{}).status)
+}
+
+func TestAPersonResumesARotationThatWaitsForThem(t *testing.T) {
+	const resume = "/plugins/gitlab/rotation/resume"
+	s := newSite(t)
+	v := s.visitor(s.enrol(types.UserEditor))
+	req := s.Request("gitlab", s.GitLab.Vendor, canary)
+	req.Plugin.Spec.Rotation = &types.RotationPolicy{AtVendor: true, AllowSwap: true}
+	s.PutRaw(layout.Rotations+"gitlab", "damaged")
+	s.Run(req)
+	s.Eventually(0, func() bool { return s.Plugin("gitlab").Status.Rotation.NeedsPerson })
+	require.Contains(t, v.get("/plugins/gitlab").body, resume)
 
 	require.Equal(t, http.StatusSeeOther, v.post(resume, resume, url.Values{}).status)
 	s.Eventually(0, func() bool { return !s.Plugin("gitlab").Status.Rotation.NeedsPerson })

@@ -107,8 +107,8 @@ func (p progress) standsAt(err error) error {
 }
 
 func (p progress) goesOn(err error) error {
-	return hint.Add(err, "The rotation goes on without this command. 'plugsafe get plugins %s' shows its step, "+
-		"and 'plugsafe rotate %[1]s --abandon' gives it up.", p.name())
+	return hint.Add(err, "The rotation goes on without this command. 'plugsafe get plugins %s' shows its step.",
+		p.name())
 }
 
 func (p progress) outOfTime(timeout time.Duration) error {

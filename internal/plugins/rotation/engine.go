@@ -35,6 +35,8 @@ type Work struct {
 	RunsOn int64
 	// Failing means that it is known not to. With neither, it is about to.
 	Failing bool
+	// Settling means that this may be only because the credential is minutes old.
+	Settling bool
 	// Since is when the work on it would have begun if nothing had interrupted that.
 	// It is zero unless there is an overlap, and the work is being counted.
 	Since time.Time

@@ -19,7 +19,7 @@ const (
 	// swapPatience is how long a swap may be on its way, or take to reach all servers.
 	swapPatience = 5 * time.Minute
 	// lateReply is how long after its call a deposed leader is expected to store the reply.
-	lateReply = 2 * time.Minute
+	lateReply = makeTimeout + 15*time.Second
 )
 
 // verdict is what a login has shown of the credential that is being replaced.
@@ -146,9 +146,10 @@ func (r *run) probeSwap(ctx context.Context) error {
 }
 
 func (e *edit) lockedOut() hold {
-	h := hold{Message: fmt.Sprintf("%s has replaced the credential, and the reply with the new one was lost. "+
-		"The plugin is locked out. Create a credential at the vendor, and run: plugsafe rotate %s",
-		e.typ.Title, e.name())}
+	h := hold{LockedOut: true}
+	h.Message = fmt.Sprintf("%s has replaced the credential, and the reply with the new one was lost. "+
+		"The plugin is locked out. Get another secret at the vendor, and run: plugsafe rotate %s",
+		e.typ.Title, e.name())
 	if replyBy := e.Attempt.Began.Add(lateReply); e.Attempt.Inherited && e.now.Before(replyBy) {
 		h.ReplyBy = replyBy
 	}

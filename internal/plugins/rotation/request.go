@@ -9,7 +9,7 @@ import (
 	"github.com/plugsafe/plugsafe/lib/services"
 )
 
-func (e *edit) takeUpRequest() {
+func (e *edit) takeUpRequest(work Work) {
 	request := e.stored.Plugin.Rotating.Request
 	if request.ID == e.Request {
 		return
@@ -18,14 +18,16 @@ func (e *edit) takeUpRequest() {
 	if isFromBeforeARestore := request.Timeline != e.Timeline; isFromBeforeARestore {
 		return
 	}
-	switch request.Action {
-	case types.RotationStart:
-		e.Hold = nil
-		e.startOnRequest(request)
-	case types.RotationResume:
-		e.Hold = nil
-	case types.RotationAbandon:
+	if request.Action == types.RotationAbandon {
 		e.abandon(motive{Request: request.ID})
+		return
+	}
+	if e.Hold != nil && e.Hold.LockedOut && work.RunsOn == 0 {
+		return // No word mends that.
+	}
+	e.Hold = nil
+	if request.Action == types.RotationStart {
+		e.startOnRequest(request)
 	}
 }
 

@@ -1,6 +1,7 @@
 package rotation
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -128,7 +129,8 @@ func (v revocation) noteRevoked(e *edit, id string) error {
 	if made := e.entryOf(v.digest); made != nil {
 		atVendor.Name = made.Name
 	}
-	revoked := e.event(events.CredentialsRevoke, e.Handover.motive,
+	// Whoever has hurried this revocation with a later request is to see it.
+	revoked := e.event(events.CredentialsRevoke, cmp.Or(e.motive(), e.Handover.motive),
 		fmt.Sprintf("%s, known there as %s", v.old.Metadata.Name, lineup.AtVendor(atVendor)))
 	revoked.Name = v.old.Metadata.Name
 	e.change.Events = append(e.change.Events, revoked)
@@ -155,7 +157,7 @@ func (v revocation) leave(e *edit, found finding) {
 		known = ", as ID " + shown(found.id, "", time.Time{}).ID
 	}
 	message := fmt.Sprintf("Credential %s is still valid at the vendor%s. %s "+
-		"Revoke it there, and run: plugsafe rm credentials/%s", name, known, found.why, name)
+		"Once nothing uses it, revoke it there and run: plugsafe rm credentials/%s", name, known, found.why, name)
 	left := leftover{Sequence: v.old.Sequence, Message: message, NeedsConsent: found.needsConsent}
 	e.Leftovers = append(e.Leftovers, left)
 	e.report(events.RotationFail, e.Handover.motive, message)

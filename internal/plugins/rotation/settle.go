@@ -28,7 +28,7 @@ func (r *run) settle(ctx context.Context) error {
 func (e *edit) settle(work Work, unsent string) {
 	e.reschedule()
 	e.noticeRestore()
-	e.takeUpRequest()
+	e.takeUpRequest(work)
 	e.reviewHold()
 	e.reviewGoal()
 	e.reviewAttempt(work, unsent)
@@ -44,6 +44,9 @@ func (e *edit) noticeRestore() {
 	isFirst := e.stored.State == nil && !e.stored.Damaged
 	wasRestored := !isFirst && e.Timeline != e.stored.Timeline
 	e.Timeline = e.stored.Timeline
+	if wasRestored {
+		e.Settling = settling{} // What is rejected now has more likely been replaced since.
+	}
 	wouldAct := e.policy.AtVendor || e.Goal != nil || e.Handover != nil || len(e.orphans()) > 0
 	switch {
 	case e.stored.Damaged:

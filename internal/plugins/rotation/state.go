@@ -111,6 +111,8 @@ type hold struct {
 	Message string `json:"message"`
 	// About is the digest of a credential. Replacing it by hand ends the hold.
 	About string `json:"about,omitempty"`
+	// LockedOut means that the vendor has ended it.
+	LockedOut bool `json:"locked_out,omitempty"`
 	// ReplyBy is set while a deposed leader may yet store the reply to a swap.
 	ReplyBy time.Time `json:"reply_by,omitzero"`
 }

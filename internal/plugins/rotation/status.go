@@ -1,6 +1,7 @@
 package rotation
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -92,8 +93,9 @@ func (s *Snapshot) obstacleToNewCredential(work Work) string {
 
 func (s *Snapshot) obstacleToRevocation(work Work) string {
 	isCounting := !work.Since.IsZero()
-	if work.Failing || (work.RunsOn != 0 && !isCounting) {
-		return "The overlap stands still, and nothing is revoked, until the plugin works well on the new credential."
+	if (work.Failing && !work.Settling) || (work.RunsOn != 0 && !isCounting) {
+		return fmt.Sprintf("Nothing is revoked until the plugin works well on %s. "+
+			"To go back to the old credential, run: plugsafe rollback %s", s.newest().Metadata.Name, s.name())
 	}
 	return s.Handover.Setback.Message
 }

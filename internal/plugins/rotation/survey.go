@@ -94,11 +94,17 @@ func (e *edit) adopt(seen survey) {
 	for _, name := range strangers {
 		e.Past = remember(e.Past, name)
 	}
-	if e.motive().Request != "" || (e.Handover != nil && e.Handover.Request != "") {
-		return
+	finding := fmt.Sprintf("%s holds %s, named as only this plugin names them, and unknown here. "+
+		"The store has gone back in time, or a copy of it is running.", e.typ.Title, strangers[0])
+	why := e.motive()
+	if why.Request == "" && e.Handover != nil {
+		why = e.Handover.motive
 	}
-	e.holdFor(hold{Message: fmt.Sprintf("%s holds %s, named as only this plugin names them, and unknown here. "+
-		"The store has gone back in time, or a copy of it is running. %s", e.typ.Title, strangers[0], e.howToResume())})
+	if why.Request == "" {
+		e.holdFor(hold{Message: finding + " " + e.howToResume()})
+	} else {
+		e.reportStep(types.StepReconcile, why, "%s Unless that copy uses it, revoke it there.", finding)
+	}
 }
 
 // recognise gives an entry its ID, if it has none. An ID that is known is never changed

@@ -33,7 +33,11 @@ func (r *run) visit(ctx context.Context, kind types.CredentialKind, purpose stri
 	if err != nil {
 		return visit{}, trace.Wrap(err)
 	}
-	if err := r.confirmInUse(ctx, current); err != nil {
+	err = r.confirmInUse(ctx, current)
+	if r.outcome.Rejection != nil {
+		return visit{}, errMoot // That is trouble with the new credential, which the plugin's status tells of.
+	}
+	if err != nil {
 		return visit{}, trace.Wrap(err)
 	}
 	instance := r.holding(current)

@@ -67,7 +67,8 @@ func (s *supervisor) warningOf(e excuse) string {
 		return fmt.Sprintf("The vendor does not accept key %[1]s yet. Register its public half there: "+
 			"plugsafe public-key %[1]s", s.view.newest().name)
 	case newBesideOld:
-		return fmt.Sprintf("The vendor does not accept the new credential %s everywhere yet.", s.view.newest().name)
+		return fmt.Sprintf("The vendor rejects the new credential %s, as it may for some minutes. "+
+			"The plugin uses the old one meanwhile.", s.view.newest().name)
 	}
 	return ""
 }

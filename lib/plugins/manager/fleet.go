@@ -33,7 +33,7 @@ type fleet struct {
 	onInventoryChange func(types.InventoryChange)
 	pacer             *pacer
 	rotationPacer     *pacer
-	vendors           *vendorLocks
+	vendors           *vendorTurns
 	jumps             *jumps
 
 	// running counts supervisors, and the token refreshes and rotation tasks that may outlive theirs.
@@ -58,7 +58,7 @@ func newFleet(server, term context.Context, m *Manager, store services.Term) *fl
 		onInventoryChange: m.cfg.OnInventoryChange,
 		pacer:             newPacer(startsPerHost, startsPerFleet),
 		rotationPacer:     newPacer(rotationsPerHost, rotationsPerFleet),
-		vendors:           &vendorLocks{locks: map[string]*sync.Mutex{}},
+		vendors:           &vendorTurns{taken: map[string]chan struct{}{}},
 		jumps:             m.jumps,
 		loading:           make(chan struct{}, loadsAtOnce),
 		largeSync:         make(chan struct{}, 1),

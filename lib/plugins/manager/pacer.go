@@ -55,20 +55,28 @@ func (p *pacer) reserveTurn(origins []string, now time.Time) time.Time {
 	return now.Add(delay)
 }
 
-// vendorLocks let one plugin at a time change credentials at a destination. Plugins may
+// turnPatience is in real time. A call that hangs must not hold up another plugin's revocation.
+const turnPatience = 3 * time.Second
+
+// vendorTurns have plugins change credentials at a destination one after another. They may
 // share an app there, and vendors refuse concurrent writes to one.
-type vendorLocks struct {
-	mu    sync.Mutex
-	locks map[string]*sync.Mutex
+type vendorTurns struct {
+	mu sync.Mutex
+	// taken holds a token for a destination while it is someone's turn.
+	taken map[string]chan struct{}
 }
 
-func (v *vendorLocks) lock(destination string) (unlock func()) {
+func (v *vendorTurns) awaitTurn(destination string) (done func()) {
 	v.mu.Lock()
-	if v.locks[destination] == nil {
-		v.locks[destination] = new(sync.Mutex)
+	if v.taken[destination] == nil {
+		v.taken[destination] = make(chan struct{}, 1)
 	}
-	lock := v.locks[destination]
+	taken := v.taken[destination]
 	v.mu.Unlock()
-	lock.Lock()
-	return lock.Unlock
+	select {
+	case taken <- struct{}{}:
+		return func() { <-taken }
+	case <-time.After(turnPatience):
+		return func() {}
+	}
 }

@@ -94,7 +94,7 @@ func (s *supervisor) startTask(ctx context.Context, work rotation.Work) {
 	}
 	s.fleet.running.Go(func() {
 		if task.Writes {
-			defer s.fleet.vendors.lock(v.typ.Destination(v.plugin.Spec.Settings))()
+			defer s.fleet.vendors.awaitTurn(v.typ.Destination(v.plugin.Spec.Settings))()
 		}
 		done.outcome, done.err = done.from.engine.Do(ctx, task, v.rotation, work)
 		s.mailbox.post(mail{changed: true, tasks: []taskReport{done}})
@@ -128,7 +128,8 @@ func (s *supervisor) workForRotation(verdict *verdict, wanted *match) rotation.W
 		return work
 	}
 	if verdict.code != types.StatusRunning || wanted != s.view.newest() {
-		work.Failing = s.excuse() != newBesideOld
+		work.Failing = true
+		work.Settling = s.excuse() == newBesideOld
 		return work
 	}
 	work.RunsOn = wanted.job.sequence
