@@ -22,11 +22,17 @@ demo: build
 	$(BUILD) -o bin/plugsafe-demo ./internal/testonly/cmd/demo
 	bin/plugsafe-demo $(FLAGS)
 
+# These do much on few goroutines, and take ten times as long under the race detector.
+LONG_TESTS    := EveryFaultSchedule|AYearOf|IdentitiesRenew|EachStrictRule|ALargeOrg|FiftyThousandUsers
+LONG_PACKAGES := ./internal/plugins/rotation ./integration/rotation ./internal/binary/daemon \
+                 ./lib/plugins/plugintest ./lib/plugins/okta
+
 test:
 	@test -n "$$PLUGSAFE_TEST_CHROMIUM" || command -v chromium chromium-browser google-chrome >/dev/null || echo "Chromium is not installed: the browser tests are skipped."
 	@command -v nginx >/dev/null || echo "nginx is not installed: the webhook test against it is skipped."
 	@command -v jupyterhub >/dev/null || echo "JupyterHub is not installed: the rotation test against it is skipped."
-	go test -race -timeout 30m ./...
+	go test -race -timeout 30m -skip "$(LONG_TESTS)" ./...
+	go test -run "$(LONG_TESTS)" $(LONG_PACKAGES)
 	cd examples && go test -race ./...
 
 # The store's and the server's tests on another etcd, over a socket.
