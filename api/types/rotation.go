@@ -47,10 +47,10 @@ func (p RotationPolicy) OverlapOrDefault() time.Duration {
 // Check validates the policy. Whether the plugin's type can follow it is for the server to say.
 func (p RotationPolicy) Check() error {
 	const field = "spec.rotation."
-	if p.Every != 0 && (p.Every < time.Second || p.Every > maxEvery) {
-		return BadField(field+"every", "must lie between 1s and %s", text.Days(maxEvery))
+	if err := checkDuration(field+"every", p.Every); err != nil {
+		return err
 	}
-	if err := checkOverlap(field+"overlap", p.Overlap); err != nil {
+	if err := checkDuration(field+"overlap", p.Overlap); err != nil {
 		return err
 	}
 	if p.Every != 0 && p.Overlap >= p.Every {
@@ -65,8 +65,8 @@ func (p RotationPolicy) Check() error {
 	return nil
 }
 
-func checkOverlap(field string, overlap time.Duration) error {
-	if overlap != 0 && (overlap < time.Second || overlap > maxEvery) {
+func checkDuration(field string, d time.Duration) error {
+	if d != 0 && (d < time.Second || d > maxEvery) {
 		return BadField(field, "must lie between 1s and %s", text.Days(maxEvery))
 	}
 	return nil
@@ -237,5 +237,5 @@ func (r RotationRequest) Check() error {
 	case r.Overlap != 0 && r.Action != RotationStart:
 		return BadField("overlap", "goes only with the action %s", RotationStart)
 	}
-	return checkOverlap("overlap", r.Overlap)
+	return checkDuration("overlap", r.Overlap)
 }

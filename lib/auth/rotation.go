@@ -7,6 +7,7 @@ import (
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/plugins/lineup"
 	"github.com/plugsafe/plugsafe/internal/store/draft"
 	"github.com/plugsafe/plugsafe/lib/services"
 )
@@ -56,8 +57,7 @@ func (s *Server) admitRequest(
 		return nil, trace.BadParameter("plugin %q has no rotation to abandon", name)
 	}
 	method, err := s.methodInUse(ctx, plugin)
-	hasAsked := status.Step == types.StepMake || status.Step == types.StepReconcile || status.Step == types.StepProve
-	if err == nil && hasAsked && !method.Model.Overlaps() {
+	if err == nil && lineup.HasAskedVendor(status.Step) && !method.Model.Overlaps() {
 		return nil, trace.BadParameter("the vendor may already have replaced the credential of %s, "+
 			"so this rotation cannot be abandoned; it ends by itself once the vendor shows which one works", name)
 	}

@@ -8,6 +8,7 @@ import (
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/plugins/lineup"
 )
 
 // Key is the plugin's newest credential if that is a private key, and otherwise nil.
@@ -22,7 +23,8 @@ func (o overview) Key() *timelineEntry {
 // register, and that the vendor has yet to accept.
 func awaitsRegistration(plugin *types.Plugin, newest types.CredentialInfo) bool {
 	name := newest.Metadata.Name
-	if !newest.Generated || madeAtVendor(plugin, name) {
+	_, isOurs := lineup.MadeAtVendor(plugin.Status.Rotation, name)
+	if !newest.Generated || isOurs {
 		return false
 	}
 	status := plugin.Status

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/plugins/lineup"
 )
 
 // steps are those of a rotation at the vendor, in their order.
@@ -78,13 +79,10 @@ func (r rotationView) NeedsConsent() bool {
 	return r.Method != nil && r.Method.Model == types.RotationSwap && !r.Policy.AllowSwap
 }
 
-// hasAsked holds from the call that makes a new credential until the plugin moves to that.
-func (r rotationView) hasAsked() bool {
-	return r.Step == types.StepMake || r.Step == types.StepReconcile || r.Step == types.StepProve
-}
-
 // CanStart also holds while an old credential is still valid, as a leak does not wait for that.
-func (r rotationView) CanStart() bool { return r.Method != nil && r.works && !r.hasAsked() }
+func (r rotationView) CanStart() bool {
+	return r.Method != nil && r.works && !lineup.HasAskedVendor(r.Step)
+}
 
 // CanResume is false for a plugin that is locked out, which needs a credential instead.
 func (r rotationView) CanResume() bool { return r.NeedsPerson && r.works }
@@ -104,7 +102,7 @@ func (r rotationView) RevokesOld() bool {
 // unless the vendor may have ended the old credential already.
 func (r rotationView) CanAbandon() bool {
 	if r.Step != "" {
-		return !r.hasAsked() || !r.Replaces()
+		return !lineup.HasAskedVendor(r.Step) || !r.Replaces()
 	}
 	isAboutThePolicy := r.Policy.AtVendor && (r.Method == nil || r.NeedsConsent())
 	return r.Obstacle != "" && !r.NeedsPerson && !isAboutThePolicy
@@ -134,14 +132,9 @@ func (r rotationView) alwaysTakes(step types.RotationStep) bool {
 	return step != types.StepReconcile
 }
 
-// madeAtVendor reports whether a rotation made the stored credential of that name.
-func madeAtVendor(plugin *types.Plugin, name string) bool {
-	isIt := func(ours types.VendorCredential) bool { return ours.Credential == name }
-	return slices.ContainsFunc(plugin.Status.Rotation.Ours, isIt)
-}
-
 // revokedOnDeletion reports whether Plugsafe ends c at the vendor once its record is gone.
 func (s subject) revokedOnDeletion(c types.CredentialInfo) bool {
 	method, err := s.Type.RotationOf(c.Kind)
-	return err == nil && method.Model.Overlaps() && madeAtVendor(&s.Plugin, c.Metadata.Name)
+	_, isOurs := lineup.MadeAtVendor(s.Status.Rotation, c.Metadata.Name)
+	return err == nil && method.Model.Overlaps() && isOurs
 }

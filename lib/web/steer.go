@@ -6,6 +6,7 @@ import (
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/plugins/lineup"
 )
 
 // steerings has, for each action, the start of its page's title and its notice.
@@ -46,7 +47,8 @@ func (v *visit) newSteerPage() (steerPage, error) {
 
 // LeavesOldValid is true if the credential to replace is not Plugsafe's to revoke.
 func (p steerPage) LeavesOldValid() bool {
-	return !p.Policy().RevokePasted && !madeAtVendor(&p.Plugin, p.Status.Credential)
+	_, isOurs := lineup.MadeAtVendor(p.Status.Rotation, p.Status.Credential)
+	return !p.Policy().RevokePasted && !isOurs
 }
 
 func (p steerPage) render(v *visit, status int) error {

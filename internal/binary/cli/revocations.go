@@ -2,23 +2,14 @@ package cli
 
 import (
 	"context"
-	"slices"
 
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/client"
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/plugins/lineup"
 	"github.com/plugsafe/plugsafe/internal/util/text"
 )
-
-// madeAtVendor returns the vendor's name for a stored credential, if Plugsafe made it there.
-func madeAtVendor(status types.RotationStatus, credential string) (types.VendorCredential, bool) {
-	i := slices.IndexFunc(status.Ours, func(ours types.VendorCredential) bool { return ours.Credential == credential })
-	if i < 0 {
-		return types.VendorCredential{}, false
-	}
-	return status.Ours[i], true
-}
 
 // revocable has the stored credentials whose deletion ends them at the vendor too, by name.
 type revocable map[string]types.VendorCredential
@@ -37,7 +28,7 @@ func findRevocable(ctx context.Context, api *client.Client, plugin types.Plugin)
 	}
 	found := revocable{}
 	for _, credential := range stored {
-		made, isOurs := madeAtVendor(plugin.Status.Rotation, credential.Metadata.Name)
+		made, isOurs := lineup.MadeAtVendor(plugin.Status.Rotation, credential.Metadata.Name)
 		// In the other models the vendor has no call that revokes.
 		if method, _ := typ.RotationOf(credential.Kind); isOurs && method.Model.Overlaps() {
 			found[made.Credential] = made

@@ -68,7 +68,7 @@ func describeFate(plugin types.Plugin, old types.CredentialInfo) string {
 	if at := plugin.Status.Rotation.RevokeAt; !at.IsZero() {
 		when = "at " + formatTime(at)
 	}
-	_, isOurs := madeAtVendor(plugin.Status.Rotation, name)
+	_, isOurs := lineup.MadeAtVendor(plugin.Status.Rotation, name)
 	switch {
 	case isOurs:
 		return fmt.Sprintf("%s will be revoked at the vendor %s, if the plugin goes on working.", name, when)

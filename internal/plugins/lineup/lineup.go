@@ -67,6 +67,20 @@ func Digest(label string, credential types.Credential) string {
 	return base64.RawStdEncoding.EncodeToString(sum[:12])
 }
 
+// MadeAtVendor finds the stored credential called name among those that a rotation made.
+func MadeAtVendor(status types.RotationStatus, name string) (types.VendorCredential, bool) {
+	i := slices.IndexFunc(status.Ours, func(ours types.VendorCredential) bool { return ours.Credential == name })
+	if i < 0 {
+		return types.VendorCredential{}, false
+	}
+	return status.Ours[i], true
+}
+
+// HasAskedVendor holds from the call that makes a new credential until the plugin moves to that.
+func HasAskedVendor(step types.RotationStep) bool {
+	return step == types.StepMake || step == types.StepReconcile || step == types.StepProve
+}
+
 // StayValid says which credentials Plugsafe made and will not revoke once it has
 // forgotten them. It is empty if there are none.
 func StayValid(status types.RotationStatus) string {

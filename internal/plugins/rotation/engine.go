@@ -96,8 +96,7 @@ func (s *Snapshot) tasks(work Work, now time.Time) []Task {
 	case a.Model == types.RotationSwap:
 		tasks = append(tasks, Task{At: a.NotBefore, do: (*run).probeSwap})
 	}
-	runsOnNewest := work.RunsOn != 0 && work.RunsOn == s.newest().Sequence
-	if !runsOnNewest || !s.mayAct() || s.IsReplacing() {
+	if !s.runsOnNewest(work) || !s.mayAct() || s.IsReplacing() {
 		return tasks
 	}
 

@@ -109,7 +109,7 @@ func (e *edit) reviewAttempt(work Work, unsent string) {
 		return
 	}
 	// Its secret may be the only valid one, until the plugin works on a person's.
-	if e.newestDigest() != a.Replaces && work.RunsOn != 0 && work.RunsOn == e.newest().Sequence {
+	if e.newestDigest() != a.Replaces && e.runsOnNewest(work) {
 		e.endAttempt()
 	}
 }

@@ -148,3 +148,7 @@ func (s *Snapshot) SettlesBy(sequence int64) (until time.Time, alone bool) {
 	}
 	return s.Settling.Until, s.Settling.Alone
 }
+
+func (s *Snapshot) runsOnNewest(work Work) bool {
+	return work.RunsOn != 0 && work.RunsOn == s.newest().Sequence
+}

@@ -31,7 +31,6 @@ func (s *Snapshot) newName() string { return s.namePrefix() + strings.ToLower(ra
 
 // survey is one list of the vendor's credentials.
 type survey struct {
-	kind   types.CredentialKind
 	listed []plugins.Listed
 	// stored has, by ID, the names of stored credentials that were recognised.
 	stored map[string]string
@@ -39,7 +38,7 @@ type survey struct {
 
 // survey recognises the newest match, whose secret current is.
 func (s *Snapshot) survey(listed []plugins.Listed, current types.Credential) survey {
-	seen := survey{kind: current.Kind(), listed: listed, stored: map[string]string{}}
+	seen := survey{listed: listed, stored: map[string]string{}}
 	if s.entryOf(s.newestDigest()) != nil {
 		// Its entry may lack an ID. If someone has copied its name, the real one must be met first.
 		i := slices.IndexFunc(listed, func(l plugins.Listed) bool { return s.isOurs(l) && l.MayBe(current) })

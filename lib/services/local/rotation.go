@@ -144,6 +144,7 @@ func (k rotationKeeper) SharedWith(ctx context.Context, plugin *services.StoredP
 	if err != nil {
 		return "", trace.Wrap(err)
 	}
+	digest := lineup.Digest("", secret)
 	var sharer string
 	err = k.backend.etcd.Scan(ctx, backend.Within(layout.Credentials), func(raw backend.Record) error {
 		other := decodeCredential(raw)
@@ -156,7 +157,7 @@ func (k rotationKeeper) SharedWith(ctx context.Context, plugin *services.StoredP
 		}
 		// One password may be chosen for accounts at two vendors. Other secrets are the vendor's own.
 		mayBeChance := own.Kind == types.CredentialBasicAuth && other.claimedDestination() != own.claimedDestination()
-		if err == nil && !mayBeChance && lineup.Digest("", secret) == lineup.Digest("", otherSecret) {
+		if err == nil && !mayBeChance && lineup.Digest("", otherSecret) == digest {
 			sharer = other.Plugin
 		}
 		return trace.Wrap(err)
