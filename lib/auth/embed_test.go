@@ -117,9 +117,13 @@ func TestPackagesLinkOnlyWhatTheyShould(t *testing.T) {
 		"lib/auth":            {"go.etcd.io/etcd/server", module + "lib/plugins/"},
 		"lib/web":             {"go.etcd.io/etcd", module + "lib/auth", module + "internal/store/keyring"},
 		"api/client":          {module + "lib/"},
-		"api/types":           {module + "lib/", module + "internal/store", "google.golang.org"},
 		"lib/plugins/manager": {module + "lib/plugins/"},
 		"cmd/plugsafe":        {module + "internal/testonly/", module + "lib/authtest"},
+		// Of the internal packages, it may link those under util alone.
+		"api/types": {
+			module + "lib/", module + "internal/binary", module + "internal/plugins", module + "internal/rpc",
+			module + "internal/store", module + "internal/testonly", "google.golang.org",
+		},
 	} {
 		output, err := exec.CommandContext(t.Context(), "go", "list", "-deps", module+pkg).Output()
 		require.NoError(t, err)
