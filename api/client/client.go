@@ -57,6 +57,7 @@ type Client struct {
 	pool    *pool
 	rpc     pb.AuthServiceClient
 	control pb.ControlServiceClient
+	account pb.AccountServiceClient
 }
 
 // New returns a client that connects on its first call.
@@ -65,7 +66,12 @@ func New(cfg Config) (*Client, error) {
 		return nil, trace.Wrap(err)
 	}
 	pool := &pool{cfg: cfg, conns: make([]*grpc.ClientConn, len(cfg.Addrs))}
-	return &Client{pool: pool, rpc: pb.NewAuthServiceClient(pool), control: pb.NewControlServiceClient(pool)}, nil
+	return &Client{
+		pool:    pool,
+		rpc:     pb.NewAuthServiceClient(pool),
+		control: pb.NewControlServiceClient(pool),
+		account: pb.NewAccountServiceClient(pool),
+	}, nil
 }
 
 // Close ends the connections, and the calls on them.

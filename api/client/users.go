@@ -16,10 +16,17 @@ func (c *Client) CreateUser(ctx context.Context, name string, role types.UserRol
 	return wire.GrantFromProto(reply.GetInvitation()), trace.Wrap(err)
 }
 
-// ResetUser voids a person's password, sessions and invitation, and returns a new invitation.
+// ResetUser voids a person's password, passkeys, sessions and invitation, and returns a
+// new invitation. For someone who comes by single sign-on, that lets them in once.
 func (c *Client) ResetUser(ctx context.Context, name string) (types.Grant, error) {
 	reply, err := c.rpc.ResetUser(ctx, &pb.ResetUserRequest{Name: name})
 	return wire.GrantFromProto(reply.GetInvitation()), trace.Wrap(err)
+}
+
+// SetUserRole changes a person's role, for the sessions that they have too.
+func (c *Client) SetUserRole(ctx context.Context, name string, role types.UserRole) (types.User, error) {
+	reply, err := c.account.SetUserRole(ctx, &pb.SetUserRoleRequest{Name: name, Role: string(role)})
+	return wire.UserFromProto(reply.GetUser()), trace.Wrap(err)
 }
 
 // ListUsers returns a page of people and the next page's token.
@@ -42,6 +49,7 @@ func (c *Client) GetInvitation(ctx context.Context, token types.Secret) (types.U
 
 // AcceptInvitation uses up an invitation to set a password, and returns a
 // session. req.Name counts only for the first user, who picks a name.
+// req.Password is ignored for someone who cannot have one.
 func (c *Client) AcceptInvitation(
 	ctx context.Context, token types.Secret, req types.SignInRequest,
 ) (types.Grant, error) {
@@ -53,13 +61,14 @@ func (c *Client) AcceptInvitation(
 	return wire.GrantFromProto(reply.GetSession()), trace.Wrap(err)
 }
 
-// SignIn returns a session.
+// SignIn returns a session. It refuses someone who has a passkey with a [*types.PasskeyError].
 func (c *Client) SignIn(ctx context.Context, req types.SignInRequest) (types.Grant, error) {
 	reply, err := c.rpc.SignIn(ctx, &pb.SignInRequest{Name: req.Name, Password: req.Password.Reveal()})
 	return wire.GrantFromProto(reply.GetSession()), trace.Wrap(err)
 }
 
-// GetSession says whom a session belongs to. One that has ended is not found.
+// GetSession says whom a session belongs to. One that has ended is not found, and
+// one whose user must first add a passkey is refused with a [*types.PasskeyError].
 func (c *Client) GetSession(ctx context.Context, token types.Secret) (types.User, error) {
 	reply, err := c.rpc.GetSession(ctx, &pb.GetSessionRequest{Token: token.Reveal()})
 	return wire.UserFromProto(reply.GetUser()), trace.Wrap(err)

@@ -12,6 +12,11 @@ const (
 	// RoleProxy writes and deletes plugins and credentials. It can read back
 	// only those of [AssistName].
 	RoleProxy Role = "proxy"
+	// RoleEditor writes and deletes plugins and credentials, in its own name alone.
+	// It can read no secret.
+	RoleEditor Role = "editor"
+	// RoleAuditor reads all but secrets, and changes nothing.
+	RoleAuditor Role = "auditor"
 )
 
 // Identity is a client certificate that the server issued.
@@ -22,6 +27,7 @@ type Identity struct {
 	Issued  time.Time `json:"issued"`
 	Expires time.Time `json:"expires"`
 	Revoked bool      `json:"revoked"`
+	Scope   *Scope    `json:"scope,omitempty"`
 }
 
 // IdentityRequest asks for a new identity.
@@ -31,44 +37,15 @@ type IdentityRequest struct {
 	TTL  time.Duration
 	// PublicKey is in PKIX DER form. The private key stays with the caller.
 	PublicKey []byte
+	// Scope is optional, and only for an editor or an auditor.
+	Scope *Scope
 }
 
-// UserRole is what a person may do in the web pages.
-type UserRole string
-
-// The roles of people.
-const (
-	UserEditor  UserRole = "editor"
-	UserAuditor UserRole = "auditor"
-)
-
-// User is a person who signs in to the proxy.
-type User struct {
-	Name    string    `json:"name"`
-	Role    UserRole  `json:"role"`
-	Created time.Time `json:"created"`
-	// Invited is true until the person has chosen a password.
-	Invited bool `json:"invited"`
-}
-
-// Grant is a bearer token that stands for a user: an invitation or a session.
-type Grant struct {
-	Token   Secret
-	Expires time.Time
-	// User has no name in the invitation for the first user, who picks one.
-	User User
-}
-
-// SignInRequest proves who a person is.
-type SignInRequest struct {
-	Name     string
-	Password Secret
-}
-
-// Denial is something that a proxy has refused a person.
-type Denial struct {
-	// Action is what they asked for, such as "POST /plugins/okta/delete".
-	Action string
-	// Plugin is the one that it concerns, if any.
-	Plugin string
+// CallerInfo is whom a server takes a caller for.
+type CallerInfo struct {
+	Name  string `json:"name"`
+	Role  Role   `json:"role"`
+	Scope *Scope `json:"scope,omitempty"`
+	// Method is set for a person, who has signed in from the command line.
+	Method SignInMethod `json:"method,omitempty"`
 }

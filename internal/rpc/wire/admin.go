@@ -5,40 +5,6 @@ import (
 	"github.com/plugsafe/plugsafe/api/types"
 )
 
-func UserToProto(v types.User) *pb.User {
-	return &pb.User{
-		Name:    v.Name,
-		Role:    string(v.Role),
-		Created: timeToProto(v.Created),
-		Invited: v.Invited,
-	}
-}
-
-func UserFromProto(v *pb.User) types.User {
-	return types.User{
-		Name:    v.GetName(),
-		Role:    types.UserRole(v.GetRole()),
-		Created: timeFromProto(v.GetCreated()),
-		Invited: v.GetInvited(),
-	}
-}
-
-func GrantToProto(v types.Grant) *pb.Grant {
-	return &pb.Grant{
-		Token:   v.Token.Reveal(),
-		Expires: timeToProto(v.Expires),
-		User:    UserToProto(v.User),
-	}
-}
-
-func GrantFromProto(v *pb.Grant) types.Grant {
-	return types.Grant{
-		Token:   types.NewSecret(v.GetToken()),
-		Expires: timeFromProto(v.GetExpires()),
-		User:    UserFromProto(v.GetUser()),
-	}
-}
-
 func IdentityToProto(v types.Identity) *pb.Identity {
 	return &pb.Identity{
 		Name:    v.Name,
@@ -47,6 +13,7 @@ func IdentityToProto(v types.Identity) *pb.Identity {
 		Issued:  timeToProto(v.Issued),
 		Expires: timeToProto(v.Expires),
 		Revoked: v.Revoked,
+		Scope:   scopeToProto(v.Scope),
 	}
 }
 
@@ -58,6 +25,7 @@ func IdentityFromProto(v *pb.Identity) types.Identity {
 		Issued:  timeFromProto(v.GetIssued()),
 		Expires: timeFromProto(v.GetExpires()),
 		Revoked: v.GetRevoked(),
+		Scope:   scopeFromProto(v.GetScope()),
 	}
 }
 
@@ -67,6 +35,7 @@ func IdentityRequestToProto(v types.IdentityRequest) *pb.IssueIdentityRequest {
 		Role:      string(v.Role),
 		Ttl:       durationToProto(v.TTL),
 		PublicKey: v.PublicKey,
+		Scope:     scopeToProto(v.Scope),
 	}
 }
 
@@ -76,7 +45,40 @@ func IdentityRequestFromProto(v *pb.IssueIdentityRequest) types.IdentityRequest 
 		Role:      types.Role(v.GetRole()),
 		TTL:       v.GetTtl().AsDuration(),
 		PublicKey: v.GetPublicKey(),
+		Scope:     scopeFromProto(v.GetScope()),
 	}
+}
+
+func CallerToProto(v types.CallerInfo) *pb.GetCallerResponse {
+	return &pb.GetCallerResponse{
+		Name:   v.Name,
+		Role:   string(v.Role),
+		Scope:  scopeToProto(v.Scope),
+		Method: string(v.Method),
+	}
+}
+
+func CallerFromProto(v *pb.GetCallerResponse) types.CallerInfo {
+	return types.CallerInfo{
+		Name:   v.GetName(),
+		Role:   types.Role(v.GetRole()),
+		Scope:  scopeFromProto(v.GetScope()),
+		Method: types.SignInMethod(v.GetMethod()),
+	}
+}
+
+func scopeToProto(v *types.Scope) *pb.Scope {
+	if v == nil {
+		return nil
+	}
+	return &pb.Scope{Labels: v.Labels}
+}
+
+func scopeFromProto(v *pb.Scope) *types.Scope {
+	if v == nil {
+		return nil
+	}
+	return &types.Scope{Labels: v.GetLabels()}
 }
 
 func KeyStatusToProto(v types.KeyStatus) *pb.GetKeyStatusResponse {

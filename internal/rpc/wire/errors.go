@@ -50,6 +50,9 @@ func ErrorToGRPC(err error) error {
 			Status: int32(vendor.Status), RetryAfter: durationToProto(vendor.RetryAfter),
 		})
 	}
+	if _, ok := errors.AsType[*types.PasskeyError](err); ok {
+		return withDetail(codes.PermissionDenied, message, &pb.PasskeyError{})
+	}
 	if errors.Is(err, ErrBarred) {
 		return withDetail(codes.Aborted, message, &pb.RequestBarred{})
 	}
@@ -82,6 +85,8 @@ func ErrorFromGRPC(err error) error {
 		switch d := detail.(type) {
 		case *pb.FieldError:
 			return trace.Wrap(&types.FieldError{Field: d.GetField(), Message: d.GetMessage()})
+		case *pb.PasskeyError:
+			return trace.Wrap(&types.PasskeyError{Message: s.Message()})
 		case *pb.RequestBarred:
 			return trace.Wrap(ErrBarred)
 		case *pb.VendorError:

@@ -16,10 +16,11 @@ import (
 
 // Metadata keys of a call, which service.proto describes.
 const (
-	RequestIDKey = "plugsafe-request-id"
-	RetryKey     = "plugsafe-retry"
-	UserKey      = "plugsafe-user"
-	UserAddrKey  = "plugsafe-user-addr"
+	RequestIDKey  = "plugsafe-request-id"
+	RetryKey      = "plugsafe-retry"
+	UserKey       = "plugsafe-user"
+	UserAddrKey   = "plugsafe-user-addr"
+	UserClientKey = "plugsafe-user-client"
 )
 
 // MaxReplyBytes is the largest reply that the client accepts.

@@ -1974,6 +1974,7 @@ type User struct {
 	Role          string                 `protobuf:"bytes,2,opt,name=role,proto3" json:"role,omitempty"`
 	Created       *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=created,proto3" json:"created,omitempty"`
 	Invited       bool                   `protobuf:"varint,4,opt,name=invited,proto3" json:"invited,omitempty"`
+	Method        string                 `protobuf:"bytes,5,opt,name=method,proto3" json:"method,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2034,6 +2035,13 @@ func (x *User) GetInvited() bool {
 		return x.Invited
 	}
 	return false
+}
+
+func (x *User) GetMethod() string {
+	if x != nil {
+		return x.Method
+	}
+	return ""
 }
 
 type Grant struct {
@@ -2104,6 +2112,7 @@ type Identity struct {
 	Issued        *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=issued,proto3" json:"issued,omitempty"`
 	Expires       *timestamppb.Timestamp `protobuf:"bytes,5,opt,name=expires,proto3" json:"expires,omitempty"`
 	Revoked       bool                   `protobuf:"varint,6,opt,name=revoked,proto3" json:"revoked,omitempty"`
+	Scope         *Scope                 `protobuf:"bytes,7,opt,name=scope,proto3" json:"scope,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2180,6 +2189,57 @@ func (x *Identity) GetRevoked() bool {
 	return false
 }
 
+func (x *Identity) GetScope() *Scope {
+	if x != nil {
+		return x.Scope
+	}
+	return nil
+}
+
+type Scope struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Labels        map[string]string      `protobuf:"bytes,1,rep,name=labels,proto3" json:"labels,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Scope) Reset() {
+	*x = Scope{}
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[26]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Scope) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Scope) ProtoMessage() {}
+
+func (x *Scope) ProtoReflect() protoreflect.Message {
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[26]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Scope.ProtoReflect.Descriptor instead.
+func (*Scope) Descriptor() ([]byte, []int) {
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{26}
+}
+
+func (x *Scope) GetLabels() map[string]string {
+	if x != nil {
+		return x.Labels
+	}
+	return nil
+}
+
 type DataKey struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Id            uint32                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
@@ -2192,7 +2252,7 @@ type DataKey struct {
 
 func (x *DataKey) Reset() {
 	*x = DataKey{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[26]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2204,7 +2264,7 @@ func (x *DataKey) String() string {
 func (*DataKey) ProtoMessage() {}
 
 func (x *DataKey) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[26]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2217,7 +2277,7 @@ func (x *DataKey) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DataKey.ProtoReflect.Descriptor instead.
 func (*DataKey) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{26}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *DataKey) GetId() uint32 {
@@ -2264,7 +2324,7 @@ type StoreStatus struct {
 
 func (x *StoreStatus) Reset() {
 	*x = StoreStatus{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[27]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2276,7 +2336,7 @@ func (x *StoreStatus) String() string {
 func (*StoreStatus) ProtoMessage() {}
 
 func (x *StoreStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[27]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2289,7 +2349,7 @@ func (x *StoreStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StoreStatus.ProtoReflect.Descriptor instead.
 func (*StoreStatus) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{27}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *StoreStatus) GetSizeBytes() int64 {
@@ -2358,7 +2418,7 @@ type InventorySize struct {
 
 func (x *InventorySize) Reset() {
 	*x = InventorySize{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[28]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2370,7 +2430,7 @@ func (x *InventorySize) String() string {
 func (*InventorySize) ProtoMessage() {}
 
 func (x *InventorySize) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[28]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2383,7 +2443,7 @@ func (x *InventorySize) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use InventorySize.ProtoReflect.Descriptor instead.
 func (*InventorySize) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{28}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *InventorySize) GetPlugin() string {
@@ -2411,7 +2471,7 @@ type FieldError struct {
 
 func (x *FieldError) Reset() {
 	*x = FieldError{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[29]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2423,7 +2483,7 @@ func (x *FieldError) String() string {
 func (*FieldError) ProtoMessage() {}
 
 func (x *FieldError) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[29]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2436,7 +2496,7 @@ func (x *FieldError) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FieldError.ProtoReflect.Descriptor instead.
 func (*FieldError) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{29}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *FieldError) GetField() string {
@@ -2467,7 +2527,7 @@ type VendorError struct {
 
 func (x *VendorError) Reset() {
 	*x = VendorError{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[30]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2479,7 +2539,7 @@ func (x *VendorError) String() string {
 func (*VendorError) ProtoMessage() {}
 
 func (x *VendorError) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[30]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2492,7 +2552,7 @@ func (x *VendorError) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use VendorError.ProtoReflect.Descriptor instead.
 func (*VendorError) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{30}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *VendorError) GetReason() string {
@@ -2540,7 +2600,7 @@ type RequestBarred struct {
 
 func (x *RequestBarred) Reset() {
 	*x = RequestBarred{}
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[31]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2552,7 +2612,7 @@ func (x *RequestBarred) String() string {
 func (*RequestBarred) ProtoMessage() {}
 
 func (x *RequestBarred) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_resources_proto_msgTypes[31]
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2565,7 +2625,44 @@ func (x *RequestBarred) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RequestBarred.ProtoReflect.Descriptor instead.
 func (*RequestBarred) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{31}
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{32}
+}
+
+// PasskeyError is a status detail: the person must use their passkey, or add one.
+type PasskeyError struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PasskeyError) Reset() {
+	*x = PasskeyError{}
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[33]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PasskeyError) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PasskeyError) ProtoMessage() {}
+
+func (x *PasskeyError) ProtoReflect() protoreflect.Message {
+	mi := &file_plugsafe_v1_resources_proto_msgTypes[33]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PasskeyError.ProtoReflect.Descriptor instead.
+func (*PasskeyError) Descriptor() ([]byte, []int) {
+	return file_plugsafe_v1_resources_proto_rawDescGZIP(), []int{33}
 }
 
 var File_plugsafe_v1_resources_proto protoreflect.FileDescriptor
@@ -2781,23 +2878,30 @@ const file_plugsafe_v1_resources_proto_rawDesc = "" +
 	"\fdrops_expiry\x18\x05 \x01(\bR\vdropsExpiry\"0\n" +
 	"\x04Page\x12\x12\n" +
 	"\x04size\x18\x01 \x01(\x05R\x04size\x12\x14\n" +
-	"\x05token\x18\x02 \x01(\tR\x05token\"~\n" +
+	"\x05token\x18\x02 \x01(\tR\x05token\"\x96\x01\n" +
 	"\x04User\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04role\x18\x02 \x01(\tR\x04role\x124\n" +
 	"\acreated\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\acreated\x12\x18\n" +
-	"\ainvited\x18\x04 \x01(\bR\ainvited\"\x7f\n" +
+	"\ainvited\x18\x04 \x01(\bR\ainvited\x12\x16\n" +
+	"\x06method\x18\x05 \x01(\tR\x06method\"\x7f\n" +
 	"\x05Grant\x12\x19\n" +
 	"\x05token\x18\x01 \x01(\tB\x03\x80\x01\x01R\x05token\x124\n" +
 	"\aexpires\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\aexpires\x12%\n" +
-	"\x04user\x18\x03 \x01(\v2\x11.plugsafe.v1.UserR\x04user\"\xce\x01\n" +
+	"\x04user\x18\x03 \x01(\v2\x11.plugsafe.v1.UserR\x04user\"\xf8\x01\n" +
 	"\bIdentity\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04role\x18\x02 \x01(\tR\x04role\x12\x16\n" +
 	"\x06serial\x18\x03 \x01(\tR\x06serial\x122\n" +
 	"\x06issued\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\x06issued\x124\n" +
 	"\aexpires\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\aexpires\x12\x18\n" +
-	"\arevoked\x18\x06 \x01(\bR\arevoked\"\x83\x01\n" +
+	"\arevoked\x18\x06 \x01(\bR\arevoked\x12(\n" +
+	"\x05scope\x18\a \x01(\v2\x12.plugsafe.v1.ScopeR\x05scope\"z\n" +
+	"\x05Scope\x126\n" +
+	"\x06labels\x18\x01 \x03(\v2\x1e.plugsafe.v1.Scope.LabelsEntryR\x06labels\x1a9\n" +
+	"\vLabelsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\x83\x01\n" +
 	"\aDataKey\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\rR\x02id\x12\x18\n" +
 	"\aprimary\x18\x02 \x01(\bR\aprimary\x124\n" +
@@ -2830,7 +2934,8 @@ const file_plugsafe_v1_resources_proto_rawDesc = "" +
 	"\x06status\x18\x04 \x01(\x05R\x06status\x12:\n" +
 	"\vretry_after\x18\x05 \x01(\v2\x19.google.protobuf.DurationR\n" +
 	"retryAfter\"\x0f\n" +
-	"\rRequestBarredB=Z;github.com/plugsafe/plugsafe/api/gen/plugsafe/v1;plugsafev1b\x06proto3"
+	"\rRequestBarred\"\x0e\n" +
+	"\fPasskeyErrorB=Z;github.com/plugsafe/plugsafe/api/gen/plugsafe/v1;plugsafev1b\x06proto3"
 
 var (
 	file_plugsafe_v1_resources_proto_rawDescOnce sync.Once
@@ -2844,7 +2949,7 @@ func file_plugsafe_v1_resources_proto_rawDescGZIP() []byte {
 	return file_plugsafe_v1_resources_proto_rawDescData
 }
 
-var file_plugsafe_v1_resources_proto_msgTypes = make([]protoimpl.MessageInfo, 40)
+var file_plugsafe_v1_resources_proto_msgTypes = make([]protoimpl.MessageInfo, 43)
 var file_plugsafe_v1_resources_proto_goTypes = []any{
 	(*Metadata)(nil),                   // 0: plugsafe.v1.Metadata
 	(*Plugin)(nil),                     // 1: plugsafe.v1.Plugin
@@ -2872,79 +2977,84 @@ var file_plugsafe_v1_resources_proto_goTypes = []any{
 	(*User)(nil),                       // 23: plugsafe.v1.User
 	(*Grant)(nil),                      // 24: plugsafe.v1.Grant
 	(*Identity)(nil),                   // 25: plugsafe.v1.Identity
-	(*DataKey)(nil),                    // 26: plugsafe.v1.DataKey
-	(*StoreStatus)(nil),                // 27: plugsafe.v1.StoreStatus
-	(*InventorySize)(nil),              // 28: plugsafe.v1.InventorySize
-	(*FieldError)(nil),                 // 29: plugsafe.v1.FieldError
-	(*VendorError)(nil),                // 30: plugsafe.v1.VendorError
-	(*RequestBarred)(nil),              // 31: plugsafe.v1.RequestBarred
-	nil,                                // 32: plugsafe.v1.Metadata.LabelsEntry
-	nil,                                // 33: plugsafe.v1.Plugin.SettingsEntry
-	nil,                                // 34: plugsafe.v1.PluginStaticCredentialsRef.LabelsEntry
-	nil,                                // 35: plugsafe.v1.PluginStatus.InventoryEntry
-	nil,                                // 36: plugsafe.v1.PluginStaticCredentials.OtherKindsEntry
-	nil,                                // 37: plugsafe.v1.CredentialFields.ValuesEntry
-	nil,                                // 38: plugsafe.v1.InventoryItem.AttributesEntry
-	nil,                                // 39: plugsafe.v1.Event.DetailsEntry
-	(*timestamppb.Timestamp)(nil),      // 40: google.protobuf.Timestamp
-	(*durationpb.Duration)(nil),        // 41: google.protobuf.Duration
+	(*Scope)(nil),                      // 26: plugsafe.v1.Scope
+	(*DataKey)(nil),                    // 27: plugsafe.v1.DataKey
+	(*StoreStatus)(nil),                // 28: plugsafe.v1.StoreStatus
+	(*InventorySize)(nil),              // 29: plugsafe.v1.InventorySize
+	(*FieldError)(nil),                 // 30: plugsafe.v1.FieldError
+	(*VendorError)(nil),                // 31: plugsafe.v1.VendorError
+	(*RequestBarred)(nil),              // 32: plugsafe.v1.RequestBarred
+	(*PasskeyError)(nil),               // 33: plugsafe.v1.PasskeyError
+	nil,                                // 34: plugsafe.v1.Metadata.LabelsEntry
+	nil,                                // 35: plugsafe.v1.Plugin.SettingsEntry
+	nil,                                // 36: plugsafe.v1.PluginStaticCredentialsRef.LabelsEntry
+	nil,                                // 37: plugsafe.v1.PluginStatus.InventoryEntry
+	nil,                                // 38: plugsafe.v1.PluginStaticCredentials.OtherKindsEntry
+	nil,                                // 39: plugsafe.v1.CredentialFields.ValuesEntry
+	nil,                                // 40: plugsafe.v1.InventoryItem.AttributesEntry
+	nil,                                // 41: plugsafe.v1.Event.DetailsEntry
+	nil,                                // 42: plugsafe.v1.Scope.LabelsEntry
+	(*timestamppb.Timestamp)(nil),      // 43: google.protobuf.Timestamp
+	(*durationpb.Duration)(nil),        // 44: google.protobuf.Duration
 }
 var file_plugsafe_v1_resources_proto_depIdxs = []int32{
-	32, // 0: plugsafe.v1.Metadata.labels:type_name -> plugsafe.v1.Metadata.LabelsEntry
-	40, // 1: plugsafe.v1.Metadata.expires:type_name -> google.protobuf.Timestamp
+	34, // 0: plugsafe.v1.Metadata.labels:type_name -> plugsafe.v1.Metadata.LabelsEntry
+	43, // 1: plugsafe.v1.Metadata.expires:type_name -> google.protobuf.Timestamp
 	0,  // 2: plugsafe.v1.Plugin.metadata:type_name -> plugsafe.v1.Metadata
-	33, // 3: plugsafe.v1.Plugin.settings:type_name -> plugsafe.v1.Plugin.SettingsEntry
+	35, // 3: plugsafe.v1.Plugin.settings:type_name -> plugsafe.v1.Plugin.SettingsEntry
 	6,  // 4: plugsafe.v1.Plugin.credentials_ref:type_name -> plugsafe.v1.PluginStaticCredentialsRef
 	7,  // 5: plugsafe.v1.Plugin.status:type_name -> plugsafe.v1.PluginStatus
 	2,  // 6: plugsafe.v1.Plugin.rotation:type_name -> plugsafe.v1.RotationPolicy
-	41, // 7: plugsafe.v1.RotationPolicy.every:type_name -> google.protobuf.Duration
-	41, // 8: plugsafe.v1.RotationPolicy.overlap:type_name -> google.protobuf.Duration
-	40, // 9: plugsafe.v1.RotationStatus.last:type_name -> google.protobuf.Timestamp
-	40, // 10: plugsafe.v1.RotationStatus.next:type_name -> google.protobuf.Timestamp
-	40, // 11: plugsafe.v1.RotationStatus.revoke_at:type_name -> google.protobuf.Timestamp
+	44, // 7: plugsafe.v1.RotationPolicy.every:type_name -> google.protobuf.Duration
+	44, // 8: plugsafe.v1.RotationPolicy.overlap:type_name -> google.protobuf.Duration
+	43, // 9: plugsafe.v1.RotationStatus.last:type_name -> google.protobuf.Timestamp
+	43, // 10: plugsafe.v1.RotationStatus.next:type_name -> google.protobuf.Timestamp
+	43, // 11: plugsafe.v1.RotationStatus.revoke_at:type_name -> google.protobuf.Timestamp
 	4,  // 12: plugsafe.v1.RotationStatus.ours:type_name -> plugsafe.v1.VendorCredential
 	4,  // 13: plugsafe.v1.RotationStatus.others:type_name -> plugsafe.v1.VendorCredential
-	40, // 14: plugsafe.v1.VendorCredential.expires:type_name -> google.protobuf.Timestamp
-	34, // 15: plugsafe.v1.PluginStaticCredentialsRef.labels:type_name -> plugsafe.v1.PluginStaticCredentialsRef.LabelsEntry
-	40, // 16: plugsafe.v1.PluginStatus.since:type_name -> google.protobuf.Timestamp
-	40, // 17: plugsafe.v1.PluginStatus.credential_created:type_name -> google.protobuf.Timestamp
-	40, // 18: plugsafe.v1.PluginStatus.credential_expires:type_name -> google.protobuf.Timestamp
-	40, // 19: plugsafe.v1.PluginStatus.last_sync:type_name -> google.protobuf.Timestamp
-	35, // 20: plugsafe.v1.PluginStatus.inventory:type_name -> plugsafe.v1.PluginStatus.InventoryEntry
+	43, // 14: plugsafe.v1.VendorCredential.expires:type_name -> google.protobuf.Timestamp
+	36, // 15: plugsafe.v1.PluginStaticCredentialsRef.labels:type_name -> plugsafe.v1.PluginStaticCredentialsRef.LabelsEntry
+	43, // 16: plugsafe.v1.PluginStatus.since:type_name -> google.protobuf.Timestamp
+	43, // 17: plugsafe.v1.PluginStatus.credential_created:type_name -> google.protobuf.Timestamp
+	43, // 18: plugsafe.v1.PluginStatus.credential_expires:type_name -> google.protobuf.Timestamp
+	43, // 19: plugsafe.v1.PluginStatus.last_sync:type_name -> google.protobuf.Timestamp
+	37, // 20: plugsafe.v1.PluginStatus.inventory:type_name -> plugsafe.v1.PluginStatus.InventoryEntry
 	8,  // 21: plugsafe.v1.PluginStatus.held_deletions:type_name -> plugsafe.v1.HeldDeletion
-	40, // 22: plugsafe.v1.PluginStatus.events_lost:type_name -> google.protobuf.Timestamp
+	43, // 22: plugsafe.v1.PluginStatus.events_lost:type_name -> google.protobuf.Timestamp
 	3,  // 23: plugsafe.v1.PluginStatus.rotation:type_name -> plugsafe.v1.RotationStatus
-	40, // 24: plugsafe.v1.HeldDeletion.until:type_name -> google.protobuf.Timestamp
+	43, // 24: plugsafe.v1.HeldDeletion.until:type_name -> google.protobuf.Timestamp
 	0,  // 25: plugsafe.v1.PluginStaticCredentials.metadata:type_name -> plugsafe.v1.Metadata
 	12, // 26: plugsafe.v1.PluginStaticCredentials.basic_auth:type_name -> plugsafe.v1.BasicAuth
 	13, // 27: plugsafe.v1.PluginStaticCredentials.oauth_client_secret:type_name -> plugsafe.v1.OAuthClientSecret
-	36, // 28: plugsafe.v1.PluginStaticCredentials.other_kinds:type_name -> plugsafe.v1.PluginStaticCredentials.OtherKindsEntry
-	37, // 29: plugsafe.v1.CredentialFields.values:type_name -> plugsafe.v1.CredentialFields.ValuesEntry
+	38, // 28: plugsafe.v1.PluginStaticCredentials.other_kinds:type_name -> plugsafe.v1.PluginStaticCredentials.OtherKindsEntry
+	39, // 29: plugsafe.v1.CredentialFields.values:type_name -> plugsafe.v1.CredentialFields.ValuesEntry
 	0,  // 30: plugsafe.v1.CredentialInfo.metadata:type_name -> plugsafe.v1.Metadata
-	40, // 31: plugsafe.v1.CredentialInfo.created:type_name -> google.protobuf.Timestamp
-	41, // 32: plugsafe.v1.CredentialInfo.retire_after:type_name -> google.protobuf.Duration
+	43, // 31: plugsafe.v1.CredentialInfo.created:type_name -> google.protobuf.Timestamp
+	44, // 32: plugsafe.v1.CredentialInfo.retire_after:type_name -> google.protobuf.Duration
 	11, // 33: plugsafe.v1.CredentialInfo.public_key:type_name -> plugsafe.v1.PublicKey
 	16, // 34: plugsafe.v1.PluginType.settings:type_name -> plugsafe.v1.Setting
 	5,  // 35: plugsafe.v1.PluginType.rotations:type_name -> plugsafe.v1.RotationMethod
-	38, // 36: plugsafe.v1.InventoryItem.attributes:type_name -> plugsafe.v1.InventoryItem.AttributesEntry
-	40, // 37: plugsafe.v1.Event.time:type_name -> google.protobuf.Timestamp
-	39, // 38: plugsafe.v1.Event.details:type_name -> plugsafe.v1.Event.DetailsEntry
-	41, // 39: plugsafe.v1.WriteOptions.retire_after:type_name -> google.protobuf.Duration
+	40, // 36: plugsafe.v1.InventoryItem.attributes:type_name -> plugsafe.v1.InventoryItem.AttributesEntry
+	43, // 37: plugsafe.v1.Event.time:type_name -> google.protobuf.Timestamp
+	41, // 38: plugsafe.v1.Event.details:type_name -> plugsafe.v1.Event.DetailsEntry
+	44, // 39: plugsafe.v1.WriteOptions.retire_after:type_name -> google.protobuf.Duration
 	21, // 40: plugsafe.v1.WriteResult.twins:type_name -> plugsafe.v1.Twin
-	40, // 41: plugsafe.v1.User.created:type_name -> google.protobuf.Timestamp
-	40, // 42: plugsafe.v1.Grant.expires:type_name -> google.protobuf.Timestamp
+	43, // 41: plugsafe.v1.User.created:type_name -> google.protobuf.Timestamp
+	43, // 42: plugsafe.v1.Grant.expires:type_name -> google.protobuf.Timestamp
 	23, // 43: plugsafe.v1.Grant.user:type_name -> plugsafe.v1.User
-	40, // 44: plugsafe.v1.Identity.issued:type_name -> google.protobuf.Timestamp
-	40, // 45: plugsafe.v1.Identity.expires:type_name -> google.protobuf.Timestamp
-	40, // 46: plugsafe.v1.DataKey.created:type_name -> google.protobuf.Timestamp
-	28, // 47: plugsafe.v1.StoreStatus.largest_inventory:type_name -> plugsafe.v1.InventorySize
-	41, // 48: plugsafe.v1.VendorError.retry_after:type_name -> google.protobuf.Duration
-	10, // 49: plugsafe.v1.PluginStaticCredentials.OtherKindsEntry.value:type_name -> plugsafe.v1.CredentialFields
-	50, // [50:50] is the sub-list for method output_type
-	50, // [50:50] is the sub-list for method input_type
-	50, // [50:50] is the sub-list for extension type_name
-	50, // [50:50] is the sub-list for extension extendee
-	0,  // [0:50] is the sub-list for field type_name
+	43, // 44: plugsafe.v1.Identity.issued:type_name -> google.protobuf.Timestamp
+	43, // 45: plugsafe.v1.Identity.expires:type_name -> google.protobuf.Timestamp
+	26, // 46: plugsafe.v1.Identity.scope:type_name -> plugsafe.v1.Scope
+	42, // 47: plugsafe.v1.Scope.labels:type_name -> plugsafe.v1.Scope.LabelsEntry
+	43, // 48: plugsafe.v1.DataKey.created:type_name -> google.protobuf.Timestamp
+	29, // 49: plugsafe.v1.StoreStatus.largest_inventory:type_name -> plugsafe.v1.InventorySize
+	44, // 50: plugsafe.v1.VendorError.retry_after:type_name -> google.protobuf.Duration
+	10, // 51: plugsafe.v1.PluginStaticCredentials.OtherKindsEntry.value:type_name -> plugsafe.v1.CredentialFields
+	52, // [52:52] is the sub-list for method output_type
+	52, // [52:52] is the sub-list for method input_type
+	52, // [52:52] is the sub-list for extension type_name
+	52, // [52:52] is the sub-list for extension extendee
+	0,  // [0:52] is the sub-list for field type_name
 }
 
 func init() { file_plugsafe_v1_resources_proto_init() }
@@ -2958,7 +3068,7 @@ func file_plugsafe_v1_resources_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_plugsafe_v1_resources_proto_rawDesc), len(file_plugsafe_v1_resources_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   40,
+			NumMessages:   43,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

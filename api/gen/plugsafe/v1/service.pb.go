@@ -2742,6 +2742,7 @@ type IssueIdentityRequest struct {
 	Role          string                 `protobuf:"bytes,2,opt,name=role,proto3" json:"role,omitempty"`
 	Ttl           *durationpb.Duration   `protobuf:"bytes,3,opt,name=ttl,proto3" json:"ttl,omitempty"`
 	PublicKey     []byte                 `protobuf:"bytes,4,opt,name=public_key,json=publicKey,proto3" json:"public_key,omitempty"`
+	Scope         *Scope                 `protobuf:"bytes,5,opt,name=scope,proto3" json:"scope,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2800,6 +2801,13 @@ func (x *IssueIdentityRequest) GetTtl() *durationpb.Duration {
 func (x *IssueIdentityRequest) GetPublicKey() []byte {
 	if x != nil {
 		return x.PublicKey
+	}
+	return nil
+}
+
+func (x *IssueIdentityRequest) GetScope() *Scope {
+	if x != nil {
+		return x.Scope
 	}
 	return nil
 }
@@ -3630,13 +3638,14 @@ const file_plugsafe_v1_service_proto_rawDesc = "" +
 	"\x04user\x18\x01 \x01(\v2\x11.plugsafe.v1.UserR\x04user\"+\n" +
 	"\x0eSignOutRequest\x12\x19\n" +
 	"\x05token\x18\x01 \x01(\tB\x03\x80\x01\x01R\x05token\"\x11\n" +
-	"\x0fSignOutResponse\"\x8a\x01\n" +
+	"\x0fSignOutResponse\"\xb4\x01\n" +
 	"\x14IssueIdentityRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04role\x18\x02 \x01(\tR\x04role\x12+\n" +
 	"\x03ttl\x18\x03 \x01(\v2\x19.google.protobuf.DurationR\x03ttl\x12\x1d\n" +
 	"\n" +
-	"public_key\x18\x04 \x01(\fR\tpublicKey\";\n" +
+	"public_key\x18\x04 \x01(\fR\tpublicKey\x12(\n" +
+	"\x05scope\x18\x05 \x01(\v2\x12.plugsafe.v1.ScopeR\x05scope\";\n" +
 	"\x15IssueIdentityResponse\x12\"\n" +
 	"\fcertificates\x18\x01 \x01(\fR\fcertificates\">\n" +
 	"\x15ListIdentitiesRequest\x12%\n" +
@@ -3817,9 +3826,10 @@ var file_plugsafe_v1_service_proto_goTypes = []any{
 	(*Grant)(nil),                                      // 84: plugsafe.v1.Grant
 	(*User)(nil),                                       // 85: plugsafe.v1.User
 	(*durationpb.Duration)(nil),                        // 86: google.protobuf.Duration
-	(*Identity)(nil),                                   // 87: plugsafe.v1.Identity
-	(*DataKey)(nil),                                    // 88: plugsafe.v1.DataKey
-	(*StoreStatus)(nil),                                // 89: plugsafe.v1.StoreStatus
+	(*Scope)(nil),                                      // 87: plugsafe.v1.Scope
+	(*Identity)(nil),                                   // 88: plugsafe.v1.Identity
+	(*DataKey)(nil),                                    // 89: plugsafe.v1.DataKey
+	(*StoreStatus)(nil),                                // 90: plugsafe.v1.StoreStatus
 }
 var file_plugsafe_v1_service_proto_depIdxs = []int32{
 	74, // 0: plugsafe.v1.CreatePluginRequest.plugin:type_name -> plugsafe.v1.Plugin
@@ -3864,88 +3874,89 @@ var file_plugsafe_v1_service_proto_depIdxs = []int32{
 	84, // 39: plugsafe.v1.SignInResponse.session:type_name -> plugsafe.v1.Grant
 	85, // 40: plugsafe.v1.GetSessionResponse.user:type_name -> plugsafe.v1.User
 	86, // 41: plugsafe.v1.IssueIdentityRequest.ttl:type_name -> google.protobuf.Duration
-	78, // 42: plugsafe.v1.ListIdentitiesRequest.page:type_name -> plugsafe.v1.Page
-	87, // 43: plugsafe.v1.ListIdentitiesResponse.identities:type_name -> plugsafe.v1.Identity
-	88, // 44: plugsafe.v1.GetKeyStatusResponse.keys:type_name -> plugsafe.v1.DataKey
-	89, // 45: plugsafe.v1.GetStoreStatusResponse.status:type_name -> plugsafe.v1.StoreStatus
-	89, // 46: plugsafe.v1.RecoverStoreResponse.status:type_name -> plugsafe.v1.StoreStatus
-	0,  // 47: plugsafe.v1.AuthService.CreatePlugin:input_type -> plugsafe.v1.CreatePluginRequest
-	2,  // 48: plugsafe.v1.AuthService.UpdatePlugin:input_type -> plugsafe.v1.UpdatePluginRequest
-	4,  // 49: plugsafe.v1.AuthService.ApplyPlugin:input_type -> plugsafe.v1.ApplyPluginRequest
-	6,  // 50: plugsafe.v1.AuthService.GetPlugin:input_type -> plugsafe.v1.GetPluginRequest
-	8,  // 51: plugsafe.v1.AuthService.ListPlugins:input_type -> plugsafe.v1.ListPluginsRequest
-	10, // 52: plugsafe.v1.AuthService.CountPlugins:input_type -> plugsafe.v1.CountPluginsRequest
-	12, // 53: plugsafe.v1.AuthService.DeletePlugin:input_type -> plugsafe.v1.DeletePluginRequest
-	14, // 54: plugsafe.v1.AuthService.ListPluginTypes:input_type -> plugsafe.v1.ListPluginTypesRequest
-	16, // 55: plugsafe.v1.AuthService.ListInventory:input_type -> plugsafe.v1.ListInventoryRequest
-	18, // 56: plugsafe.v1.AuthService.BeginOAuth:input_type -> plugsafe.v1.BeginOAuthRequest
-	20, // 57: plugsafe.v1.AuthService.CompleteOAuth:input_type -> plugsafe.v1.CompleteOAuthRequest
-	22, // 58: plugsafe.v1.AuthService.CreatePluginStaticCredentials:input_type -> plugsafe.v1.CreatePluginStaticCredentialsRequest
-	24, // 59: plugsafe.v1.AuthService.GetPluginStaticCredentials:input_type -> plugsafe.v1.GetPluginStaticCredentialsRequest
-	26, // 60: plugsafe.v1.AuthService.GetPluginStaticCredentialsByLabels:input_type -> plugsafe.v1.GetPluginStaticCredentialsByLabelsRequest
-	28, // 61: plugsafe.v1.AuthService.ListPluginStaticCredentials:input_type -> plugsafe.v1.ListPluginStaticCredentialsRequest
-	30, // 62: plugsafe.v1.AuthService.DeletePluginStaticCredentials:input_type -> plugsafe.v1.DeletePluginStaticCredentialsRequest
-	32, // 63: plugsafe.v1.AuthService.SearchEvents:input_type -> plugsafe.v1.SearchEventsRequest
-	34, // 64: plugsafe.v1.AuthService.FollowEvents:input_type -> plugsafe.v1.FollowEventsRequest
-	36, // 65: plugsafe.v1.AuthService.VerifyEvents:input_type -> plugsafe.v1.VerifyEventsRequest
-	38, // 66: plugsafe.v1.AuthService.CreateUser:input_type -> plugsafe.v1.CreateUserRequest
-	40, // 67: plugsafe.v1.AuthService.ResetUser:input_type -> plugsafe.v1.ResetUserRequest
-	42, // 68: plugsafe.v1.AuthService.ListUsers:input_type -> plugsafe.v1.ListUsersRequest
-	44, // 69: plugsafe.v1.AuthService.DeleteUser:input_type -> plugsafe.v1.DeleteUserRequest
-	46, // 70: plugsafe.v1.AuthService.GetInvitation:input_type -> plugsafe.v1.GetInvitationRequest
-	48, // 71: plugsafe.v1.AuthService.AcceptInvitation:input_type -> plugsafe.v1.AcceptInvitationRequest
-	50, // 72: plugsafe.v1.AuthService.SignIn:input_type -> plugsafe.v1.SignInRequest
-	52, // 73: plugsafe.v1.AuthService.GetSession:input_type -> plugsafe.v1.GetSessionRequest
-	54, // 74: plugsafe.v1.AuthService.SignOut:input_type -> plugsafe.v1.SignOutRequest
-	56, // 75: plugsafe.v1.AuthService.IssueIdentity:input_type -> plugsafe.v1.IssueIdentityRequest
-	58, // 76: plugsafe.v1.AuthService.ListIdentities:input_type -> plugsafe.v1.ListIdentitiesRequest
-	60, // 77: plugsafe.v1.AuthService.RevokeIdentity:input_type -> plugsafe.v1.RevokeIdentityRequest
-	62, // 78: plugsafe.v1.AuthService.GetKeyStatus:input_type -> plugsafe.v1.GetKeyStatusRequest
-	64, // 79: plugsafe.v1.AuthService.RotateKeys:input_type -> plugsafe.v1.RotateKeysRequest
-	66, // 80: plugsafe.v1.AuthService.Backup:input_type -> plugsafe.v1.BackupRequest
-	68, // 81: plugsafe.v1.AuthService.GetStoreStatus:input_type -> plugsafe.v1.GetStoreStatusRequest
-	70, // 82: plugsafe.v1.AuthService.RecoverStore:input_type -> plugsafe.v1.RecoverStoreRequest
-	1,  // 83: plugsafe.v1.AuthService.CreatePlugin:output_type -> plugsafe.v1.CreatePluginResponse
-	3,  // 84: plugsafe.v1.AuthService.UpdatePlugin:output_type -> plugsafe.v1.UpdatePluginResponse
-	5,  // 85: plugsafe.v1.AuthService.ApplyPlugin:output_type -> plugsafe.v1.ApplyPluginResponse
-	7,  // 86: plugsafe.v1.AuthService.GetPlugin:output_type -> plugsafe.v1.GetPluginResponse
-	9,  // 87: plugsafe.v1.AuthService.ListPlugins:output_type -> plugsafe.v1.ListPluginsResponse
-	11, // 88: plugsafe.v1.AuthService.CountPlugins:output_type -> plugsafe.v1.CountPluginsResponse
-	13, // 89: plugsafe.v1.AuthService.DeletePlugin:output_type -> plugsafe.v1.DeletePluginResponse
-	15, // 90: plugsafe.v1.AuthService.ListPluginTypes:output_type -> plugsafe.v1.ListPluginTypesResponse
-	17, // 91: plugsafe.v1.AuthService.ListInventory:output_type -> plugsafe.v1.ListInventoryResponse
-	19, // 92: plugsafe.v1.AuthService.BeginOAuth:output_type -> plugsafe.v1.BeginOAuthResponse
-	21, // 93: plugsafe.v1.AuthService.CompleteOAuth:output_type -> plugsafe.v1.CompleteOAuthResponse
-	23, // 94: plugsafe.v1.AuthService.CreatePluginStaticCredentials:output_type -> plugsafe.v1.CreatePluginStaticCredentialsResponse
-	25, // 95: plugsafe.v1.AuthService.GetPluginStaticCredentials:output_type -> plugsafe.v1.GetPluginStaticCredentialsResponse
-	27, // 96: plugsafe.v1.AuthService.GetPluginStaticCredentialsByLabels:output_type -> plugsafe.v1.GetPluginStaticCredentialsByLabelsResponse
-	29, // 97: plugsafe.v1.AuthService.ListPluginStaticCredentials:output_type -> plugsafe.v1.ListPluginStaticCredentialsResponse
-	31, // 98: plugsafe.v1.AuthService.DeletePluginStaticCredentials:output_type -> plugsafe.v1.DeletePluginStaticCredentialsResponse
-	33, // 99: plugsafe.v1.AuthService.SearchEvents:output_type -> plugsafe.v1.SearchEventsResponse
-	35, // 100: plugsafe.v1.AuthService.FollowEvents:output_type -> plugsafe.v1.FollowEventsResponse
-	37, // 101: plugsafe.v1.AuthService.VerifyEvents:output_type -> plugsafe.v1.VerifyEventsResponse
-	39, // 102: plugsafe.v1.AuthService.CreateUser:output_type -> plugsafe.v1.CreateUserResponse
-	41, // 103: plugsafe.v1.AuthService.ResetUser:output_type -> plugsafe.v1.ResetUserResponse
-	43, // 104: plugsafe.v1.AuthService.ListUsers:output_type -> plugsafe.v1.ListUsersResponse
-	45, // 105: plugsafe.v1.AuthService.DeleteUser:output_type -> plugsafe.v1.DeleteUserResponse
-	47, // 106: plugsafe.v1.AuthService.GetInvitation:output_type -> plugsafe.v1.GetInvitationResponse
-	49, // 107: plugsafe.v1.AuthService.AcceptInvitation:output_type -> plugsafe.v1.AcceptInvitationResponse
-	51, // 108: plugsafe.v1.AuthService.SignIn:output_type -> plugsafe.v1.SignInResponse
-	53, // 109: plugsafe.v1.AuthService.GetSession:output_type -> plugsafe.v1.GetSessionResponse
-	55, // 110: plugsafe.v1.AuthService.SignOut:output_type -> plugsafe.v1.SignOutResponse
-	57, // 111: plugsafe.v1.AuthService.IssueIdentity:output_type -> plugsafe.v1.IssueIdentityResponse
-	59, // 112: plugsafe.v1.AuthService.ListIdentities:output_type -> plugsafe.v1.ListIdentitiesResponse
-	61, // 113: plugsafe.v1.AuthService.RevokeIdentity:output_type -> plugsafe.v1.RevokeIdentityResponse
-	63, // 114: plugsafe.v1.AuthService.GetKeyStatus:output_type -> plugsafe.v1.GetKeyStatusResponse
-	65, // 115: plugsafe.v1.AuthService.RotateKeys:output_type -> plugsafe.v1.RotateKeysResponse
-	67, // 116: plugsafe.v1.AuthService.Backup:output_type -> plugsafe.v1.BackupResponse
-	69, // 117: plugsafe.v1.AuthService.GetStoreStatus:output_type -> plugsafe.v1.GetStoreStatusResponse
-	71, // 118: plugsafe.v1.AuthService.RecoverStore:output_type -> plugsafe.v1.RecoverStoreResponse
-	83, // [83:119] is the sub-list for method output_type
-	47, // [47:83] is the sub-list for method input_type
-	47, // [47:47] is the sub-list for extension type_name
-	47, // [47:47] is the sub-list for extension extendee
-	0,  // [0:47] is the sub-list for field type_name
+	87, // 42: plugsafe.v1.IssueIdentityRequest.scope:type_name -> plugsafe.v1.Scope
+	78, // 43: plugsafe.v1.ListIdentitiesRequest.page:type_name -> plugsafe.v1.Page
+	88, // 44: plugsafe.v1.ListIdentitiesResponse.identities:type_name -> plugsafe.v1.Identity
+	89, // 45: plugsafe.v1.GetKeyStatusResponse.keys:type_name -> plugsafe.v1.DataKey
+	90, // 46: plugsafe.v1.GetStoreStatusResponse.status:type_name -> plugsafe.v1.StoreStatus
+	90, // 47: plugsafe.v1.RecoverStoreResponse.status:type_name -> plugsafe.v1.StoreStatus
+	0,  // 48: plugsafe.v1.AuthService.CreatePlugin:input_type -> plugsafe.v1.CreatePluginRequest
+	2,  // 49: plugsafe.v1.AuthService.UpdatePlugin:input_type -> plugsafe.v1.UpdatePluginRequest
+	4,  // 50: plugsafe.v1.AuthService.ApplyPlugin:input_type -> plugsafe.v1.ApplyPluginRequest
+	6,  // 51: plugsafe.v1.AuthService.GetPlugin:input_type -> plugsafe.v1.GetPluginRequest
+	8,  // 52: plugsafe.v1.AuthService.ListPlugins:input_type -> plugsafe.v1.ListPluginsRequest
+	10, // 53: plugsafe.v1.AuthService.CountPlugins:input_type -> plugsafe.v1.CountPluginsRequest
+	12, // 54: plugsafe.v1.AuthService.DeletePlugin:input_type -> plugsafe.v1.DeletePluginRequest
+	14, // 55: plugsafe.v1.AuthService.ListPluginTypes:input_type -> plugsafe.v1.ListPluginTypesRequest
+	16, // 56: plugsafe.v1.AuthService.ListInventory:input_type -> plugsafe.v1.ListInventoryRequest
+	18, // 57: plugsafe.v1.AuthService.BeginOAuth:input_type -> plugsafe.v1.BeginOAuthRequest
+	20, // 58: plugsafe.v1.AuthService.CompleteOAuth:input_type -> plugsafe.v1.CompleteOAuthRequest
+	22, // 59: plugsafe.v1.AuthService.CreatePluginStaticCredentials:input_type -> plugsafe.v1.CreatePluginStaticCredentialsRequest
+	24, // 60: plugsafe.v1.AuthService.GetPluginStaticCredentials:input_type -> plugsafe.v1.GetPluginStaticCredentialsRequest
+	26, // 61: plugsafe.v1.AuthService.GetPluginStaticCredentialsByLabels:input_type -> plugsafe.v1.GetPluginStaticCredentialsByLabelsRequest
+	28, // 62: plugsafe.v1.AuthService.ListPluginStaticCredentials:input_type -> plugsafe.v1.ListPluginStaticCredentialsRequest
+	30, // 63: plugsafe.v1.AuthService.DeletePluginStaticCredentials:input_type -> plugsafe.v1.DeletePluginStaticCredentialsRequest
+	32, // 64: plugsafe.v1.AuthService.SearchEvents:input_type -> plugsafe.v1.SearchEventsRequest
+	34, // 65: plugsafe.v1.AuthService.FollowEvents:input_type -> plugsafe.v1.FollowEventsRequest
+	36, // 66: plugsafe.v1.AuthService.VerifyEvents:input_type -> plugsafe.v1.VerifyEventsRequest
+	38, // 67: plugsafe.v1.AuthService.CreateUser:input_type -> plugsafe.v1.CreateUserRequest
+	40, // 68: plugsafe.v1.AuthService.ResetUser:input_type -> plugsafe.v1.ResetUserRequest
+	42, // 69: plugsafe.v1.AuthService.ListUsers:input_type -> plugsafe.v1.ListUsersRequest
+	44, // 70: plugsafe.v1.AuthService.DeleteUser:input_type -> plugsafe.v1.DeleteUserRequest
+	46, // 71: plugsafe.v1.AuthService.GetInvitation:input_type -> plugsafe.v1.GetInvitationRequest
+	48, // 72: plugsafe.v1.AuthService.AcceptInvitation:input_type -> plugsafe.v1.AcceptInvitationRequest
+	50, // 73: plugsafe.v1.AuthService.SignIn:input_type -> plugsafe.v1.SignInRequest
+	52, // 74: plugsafe.v1.AuthService.GetSession:input_type -> plugsafe.v1.GetSessionRequest
+	54, // 75: plugsafe.v1.AuthService.SignOut:input_type -> plugsafe.v1.SignOutRequest
+	56, // 76: plugsafe.v1.AuthService.IssueIdentity:input_type -> plugsafe.v1.IssueIdentityRequest
+	58, // 77: plugsafe.v1.AuthService.ListIdentities:input_type -> plugsafe.v1.ListIdentitiesRequest
+	60, // 78: plugsafe.v1.AuthService.RevokeIdentity:input_type -> plugsafe.v1.RevokeIdentityRequest
+	62, // 79: plugsafe.v1.AuthService.GetKeyStatus:input_type -> plugsafe.v1.GetKeyStatusRequest
+	64, // 80: plugsafe.v1.AuthService.RotateKeys:input_type -> plugsafe.v1.RotateKeysRequest
+	66, // 81: plugsafe.v1.AuthService.Backup:input_type -> plugsafe.v1.BackupRequest
+	68, // 82: plugsafe.v1.AuthService.GetStoreStatus:input_type -> plugsafe.v1.GetStoreStatusRequest
+	70, // 83: plugsafe.v1.AuthService.RecoverStore:input_type -> plugsafe.v1.RecoverStoreRequest
+	1,  // 84: plugsafe.v1.AuthService.CreatePlugin:output_type -> plugsafe.v1.CreatePluginResponse
+	3,  // 85: plugsafe.v1.AuthService.UpdatePlugin:output_type -> plugsafe.v1.UpdatePluginResponse
+	5,  // 86: plugsafe.v1.AuthService.ApplyPlugin:output_type -> plugsafe.v1.ApplyPluginResponse
+	7,  // 87: plugsafe.v1.AuthService.GetPlugin:output_type -> plugsafe.v1.GetPluginResponse
+	9,  // 88: plugsafe.v1.AuthService.ListPlugins:output_type -> plugsafe.v1.ListPluginsResponse
+	11, // 89: plugsafe.v1.AuthService.CountPlugins:output_type -> plugsafe.v1.CountPluginsResponse
+	13, // 90: plugsafe.v1.AuthService.DeletePlugin:output_type -> plugsafe.v1.DeletePluginResponse
+	15, // 91: plugsafe.v1.AuthService.ListPluginTypes:output_type -> plugsafe.v1.ListPluginTypesResponse
+	17, // 92: plugsafe.v1.AuthService.ListInventory:output_type -> plugsafe.v1.ListInventoryResponse
+	19, // 93: plugsafe.v1.AuthService.BeginOAuth:output_type -> plugsafe.v1.BeginOAuthResponse
+	21, // 94: plugsafe.v1.AuthService.CompleteOAuth:output_type -> plugsafe.v1.CompleteOAuthResponse
+	23, // 95: plugsafe.v1.AuthService.CreatePluginStaticCredentials:output_type -> plugsafe.v1.CreatePluginStaticCredentialsResponse
+	25, // 96: plugsafe.v1.AuthService.GetPluginStaticCredentials:output_type -> plugsafe.v1.GetPluginStaticCredentialsResponse
+	27, // 97: plugsafe.v1.AuthService.GetPluginStaticCredentialsByLabels:output_type -> plugsafe.v1.GetPluginStaticCredentialsByLabelsResponse
+	29, // 98: plugsafe.v1.AuthService.ListPluginStaticCredentials:output_type -> plugsafe.v1.ListPluginStaticCredentialsResponse
+	31, // 99: plugsafe.v1.AuthService.DeletePluginStaticCredentials:output_type -> plugsafe.v1.DeletePluginStaticCredentialsResponse
+	33, // 100: plugsafe.v1.AuthService.SearchEvents:output_type -> plugsafe.v1.SearchEventsResponse
+	35, // 101: plugsafe.v1.AuthService.FollowEvents:output_type -> plugsafe.v1.FollowEventsResponse
+	37, // 102: plugsafe.v1.AuthService.VerifyEvents:output_type -> plugsafe.v1.VerifyEventsResponse
+	39, // 103: plugsafe.v1.AuthService.CreateUser:output_type -> plugsafe.v1.CreateUserResponse
+	41, // 104: plugsafe.v1.AuthService.ResetUser:output_type -> plugsafe.v1.ResetUserResponse
+	43, // 105: plugsafe.v1.AuthService.ListUsers:output_type -> plugsafe.v1.ListUsersResponse
+	45, // 106: plugsafe.v1.AuthService.DeleteUser:output_type -> plugsafe.v1.DeleteUserResponse
+	47, // 107: plugsafe.v1.AuthService.GetInvitation:output_type -> plugsafe.v1.GetInvitationResponse
+	49, // 108: plugsafe.v1.AuthService.AcceptInvitation:output_type -> plugsafe.v1.AcceptInvitationResponse
+	51, // 109: plugsafe.v1.AuthService.SignIn:output_type -> plugsafe.v1.SignInResponse
+	53, // 110: plugsafe.v1.AuthService.GetSession:output_type -> plugsafe.v1.GetSessionResponse
+	55, // 111: plugsafe.v1.AuthService.SignOut:output_type -> plugsafe.v1.SignOutResponse
+	57, // 112: plugsafe.v1.AuthService.IssueIdentity:output_type -> plugsafe.v1.IssueIdentityResponse
+	59, // 113: plugsafe.v1.AuthService.ListIdentities:output_type -> plugsafe.v1.ListIdentitiesResponse
+	61, // 114: plugsafe.v1.AuthService.RevokeIdentity:output_type -> plugsafe.v1.RevokeIdentityResponse
+	63, // 115: plugsafe.v1.AuthService.GetKeyStatus:output_type -> plugsafe.v1.GetKeyStatusResponse
+	65, // 116: plugsafe.v1.AuthService.RotateKeys:output_type -> plugsafe.v1.RotateKeysResponse
+	67, // 117: plugsafe.v1.AuthService.Backup:output_type -> plugsafe.v1.BackupResponse
+	69, // 118: plugsafe.v1.AuthService.GetStoreStatus:output_type -> plugsafe.v1.GetStoreStatusResponse
+	71, // 119: plugsafe.v1.AuthService.RecoverStore:output_type -> plugsafe.v1.RecoverStoreResponse
+	84, // [84:120] is the sub-list for method output_type
+	48, // [48:84] is the sub-list for method input_type
+	48, // [48:48] is the sub-list for extension type_name
+	48, // [48:48] is the sub-list for extension extendee
+	0,  // [0:48] is the sub-list for field type_name
 }
 
 func init() { file_plugsafe_v1_service_proto_init() }

@@ -61,12 +61,14 @@ const (
 //
 // For semantics around ctx use and closing/ending streaming RPCs, please refer to https://pkg.go.dev/google.golang.org/grpc/?tab=doc#ClientConn.NewStream.
 //
-// AuthService is the API, but for the calls in control.proto. A call may carry this metadata:
+// AuthService is the API, but for the calls in control.proto and account.proto.
+// A call may carry this metadata:
 //
 //	plugsafe-request-id   a random ID; a write that is repeated with it is applied once
 //	plugsafe-retry        set on a repeat, so that a refusal also bars the other attempts (see RequestBarred)
 //	plugsafe-user         the person for whom a proxy calls
 //	plugsafe-user-addr    that person's IP address
+//	plugsafe-user-client  that person's browser, for their list of sessions
 type AuthServiceClient interface {
 	// Stores a plugin and its credentials, all or nothing.
 	CreatePlugin(ctx context.Context, in *CreatePluginRequest, opts ...grpc.CallOption) (*CreatePluginResponse, error)
@@ -108,7 +110,7 @@ type AuthServiceClient interface {
 	VerifyEvents(ctx context.Context, in *VerifyEventsRequest, opts ...grpc.CallOption) (*VerifyEventsResponse, error)
 	// Adds a person and returns their invitation.
 	CreateUser(ctx context.Context, in *CreateUserRequest, opts ...grpc.CallOption) (*CreateUserResponse, error)
-	// Voids a person's password and sessions and returns a new invitation.
+	// Voids a person's password, passkeys and sessions and returns a new invitation.
 	ResetUser(ctx context.Context, in *ResetUserRequest, opts ...grpc.CallOption) (*ResetUserResponse, error)
 	// Lists people in order of name.
 	ListUsers(ctx context.Context, in *ListUsersRequest, opts ...grpc.CallOption) (*ListUsersResponse, error)
@@ -116,7 +118,7 @@ type AuthServiceClient interface {
 	DeleteUser(ctx context.Context, in *DeleteUserRequest, opts ...grpc.CallOption) (*DeleteUserResponse, error)
 	// Says whom an invitation is for.
 	GetInvitation(ctx context.Context, in *GetInvitationRequest, opts ...grpc.CallOption) (*GetInvitationResponse, error)
-	// Uses up an invitation to set a password, and starts a session.
+	// Uses up an invitation to set a password, if one is asked for, and starts a session.
 	AcceptInvitation(ctx context.Context, in *AcceptInvitationRequest, opts ...grpc.CallOption) (*AcceptInvitationResponse, error)
 	// Starts a session.
 	SignIn(ctx context.Context, in *SignInRequest, opts ...grpc.CallOption) (*SignInResponse, error)
@@ -541,12 +543,14 @@ func (c *authServiceClient) RecoverStore(ctx context.Context, in *RecoverStoreRe
 // All implementations must embed UnimplementedAuthServiceServer
 // for forward compatibility.
 //
-// AuthService is the API, but for the calls in control.proto. A call may carry this metadata:
+// AuthService is the API, but for the calls in control.proto and account.proto.
+// A call may carry this metadata:
 //
 //	plugsafe-request-id   a random ID; a write that is repeated with it is applied once
 //	plugsafe-retry        set on a repeat, so that a refusal also bars the other attempts (see RequestBarred)
 //	plugsafe-user         the person for whom a proxy calls
 //	plugsafe-user-addr    that person's IP address
+//	plugsafe-user-client  that person's browser, for their list of sessions
 type AuthServiceServer interface {
 	// Stores a plugin and its credentials, all or nothing.
 	CreatePlugin(context.Context, *CreatePluginRequest) (*CreatePluginResponse, error)
@@ -588,7 +592,7 @@ type AuthServiceServer interface {
 	VerifyEvents(context.Context, *VerifyEventsRequest) (*VerifyEventsResponse, error)
 	// Adds a person and returns their invitation.
 	CreateUser(context.Context, *CreateUserRequest) (*CreateUserResponse, error)
-	// Voids a person's password and sessions and returns a new invitation.
+	// Voids a person's password, passkeys and sessions and returns a new invitation.
 	ResetUser(context.Context, *ResetUserRequest) (*ResetUserResponse, error)
 	// Lists people in order of name.
 	ListUsers(context.Context, *ListUsersRequest) (*ListUsersResponse, error)
@@ -596,7 +600,7 @@ type AuthServiceServer interface {
 	DeleteUser(context.Context, *DeleteUserRequest) (*DeleteUserResponse, error)
 	// Says whom an invitation is for.
 	GetInvitation(context.Context, *GetInvitationRequest) (*GetInvitationResponse, error)
-	// Uses up an invitation to set a password, and starts a session.
+	// Uses up an invitation to set a password, if one is asked for, and starts a session.
 	AcceptInvitation(context.Context, *AcceptInvitationRequest) (*AcceptInvitationResponse, error)
 	// Starts a session.
 	SignIn(context.Context, *SignInRequest) (*SignInResponse, error)
