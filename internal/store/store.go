@@ -5,13 +5,16 @@ package store
 
 import (
 	"context"
+	"crypto/hkdf"
 	"crypto/rand"
+	"crypto/sha256"
 	"errors"
 	"sync/atomic"
 
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/internal/rpc/pki"
+	"github.com/plugsafe/plugsafe/internal/store/accounts"
 	"github.com/plugsafe/plugsafe/internal/store/audit"
 	"github.com/plugsafe/plugsafe/internal/store/backend"
 	"github.com/plugsafe/plugsafe/internal/store/layout"
@@ -126,4 +129,15 @@ func (s *Store) CA(ctx context.Context) (*pki.CA, error) {
 	}
 	ca, err := pki.ParseCA(bundle)
 	return ca, trace.Wrap(err)
+}
+
+// SignInKey returns the key of challenges and throttles. It is derived from the audit
+// log's secret, which every store has had from its start.
+func (s *Store) SignInKey(ctx context.Context) (accounts.SignInKey, error) {
+	secret, err := s.Backend.GetSealed(ctx, layout.AuditSecret, "")
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
+	key, err := hkdf.Key(sha256.New, secret, nil, "plugsafe sign-in", sha256.Size)
+	return key, trace.Wrap(err)
 }

@@ -2,6 +2,7 @@ package auth
 
 import (
 	"context"
+	"slices"
 
 	"github.com/gravitational/trace"
 	"google.golang.org/grpc/metadata"
@@ -22,20 +23,33 @@ const (
 	readSecrets     permission = "read this credential"
 	readAssist      permission = "read Assist's credentials"
 	readState       permission = "read plugins, inventory and the audit log"
+	verifyLog       permission = "verify the whole audit log"
+	beThemselves    permission = "ask who they are"
 	signPeopleIn    permission = "sign people in"
 	administer      permission = "administer users, identities, keys and the store"
 )
 
 // access is the whole of the rules. What it does not grant is denied.
-var access = map[permission]map[types.Role]bool{
-	writePlugins:    {types.RoleProxy: true},
-	deletePlugins:   {types.RoleAdmin: true, types.RoleProxy: true},
-	deleteInventory: {types.RoleAdmin: true, types.RoleProxy: true},
-	readSecrets:     {types.RoleAdmin: true},
-	readAssist:      {types.RoleAdmin: true, types.RoleProxy: true},
-	readState:       {types.RoleAdmin: true, types.RoleProxy: true},
-	signPeopleIn:    {types.RoleAdmin: true, types.RoleProxy: true},
-	administer:      {types.RoleAdmin: true},
+var access = map[permission][]types.Role{
+	writePlugins:    {types.RoleProxy, types.RoleEditor},
+	deletePlugins:   {types.RoleAdmin, types.RoleProxy, types.RoleEditor},
+	deleteInventory: {types.RoleAdmin, types.RoleProxy, types.RoleEditor},
+	readSecrets:     {types.RoleAdmin},
+	readAssist:      {types.RoleAdmin, types.RoleProxy},
+	readState:       {types.RoleAdmin, types.RoleProxy, types.RoleEditor, types.RoleAuditor},
+	verifyLog:       {types.RoleAdmin, types.RoleProxy, types.RoleEditor, types.RoleAuditor},
+	beThemselves:    {types.RoleAdmin, types.RoleProxy, types.RoleEditor, types.RoleAuditor},
+	signPeopleIn:    {types.RoleAdmin, types.RoleProxy},
+	administer:      {types.RoleAdmin},
+}
+
+// confinable are the permissions that can be limited to some plugins; see scope.go.
+// A caller who has a scope has no others, whatever their role.
+var confinable = []permission{writePlugins, deletePlugins, deleteInventory, readState, beThemselves}
+
+func (c Caller) may(p permission) bool {
+	fitsScope := c.Scope == nil || slices.Contains(confinable, p)
+	return fitsScope && slices.Contains(access[p], c.Role)
 }
 
 // ServerWithRoles is the API for one caller. Its methods are those of the gRPC
@@ -71,7 +85,7 @@ func (a *ServerWithRoles) actor(ctx context.Context) actor {
 }
 
 func (a *ServerWithRoles) authorize(ctx context.Context, p permission, name string) error {
-	if access[p][a.caller.Role] {
+	if a.caller.may(p) {
 		return nil
 	}
 	return a.deny(ctx, p, name)
@@ -80,6 +94,9 @@ func (a *ServerWithRoles) authorize(ctx context.Context, p permission, name stri
 // deny records a denial. Its words do not depend on whether name exists.
 func (a *ServerWithRoles) deny(ctx context.Context, p permission, name string) error {
 	err := trace.AccessDenied("access denied: role %q may not %s", a.caller.Role, p)
+	if slices.Contains(access[p], a.caller.Role) {
+		err = trace.AccessDenied("access denied: a caller who is confined to labels may not %s", p)
+	}
 	denial := types.Event{Type: events.AccessDenied, Name: name, Message: err.Error()}
 	by := a.actor(ctx)
 	a.server.recordDenial(ctx, sourceOf(by.audited()), by, denial)
@@ -92,10 +109,10 @@ func (a *ServerWithRoles) deny(ctx context.Context, p permission, name string) e
 func (a *ServerWithRoles) authorizeRead(
 	ctx context.Context, name string, owns func(*services.StoredPlugin) bool,
 ) (services.CredentialReader, error) {
-	if access[readSecrets][a.caller.Role] {
+	if a.caller.may(readSecrets) {
 		return a.server.credentials, nil
 	}
-	if !access[readAssist][a.caller.Role] {
+	if !a.caller.may(readAssist) {
 		return nil, a.deny(ctx, readSecrets, name)
 	}
 	assist, err := a.server.plugins.GetPluginSpec(ctx, types.AssistName)

@@ -7,6 +7,7 @@ import (
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/rpc/wire"
+	"github.com/plugsafe/plugsafe/internal/store/accounts"
 	"github.com/plugsafe/plugsafe/internal/util/text"
 	"github.com/plugsafe/plugsafe/lib/services"
 )
@@ -14,8 +15,11 @@ import (
 // actor is a caller, with what one call says about itself.
 type actor struct {
 	Caller
-	// person is the one for whom a proxy calls.
+	// person is the one for whom a proxy calls, or who calls with a login.
 	person string
+	// client describes the browser of the first, and login is that of the second.
+	client string
+	login  *accounts.Holder
 	// requestID and retry make a repeated write safe.
 	requestID string
 	retry     bool
@@ -38,6 +42,7 @@ func (a actor) speakingFor(h headers) actor {
 		return a
 	}
 	a.person = h.last(wire.UserKey)
+	a.client = h.last(wire.UserClientKey)
 	if given := h.last(wire.UserAddrKey); given != "" {
 		if addr, err := netip.ParseAddr(given); err == nil {
 			a.RemoteAddr = addr.String()
@@ -46,12 +51,20 @@ func (a actor) speakingFor(h headers) actor {
 	return a
 }
 
-// audited is the actor as the audit log names it.
+// audited is the actor as the audit log names it, and as storage confines it.
 func (a actor) audited() services.Actor {
 	if a.person == "" {
-		return services.Actor{User: a.Name, RemoteAddr: a.RemoteAddr}
+		return services.Actor{User: a.Name, RemoteAddr: a.RemoteAddr, Scope: a.Scope}
 	}
-	return services.Actor{User: a.person, Identity: a.Name, RemoteAddr: a.RemoteAddr}
+	return services.Actor{User: a.person, Identity: a.Name, RemoteAddr: a.RemoteAddr, Scope: a.Scope}
+}
+
+// describe leaves out whom a proxy speaks for.
+func (a actor) describe() types.CallerInfo {
+	if a.login != nil {
+		return types.CallerInfo{Name: a.person, Role: a.Role, Method: methodOf(a.login)}
+	}
+	return types.CallerInfo{Name: a.Name, Role: a.Role, Scope: a.Scope}
 }
 
 // requesting is [actor.audited] with the request's ID in the store, if the caller
@@ -59,7 +72,7 @@ func (a actor) audited() services.Actor {
 func (a actor) requesting(subject string) services.Actor {
 	author := a.audited()
 	if a.requestID != "" {
-		sum := sha256.Sum256([]byte(a.Name + "\x00" + subject + "\x00" + a.requestID))
+		sum := sha256.Sum256([]byte(a.describe().Name + "\x00" + subject + "\x00" + a.requestID))
 		author.RequestID = base64.RawURLEncoding.EncodeToString(sum[:15])
 	}
 	return author

@@ -16,7 +16,7 @@ import (
 // apply creates a plugin, or makes it match the request. Of the request's
 // credentials it adds only those that are missing, so it is safe to repeat.
 func (w *saving) apply(ctx context.Context, by services.Actor) (types.WriteResult, error) {
-	stored, err := w.server.plugins.GetPluginSpec(ctx, w.name())
+	stored, err := w.server.readToEdit(ctx, by.Scope, w.name())
 	if trace.IsNotFound(err) {
 		return w.applyNew(ctx, by)
 	}

@@ -38,7 +38,7 @@ func (s *Server) EmitEvent(ctx context.Context, event types.Event) error {
 	if events.Reserved(event.Type) {
 		return types.BadField("event", "is reserved for Plugsafe's own events")
 	}
-	event = events.Stamp(event, s.cfg.Clock.Now())
+	event = events.StampHosts(event, s.cfg.Clock.Now())
 	if encoded, err := json.Marshal(event); err != nil || len(encoded) > maxHostEventBytes {
 		return trace.LimitExceeded("the event is larger than the limit of 16 KiB")
 	}

@@ -51,6 +51,8 @@ type Config struct {
 	// Authenticator maps the callers of the gRPC service to roles. Without one,
 	// they must present an identity that this server issued; see [Server.TLSConfig].
 	Authenticator Authenticator
+	// SignIn says how people sign in to the web pages.
+	SignIn SignInConfig
 
 	// AuditMaxAge and AuditMaxBytes bound the audit log. They default to 365 days and 256 MiB.
 	AuditMaxAge   time.Duration
@@ -128,6 +130,8 @@ type Caller struct {
 	Role types.Role
 	// RemoteAddr is filled in by the gRPC service if it is left empty.
 	RemoteAddr string
+	// Scope, if set, confines the caller to some plugins.
+	Scope *types.Scope
 }
 
 // Authenticator says who is behind the context of a gRPC call. An error refuses

@@ -9,6 +9,9 @@
 // the vendor, and hands the plan to storage. write.go repeats that while it is
 // stale, and sees to it that a request which is sent twice is applied once.
 //
+// People prove who they are in the signin_*.go files, one for each method. Each is an
+// attempt, which signin.go throttles, audits and turns into a session.
+//
 // To embed it, call [New], register it on a gRPC server with
 // [Server.RegisterGRPC], and call [Server.Run]. It keeps no global state and
 // does not link the etcd server.

@@ -26,6 +26,7 @@ import (
 func (s *Server) RegisterGRPC(registrar grpc.ServiceRegistrar) {
 	s.register(registrar, pb.AuthService_ServiceDesc)
 	s.register(registrar, pb.ControlService_ServiceDesc)
+	s.register(registrar, pb.AccountService_ServiceDesc)
 }
 
 func (s *Server) register(registrar grpc.ServiceRegistrar, desc grpc.ServiceDesc) {
@@ -43,6 +44,7 @@ func (s *Server) register(registrar grpc.ServiceRegistrar, desc grpc.ServiceDesc
 type service struct {
 	pb.UnimplementedAuthServiceServer
 	pb.UnimplementedControlServiceServer
+	pb.UnimplementedAccountServiceServer
 }
 
 type apiKey struct{}
@@ -101,7 +103,7 @@ func (s *Server) serve(ctx context.Context, method string, call func(context.Con
 		if trace.IsConnectionProblem(err) || ctx.Err() != nil {
 			return wire.ErrorToGRPC(err)
 		}
-		s.recordDenial(ctx, by.Name, by, types.Event{
+		s.recordDenial(ctx, sourceOf(by.audited()), by, types.Event{
 			Type:    events.AccessDenied,
 			Name:    method,
 			Message: trace.UserMessage(err),
@@ -119,7 +121,7 @@ func (s *Server) authenticate(ctx context.Context) (_ context.Context, by actor,
 	if s.cfg.Authenticator != nil {
 		by.Caller, err = s.cfg.Authenticator.Authenticate(ctx)
 	} else {
-		ctx, by.Caller, err = s.issuer.authenticate(ctx)
+		ctx, by, err = s.authenticateCertificate(ctx)
 	}
 	if from, ok := peer.FromContext(ctx); ok && by.RemoteAddr == "" {
 		by.RemoteAddr = from.Addr.String()

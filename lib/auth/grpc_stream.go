@@ -48,7 +48,7 @@ func (g *guardedStream) recheck() error {
 	if g.server.cfg.Authenticator != nil {
 		return nil
 	}
-	_, _, err := g.server.issuer.authenticate(g.ctx)
+	_, _, err := g.server.authenticateCertificate(g.ctx)
 	return trace.Wrap(err)
 }
 

@@ -41,8 +41,8 @@ type issuer struct {
 
 // acceptance is a look that found an identity in order.
 type acceptance struct {
-	began   time.Time
-	warrant backend.Warrant
+	began time.Time
+	accounts.Acceptance
 }
 
 // TLSConfig is for the gRPC server of a host that has no [Config.Authenticator].
@@ -71,68 +71,90 @@ func needsRenewal(certificate *tls.Certificate, now time.Time) bool {
 	return clockWentBack || pki.ExpiresSoon(pki.Describe(certificate.Leaf), now)
 }
 
-// authenticate checks expiry and revocation for each call, as a connection outlives
-// its handshake. No write commits with the returned context after a revocation.
-func (i *issuer) authenticate(ctx context.Context) (context.Context, Caller, error) {
+// authenticateCertificate checks expiry and revocation for each call, as a connection
+// outlives its handshake. No write commits with the returned context after a revocation.
+func (s *Server) authenticateCertificate(ctx context.Context) (context.Context, actor, error) {
 	var state tls.ConnectionState
 	if from, ok := peer.FromContext(ctx); ok {
 		info, _ := from.AuthInfo.(credentials.TLSInfo)
 		state = info.State
 	}
-	if len(state.VerifiedChains) == 0 || !i.ca.Anchors(state.VerifiedChains[0]) {
-		return ctx, Caller{}, trace.AccessDenied("a client certificate from this server's CA is required")
+	if len(state.VerifiedChains) == 0 || !s.issuer.ca.Anchors(state.VerifiedChains[0]) {
+		return ctx, actor{}, trace.AccessDenied("a client certificate from this server's CA is required")
+	}
+	certificate := state.VerifiedChains[0][0]
+	if pki.IsLogin(certificate) {
+		return s.authenticateLogin(ctx, certificate)
 	}
 
-	identity := pki.Describe(state.VerifiedChains[0][0])
-	caller := Caller{Name: identity.Name}
-	if i.clock.Now().After(identity.Expires) {
-		return ctx, caller, trace.AccessDenied("identity %q has expired", identity.Name)
+	identity := pki.Describe(certificate)
+	by := actor{Caller: Caller{Name: identity.Name}}
+	if s.cfg.Clock.Now().After(identity.Expires) {
+		return ctx, by, trace.AccessDenied("identity %q has expired", identity.Name)
 	}
-	warrant, err := i.accept(ctx, identity)
+	accepted, err := s.issuer.accept(ctx, identity)
 	if err != nil {
-		return ctx, caller, trace.Wrap(err)
+		return ctx, by, trace.Wrap(err)
 	}
-	caller.Role = identity.Role
-	return backend.WithWarrant(ctx, warrant), caller, nil
+	by.Role = identity.Role
+	by.Scope = accepted.Scope
+	return backend.WithWarrant(ctx, accepted.Warrant), by, nil
 }
 
-func (i *issuer) accept(ctx context.Context, identity types.Identity) (backend.Warrant, error) {
+func (i *issuer) accept(ctx context.Context, identity types.Identity) (accounts.Acceptance, error) {
 	now := time.Now()
 	i.mu.Lock()
 	last := i.accepted[identity.Serial]
 	i.mu.Unlock()
 	if now.Sub(last.began) < acceptanceLifetime {
-		return last.warrant, nil
+		return last.Acceptance, nil
 	}
 
-	warrant, err := i.identities.Accept(ctx, identity)
+	accepted, err := i.identities.Accept(ctx, identity)
 	if err != nil {
-		return backend.Warrant{}, trace.Wrap(err)
+		return accounts.Acceptance{}, trace.Wrap(err)
 	}
 	i.mu.Lock()
 	defer i.mu.Unlock()
 	if i.accepted == nil || len(i.accepted) > 1000 {
 		i.accepted = map[string]acceptance{}
 	}
-	i.accepted[identity.Serial] = acceptance{began: now, warrant: warrant}
-	return warrant, nil
+	i.accepted[identity.Serial] = acceptance{began: now, Acceptance: accepted}
+	return accepted, nil
+}
+
+func checkIdentityRequest(req types.IdentityRequest) error {
+	if err := types.CheckName("name", req.Name); err != nil {
+		return trace.Wrap(err)
+	}
+	switch req.Role {
+	case types.RoleEditor, types.RoleAuditor:
+	case types.RoleAdmin, types.RoleProxy:
+		if req.Scope != nil {
+			return types.BadField("labels", "can confine only an editor or an auditor")
+		}
+	default:
+		return types.BadField("role", "must be admin, proxy, editor or auditor")
+	}
+	if req.TTL < time.Second || req.TTL > maxIdentityTTL {
+		return types.BadField("ttl", "must be between a second and ten years")
+	}
+	return trace.Wrap(req.Scope.Check())
 }
 
 func (s *Server) issueIdentity(ctx context.Context, by actor, req types.IdentityRequest) ([]byte, error) {
-	if err := types.CheckName("name", req.Name); err != nil {
+	if err := checkIdentityRequest(req); err != nil {
 		return nil, trace.Wrap(err)
-	}
-	if req.Role != types.RoleAdmin && req.Role != types.RoleProxy {
-		return nil, types.BadField("role", "must be %s or %s", types.RoleAdmin, types.RoleProxy)
-	}
-	if req.TTL < time.Second || req.TTL > maxIdentityTTL {
-		return nil, types.BadField("ttl", "must be between a second and ten years")
 	}
 	identity, certificates, err := s.issuer.ca.SignIdentity(req, s.cfg.Clock.Now())
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}
+	identity.Scope = req.Scope
 	message := fmt.Sprintf("role %s, until %s", identity.Role, identity.Expires.Format(time.RFC3339))
+	if req.Scope != nil {
+		message += ", confined to " + req.Scope.String()
+	}
 	trail := s.trail(by.audited(), events.IdentityIssue, identity.Name, message)
 	if err := s.identities.Create(ctx, identity, trail); err != nil {
 		return nil, trace.Wrap(err)

@@ -17,15 +17,18 @@ import (
 
 const oauthFlowLifetime = 10 * time.Minute
 
-func (s *Server) beginOAuth(ctx context.Context, req types.OAuthRequest) (string, error) {
+func (s *Server) beginOAuth(ctx context.Context, scope *types.Scope, req types.OAuthRequest) (string, error) {
 	if u, err := url.Parse(req.RedirectURL); err != nil || u.Host == "" {
 		return "", types.BadField("redirect_url", "must be an absolute address")
 	}
 	if req.Session.IsZero() {
 		return "", types.BadField("session", "is required")
 	}
-	p, err := s.planOAuth(ctx, req.Plugin)
+	p, err := s.planOAuth(ctx, scope, req.Plugin)
 	if err != nil {
+		return "", trace.Wrap(err)
+	}
+	if err := p.checkScope(scope); err != nil {
 		return "", trace.Wrap(err)
 	}
 	state := rand.Text()
@@ -41,7 +44,7 @@ func (s *Server) beginOAuth(ctx context.Context, req types.OAuthRequest) (string
 }
 
 // planOAuth plans a plugin that is connected by OAuth, or with a revision, connected again.
-func (s *Server) planOAuth(ctx context.Context, plugin types.Plugin) (*plan, error) {
+func (s *Server) planOAuth(ctx context.Context, scope *types.Scope, plugin types.Plugin) (*plan, error) {
 	settings, err := s.pinToApp(plugin.Spec)
 	if err != nil {
 		return nil, trace.Wrap(err)
@@ -49,7 +52,7 @@ func (s *Server) planOAuth(ctx context.Context, plugin types.Plugin) (*plan, err
 	plugin.Spec.Settings = settings
 	plugin.Credentials = types.PluginCredentials{OAuth: true}
 	if plugin.Metadata.Revision != "" {
-		return s.planReconnection(ctx, plugin)
+		return s.planReconnection(ctx, scope, plugin)
 	}
 	if err := s.requireUnusedName(ctx, plugin.Metadata.Name); err != nil {
 		return nil, trace.Wrap(err)
@@ -57,8 +60,8 @@ func (s *Server) planOAuth(ctx context.Context, plugin types.Plugin) (*plan, err
 	return s.planNew(plugin)
 }
 
-func (s *Server) planReconnection(ctx context.Context, plugin types.Plugin) (*plan, error) {
-	stored, err := s.plugins.GetPluginSpec(ctx, plugin.Metadata.Name)
+func (s *Server) planReconnection(ctx context.Context, scope *types.Scope, plugin types.Plugin) (*plan, error) {
+	stored, err := s.readToEdit(ctx, scope, plugin.Metadata.Name)
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}
@@ -119,7 +122,7 @@ func (c *connecting) attempt(ctx context.Context, by services.Actor) (types.Writ
 			return types.WriteResult{}, trace.Wrap(err)
 		}
 	}
-	p, err := c.server.planOAuth(ctx, c.flow.Plugin)
+	p, err := c.server.planOAuth(ctx, by.Scope, c.flow.Plugin)
 	if err != nil {
 		return types.WriteResult{}, trace.Wrap(err)
 	}
@@ -136,7 +139,7 @@ func (c *connecting) redeem(ctx context.Context, by services.Actor) (err error) 
 	if c.callback.Code.IsZero() {
 		return trace.BadParameter("access was not granted, and nothing was saved")
 	}
-	p, err := c.server.planOAuth(ctx, c.flow.Plugin)
+	p, err := c.server.planOAuth(ctx, by.Scope, c.flow.Plugin)
 	if err != nil {
 		return trace.Wrap(err)
 	}

@@ -172,6 +172,9 @@ func (p *plan) precedent(ctx context.Context) (*link.Precedent, error) {
 
 // submit asks storage to carry the plan out.
 func (p *plan) submit(ctx context.Context, by services.Actor, options types.WriteOptions) (types.WriteResult, error) {
+	if err := p.checkScope(by.Scope); err != nil {
+		return types.WriteResult{}, trace.Wrap(err)
+	}
 	change := services.PluginChange{
 		Plugin:            p.edit,
 		Tokens:            p.tokens,

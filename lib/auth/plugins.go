@@ -29,12 +29,6 @@ func (s *Server) requireUnusedName(ctx context.Context, name string) error {
 	return draft.NameTaken(name)
 }
 
-func (s *Server) countPlugins(ctx context.Context) (map[types.StatusCode]int64, error) {
-	counts := map[types.StatusCode]int64{}
-	err := s.pluginState.EachStatus(ctx, func(_ string, status types.PluginStatus) { counts[status.Code]++ })
-	return counts, trace.Wrap(err)
-}
-
 func (s *Server) deletePlugin(ctx context.Context, by actor, name string) error {
 	return s.remove(ctx, by, "delete plugin "+name, func(by services.Actor) error {
 		return s.plugins.DeletePlugin(ctx, by, name)

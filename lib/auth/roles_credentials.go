@@ -14,7 +14,7 @@ import (
 func (a *ServerWithRoles) CreatePluginStaticCredentials(
 	ctx context.Context, plugin string, credentials types.PluginStaticCredentials, options types.WriteOptions,
 ) (types.WriteResult, error) {
-	if err := a.authorize(ctx, writePlugins, plugin); err != nil {
+	if err := a.authorizeOn(ctx, writePlugins, plugin); err != nil {
 		return types.WriteResult{}, trace.Wrap(err)
 	}
 	return a.server.addCredential(ctx, a.actor(ctx), plugin, credentials, options)
@@ -24,15 +24,15 @@ func (a *ServerWithRoles) CreatePluginStaticCredentials(
 func (a *ServerWithRoles) ListPluginStaticCredentials(
 	ctx context.Context, query types.CredentialQuery,
 ) ([]types.CredentialInfo, string, error) {
-	if err := a.authorize(ctx, readState, query.Name); err != nil {
+	if err := a.authorizeOnCredentials(ctx, query); err != nil {
 		return nil, "", trace.Wrap(err)
 	}
-	return a.server.credentials.ListPluginStaticCredentials(ctx, query)
+	return a.server.listCredentials(ctx, a.caller.Scope, query)
 }
 
 // DeletePluginStaticCredentials deletes one credential.
 func (a *ServerWithRoles) DeletePluginStaticCredentials(ctx context.Context, name string) error {
-	if err := a.authorize(ctx, deletePlugins, name); err != nil {
+	if err := a.authorizeOnCredential(ctx, deletePlugins, name); err != nil {
 		return trace.Wrap(err)
 	}
 	return a.server.deleteCredential(ctx, a.actor(ctx), name)
@@ -40,7 +40,7 @@ func (a *ServerWithRoles) DeletePluginStaticCredentials(ctx context.Context, nam
 
 // RollBack takes a plugin back to the credential before its newest, if the vendor accepts that one.
 func (a *ServerWithRoles) RollBack(ctx context.Context, req types.RollbackRequest) (types.WriteResult, error) {
-	if err := a.authorize(ctx, deletePlugins, req.Plugin); err != nil {
+	if err := a.authorizeOn(ctx, deletePlugins, req.Plugin); err != nil {
 		return types.WriteResult{}, trace.Wrap(err)
 	}
 	return a.server.rollBack(ctx, a.actor(ctx), req)
@@ -48,7 +48,7 @@ func (a *ServerWithRoles) RollBack(ctx context.Context, req types.RollbackReques
 
 // SteerRotation asks the manager to start, abandon or resume a plugin's rotation at the vendor.
 func (a *ServerWithRoles) SteerRotation(ctx context.Context, req types.RotationRequest) (types.WriteResult, error) {
-	if err := a.authorize(ctx, writePlugins, req.Plugin); err != nil {
+	if err := a.authorizeOn(ctx, writePlugins, req.Plugin); err != nil {
 		return types.WriteResult{}, trace.Wrap(err)
 	}
 	return a.server.steerRotation(ctx, a.actor(ctx), req)

@@ -13,7 +13,7 @@ func (a *ServerWithRoles) SearchEvents(ctx context.Context, query types.EventQue
 	if err := a.authorize(ctx, readState, ""); err != nil {
 		return nil, "", trace.Wrap(err)
 	}
-	return a.server.auditLog.SearchEvents(ctx, query)
+	return a.server.searchEvents(ctx, a.caller.Scope, query)
 }
 
 // FollowEvents calls handle for every event after the given one, in order, until ctx ends or
@@ -22,12 +22,12 @@ func (a *ServerWithRoles) FollowEvents(ctx context.Context, after int64, handle 
 	if err := a.authorize(ctx, readState, ""); err != nil {
 		return trace.Wrap(err)
 	}
-	return a.server.auditLog.FollowEvents(ctx, after, handle)
+	return a.server.followEvents(ctx, a.caller.Scope, after, handle)
 }
 
 // VerifyEvents seals what it can, and checks the audit log against its digests.
 func (a *ServerWithRoles) VerifyEvents(ctx context.Context, head string) (types.AuditReport, error) {
-	if err := a.authorize(ctx, readState, ""); err != nil {
+	if err := a.authorize(ctx, verifyLog, ""); err != nil {
 		return types.AuditReport{}, trace.Wrap(err)
 	}
 	return a.server.verifyEvents(ctx, head)

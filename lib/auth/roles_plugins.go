@@ -18,7 +18,7 @@ func (a *ServerWithRoles) CreatePlugin(ctx context.Context, req types.PluginRequ
 
 // UpdatePlugin edits a plugin and adds the credentials given.
 func (a *ServerWithRoles) UpdatePlugin(ctx context.Context, req types.PluginRequest) (types.WriteResult, error) {
-	if err := a.authorize(ctx, writePlugins, req.Plugin.Metadata.Name); err != nil {
+	if err := a.authorizeOn(ctx, writePlugins, req.Plugin.Metadata.Name); err != nil {
 		return types.WriteResult{}, trace.Wrap(err)
 	}
 	return a.server.updatePlugin(ctx, a.actor(ctx), req)
@@ -34,7 +34,7 @@ func (a *ServerWithRoles) ApplyPlugin(ctx context.Context, req types.PluginReque
 
 // GetPlugin returns a plugin with its status.
 func (a *ServerWithRoles) GetPlugin(ctx context.Context, name string) (types.Plugin, error) {
-	if err := a.authorize(ctx, readState, name); err != nil {
+	if err := a.authorizeOn(ctx, readState, name); err != nil {
 		return types.Plugin{}, trace.Wrap(err)
 	}
 	return a.server.getPlugin(ctx, name)
@@ -45,7 +45,7 @@ func (a *ServerWithRoles) ListPlugins(ctx context.Context, query types.PluginQue
 	if err := a.authorize(ctx, readState, ""); err != nil {
 		return nil, "", trace.Wrap(err)
 	}
-	return a.server.plugins.ListPlugins(ctx, query)
+	return a.server.plugins.ListPluginsWithin(ctx, a.caller.Scope, query)
 }
 
 // CountPlugins returns how many plugins have each status.
@@ -53,12 +53,12 @@ func (a *ServerWithRoles) CountPlugins(ctx context.Context) (map[types.StatusCod
 	if err := a.authorize(ctx, readState, ""); err != nil {
 		return nil, trace.Wrap(err)
 	}
-	return a.server.countPlugins(ctx)
+	return a.server.countPlugins(ctx, a.caller.Scope)
 }
 
 // DeletePlugin deletes the plugin and all that it owns.
 func (a *ServerWithRoles) DeletePlugin(ctx context.Context, name string) error {
-	if err := a.authorize(ctx, deletePlugins, name); err != nil {
+	if err := a.authorizeOn(ctx, deletePlugins, name); err != nil {
 		return trace.Wrap(err)
 	}
 	return a.server.deletePlugin(ctx, a.actor(ctx), name)
@@ -76,7 +76,7 @@ func (a *ServerWithRoles) ListPluginTypes(ctx context.Context) ([]types.PluginTy
 func (a *ServerWithRoles) ListInventory(
 	ctx context.Context, query types.InventoryQuery,
 ) ([]types.InventoryItem, string, error) {
-	if err := a.authorize(ctx, readState, query.Plugin); err != nil {
+	if err := a.authorizeOn(ctx, readState, query.Plugin); err != nil {
 		return nil, "", trace.Wrap(err)
 	}
 	return a.server.pluginState.ListInventory(ctx, query)
@@ -84,7 +84,7 @@ func (a *ServerWithRoles) ListInventory(
 
 // AcceptDeletions consents to deletions that a plugin's status shows as held.
 func (a *ServerWithRoles) AcceptDeletions(ctx context.Context, plugin string, ids []string) error {
-	if err := a.authorize(ctx, deleteInventory, plugin); err != nil {
+	if err := a.authorizeOn(ctx, deleteInventory, plugin); err != nil {
 		return trace.Wrap(err)
 	}
 	return a.server.acceptDeletions(ctx, a.actor(ctx), plugin, ids)
@@ -95,7 +95,7 @@ func (a *ServerWithRoles) BeginOAuth(ctx context.Context, req types.OAuthRequest
 	if err := a.authorize(ctx, writePlugins, req.Plugin.Metadata.Name); err != nil {
 		return "", trace.Wrap(err)
 	}
-	return a.server.beginOAuth(ctx, req)
+	return a.server.beginOAuth(ctx, a.caller.Scope, req)
 }
 
 // CompleteOAuth exchanges the code, stores the tokens and returns the plugin's name.

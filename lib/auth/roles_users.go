@@ -16,12 +16,20 @@ func (a *ServerWithRoles) CreateUser(ctx context.Context, name string, role type
 	return a.server.createUser(ctx, a.actor(ctx), name, role)
 }
 
-// ResetUser voids a person's password and sessions, and returns a new invitation.
+// ResetUser voids a person's password, passkeys and sessions, and returns a new invitation.
 func (a *ServerWithRoles) ResetUser(ctx context.Context, name string) (types.Grant, error) {
 	if err := a.authorize(ctx, administer, name); err != nil {
 		return types.Grant{}, trace.Wrap(err)
 	}
 	return a.server.resetUser(ctx, a.actor(ctx), name)
+}
+
+// SetUserRole changes a person's role, for the sessions that they have too.
+func (a *ServerWithRoles) SetUserRole(ctx context.Context, name string, role types.UserRole) (types.User, error) {
+	if err := a.authorize(ctx, administer, name); err != nil {
+		return types.User{}, trace.Wrap(err)
+	}
+	return a.server.setUserRole(ctx, a.actor(ctx), name, role)
 }
 
 // ListUsers returns a page of people.
@@ -45,7 +53,7 @@ func (a *ServerWithRoles) GetInvitation(ctx context.Context, token types.Secret)
 	if err := a.authorize(ctx, signPeopleIn, ""); err != nil {
 		return types.User{}, trace.Wrap(err)
 	}
-	return a.server.getInvitation(ctx, token)
+	return a.server.getInvitation(ctx, a.actor(ctx), token)
 }
 
 // AcceptInvitation uses up an invitation to set a password, and returns a session.
@@ -55,7 +63,7 @@ func (a *ServerWithRoles) AcceptInvitation(
 	if err := a.authorize(ctx, signPeopleIn, ""); err != nil {
 		return types.Grant{}, trace.Wrap(err)
 	}
-	return a.server.acceptInvitation(ctx, a.actor(ctx), token, req)
+	return a.server.signInWithLink(ctx, a.actor(ctx), token, req)
 }
 
 // SignIn returns a session.
@@ -63,7 +71,7 @@ func (a *ServerWithRoles) SignIn(ctx context.Context, req types.SignInRequest) (
 	if err := a.authorize(ctx, signPeopleIn, ""); err != nil {
 		return types.Grant{}, trace.Wrap(err)
 	}
-	return a.server.signIn(ctx, a.actor(ctx), req)
+	return a.server.signInWithPassword(ctx, a.actor(ctx), req)
 }
 
 // GetSession says whom a session belongs to.

@@ -82,7 +82,7 @@ func (w *saving) planCreation(ctx context.Context) (*plan, error) {
 
 // update edits a plugin, and adds all of the request's credentials.
 func (w *saving) update(ctx context.Context, by services.Actor) (types.WriteResult, error) {
-	stored, err := w.server.plugins.GetPluginSpec(ctx, w.name())
+	stored, err := w.server.readToEdit(ctx, by.Scope, w.name())
 	if err != nil {
 		return types.WriteResult{}, trace.Wrap(err)
 	}
@@ -108,7 +108,7 @@ func (w *saving) rotate(ctx context.Context, by services.Actor) (types.WriteResu
 		credential := w.req.Credentials[0]
 		return w.server.credentials.CreatePluginStaticCredentials(ctx, by, w.name(), credential, w.req.Options)
 	}
-	stored, err := w.server.plugins.GetPluginSpec(ctx, w.name())
+	stored, err := w.server.readToEdit(ctx, by.Scope, w.name())
 	if err != nil {
 		return types.WriteResult{}, trace.Wrap(err)
 	}

@@ -79,6 +79,10 @@ func New(ctx context.Context, cfg Config) (*Server, error) {
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}
+	signIns, err := newSignIns(ctx, cfg, opened)
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
 	storage, comparer := local.ForServer(opened, cfg.Types)
 	pluginManager, err := manager.New(cfg.manager(storage))
 	if err != nil {
@@ -102,7 +106,7 @@ func New(ctx context.Context, cfg Config) (*Server, error) {
 		registry:    registry,
 		manager:     pluginManager,
 		issuer:      &issuer{ca: ca, identities: identities, clock: cfg.Clock},
-		signIns:     newSignIns(),
+		signIns:     signIns,
 		repeats:     newRepeats(),
 		allowances:  newAllowances(),
 	}
@@ -126,6 +130,9 @@ func (s *Server) Run(ctx context.Context) {
 	tasks.Go(func() { s.store.Maintain(ctx) })
 	tasks.Go(func() { s.keepWarning(ctx) })
 	tasks.Go(func() { s.keepSumming(ctx) })
+	if s.signIns.provider != nil {
+		tasks.Go(func() { s.watchProvider(ctx) })
+	}
 	if !s.cfg.DisableManager {
 		tasks.Go(func() { s.manager.Run(ctx) })
 	}

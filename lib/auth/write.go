@@ -37,6 +37,10 @@ func (s *Server) write(ctx context.Context, by actor, subject string, attempt wr
 		s.recordDenial(ctx, sourceOf(author), by, denial)
 		return types.WriteResult{}, trace.Wrap(err)
 	}
+	if refusal, ok := errors.AsType[*scopeError](err); ok {
+		denial := types.Event{Type: events.AccessDenied, Name: subject, Message: refusal.message}
+		s.recordDenial(ctx, sourceOf(author), by, denial)
+	}
 	if author.RequestID == "" || !mayBeInItsOwnWay(by, result, err) {
 		return result, trace.Wrap(err)
 	}
@@ -51,16 +55,21 @@ func (s *Server) write(ctx context.Context, by actor, subject string, attempt wr
 }
 
 // whilePersonStays keeps a write from committing once the person for whom it is made
-// has been removed or reset. A host may name people who have no account here.
+// has been removed, reset or given another role.
+// A host may name people who have no account here.
 func (s *Server) whilePersonStays(ctx context.Context, by actor) (context.Context, error) {
-	if by.person == "" {
+	hasWarrant := by.login != nil
+	if by.person == "" || hasWarrant {
 		return ctx, nil
 	}
-	warrant, hasAccount, err := s.users.Warrant(ctx, by.person)
-	if err != nil || !hasAccount {
+	user, err := s.users.Get(ctx, by.person)
+	if trace.IsNotFound(err) {
+		return ctx, nil
+	}
+	if err != nil {
 		return ctx, trace.Wrap(err)
 	}
-	return backend.WithWarrant(ctx, warrant), nil
+	return backend.WithWarrant(ctx, user.Warrant()), nil
 }
 
 // mayBeInItsOwnWay reports whether an earlier run of the same request could explain an outcome.

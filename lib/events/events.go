@@ -5,6 +5,7 @@
 package events
 
 import (
+	"cmp"
 	"strings"
 	"time"
 
@@ -70,6 +71,10 @@ const (
 	UserPassword = "user.password"
 	UserLogin    = "user.login"
 	UserLogout   = "user.logout"
+	// A host may have had events of these three types first. Its own keep its code, PS900.
+	UserRole      = "user.role"
+	PasskeyAdd    = "user.passkey.add"
+	PasskeyRemove = "user.passkey.remove"
 
 	IdentityIssue  = "identity.issue"
 	IdentityRevoke = "identity.revoke"
@@ -117,6 +122,9 @@ var codes = map[string]string{
 	UserPassword:        "PS403",
 	UserLogin:           "PS404",
 	UserLogout:          "PS405",
+	UserRole:            "PS406",
+	PasskeyAdd:          "PS407",
+	PasskeyRemove:       "PS408",
 	IdentityIssue:       "PS500",
 	IdentityRevoke:      "PS501",
 	KeysRotate:          "PS600",
@@ -130,10 +138,13 @@ var codes = map[string]string{
 // Stamp returns event with a new UID, the time now and the code of its type,
 // which ends in I for a success and in W for a failure.
 func Stamp(event types.Event, now time.Time) types.Event {
-	code, ok := codes[event.Type]
-	if !ok {
-		code = hostCode
-	}
+	return stamp(event, cmp.Or(codes[event.Type], hostCode), now)
+}
+
+// StampHosts is [Stamp] for one of a host's own events.
+func StampHosts(event types.Event, now time.Time) types.Event { return stamp(event, hostCode, now) }
+
+func stamp(event types.Event, code string, now time.Time) types.Event {
 	event.Code = code + "W"
 	if event.Success {
 		event.Code = code + "I"
@@ -142,9 +153,12 @@ func Stamp(event types.Event, now time.Time) types.Event {
 	return event
 }
 
-// Reserved reports whether eventType is one of Plugsafe's own, or starts with
+// Reserved reports whether eventType is Plugsafe's alone, or starts with
 // "plugin.", "audit." or "plugsafe.", under which it may add more.
 func Reserved(eventType string) bool {
+	if eventType == UserRole || eventType == PasskeyAdd || eventType == PasskeyRemove {
+		return false
+	}
 	word, _, _ := strings.Cut(eventType, ".")
 	return codes[eventType] != "" || word == "plugin" || word == "audit" || word == "plugsafe"
 }

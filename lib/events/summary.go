@@ -36,10 +36,13 @@ var sentences = map[string]string{
 	AccessDenied:        "{user} was denied",
 	UserCreate:          "{user} added user {name}",
 	UserDelete:          "{user} removed user {name}",
-	UserReset:           "{user} reset the password of {name}",
+	UserReset:           "{user} reset the account of {name}",
 	UserPassword:        "{user} chose a password",
 	UserLogin:           "Sign-in by {user}",
 	UserLogout:          "{user} signed out",
+	UserRole:            "{user} changed the role of {name}",
+	PasskeyAdd:          "{user} added a passkey",
+	PasskeyRemove:       "{user} removed a passkey",
 	IdentityIssue:       "{user} issued identity {name}",
 	IdentityRevoke:      "{user} revoked identity {name}",
 	KeysRotate:          "Key rotation by {user}",
@@ -54,7 +57,7 @@ var sentences = map[string]string{
 // holds users' words, so escape it for wherever it goes.
 func Summary(event types.Event, maxBytes int) string {
 	sentence, ok := sentences[event.Type]
-	if !ok {
+	if !ok || strings.HasPrefix(event.Code, hostCode) {
 		sentence = "{type} by {user}"
 		if event.Name != "" {
 			sentence = "{type} {name} by {user}"
@@ -66,6 +69,9 @@ func Summary(event types.Event, maxBytes int) string {
 	if event.Type == StoreRestore && !event.Success {
 		sentence = "The server started over"
 	}
+	if event.Type == UserLogin {
+		sentence = signInSentence(event)
+	}
 	summary := strings.NewReplacer(
 		"{type}", event.Type, "{user}", cmp.Or(event.User, "someone"), "{name}", event.Name,
 		"{identity}", event.Identity, "{plugin}", event.Plugin, "{status}", event.Details["status"],
@@ -74,4 +80,20 @@ func Summary(event types.Event, maxBytes int) string {
 		summary += ": " + event.Message
 	}
 	return text.Clip(text.Line(summary), maxBytes)
+}
+
+var methodsInWords = map[string]string{
+	string(types.SignInPassword): " with a password",
+	string(types.SignInPasskey):  " with a passkey",
+	string(types.SignInSSO):      " through single sign-on",
+	string(types.SignInLink):     " with a link",
+	"cli":                        " on a command line",
+}
+
+func signInSentence(event types.Event) string {
+	sentence := sentences[UserLogin] + methodsInWords[event.Details["method"]]
+	if !event.Success {
+		sentence += " failed"
+	}
+	return sentence
 }

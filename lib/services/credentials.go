@@ -14,6 +14,10 @@ type CredentialLister interface {
 	ListPluginStaticCredentials(
 		ctx context.Context, query types.CredentialQuery,
 	) ([]types.CredentialInfo, string, error)
+	// ListCredentialsOfSome returns a page of the credentials of the plugins that wanted chooses.
+	ListCredentialsOfSome(
+		ctx context.Context, page types.Page, wanted func(plugin string) (bool, error),
+	) ([]types.CredentialInfo, string, error)
 	// CredentialsOf returns all of a plugin's credentials, newest first, in one range read.
 	CredentialsOf(ctx context.Context, plugin *StoredPlugin) ([]types.CredentialInfo, error)
 }

@@ -11,6 +11,8 @@ import (
 // StoredPlugin is a plugin as of one read.
 type StoredPlugin struct {
 	types.Plugin
+	// Created is zero for a plugin from the first release.
+	Created time.Time
 	// CredentialNames are the names of its credentials, oldest first.
 	CredentialNames []string
 	// SelectedLate holds the credentials that came to match by an edit of the reference,
@@ -42,6 +44,8 @@ type PluginReader interface {
 	GetPluginSpec(ctx context.Context, name string) (*StoredPlugin, error)
 	// ListPlugins returns a page of plugins with their statuses.
 	ListPlugins(ctx context.Context, query types.PluginQuery) ([]types.Plugin, string, error)
+	// ListPluginsWithin is ListPlugins for those in scope.
+	ListPluginsWithin(ctx context.Context, scope *types.Scope, query types.PluginQuery) ([]types.Plugin, string, error)
 }
 
 // PluginWriter writes a plugin and its credentials, all or nothing.

@@ -32,6 +32,8 @@ type Actor struct {
 	// RequestID is optional. Of the writes that carry the same one within 15
 	// minutes, one is applied and the others fail with [ErrRepeated].
 	RequestID string
+	// Scope is optional. To a write, a plugin outside it does not exist.
+	Scope *types.Scope
 }
 
 // Stamp is [events.Stamp] for an event that a has caused.

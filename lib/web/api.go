@@ -32,4 +32,20 @@ type API interface {
 	GetSession(ctx context.Context, token types.Secret) (types.User, error)
 	SignOut(ctx context.Context, token types.Secret) error
 	RecordDenial(ctx context.Context, denial types.Denial) error
+
+	GetSignInOptions(ctx context.Context) (types.SignInOptions, error)
+	BeginSSO(ctx context.Context, req types.SSORequest) (string, error)
+	CompleteSSO(ctx context.Context, callback types.SSOCallback) (types.Grant, error)
+	BeginPasskeySignIn(ctx context.Context, req types.PasskeyRequest) ([]byte, error)
+	CompletePasskeySignIn(ctx context.Context, answer types.PasskeyAnswer) (types.Grant, error)
+	ApproveLogin(ctx context.Context, session types.Secret, keyDigest []byte) (types.Secret, error)
+	CompleteLogin(ctx context.Context, code types.Secret, publicKey []byte) ([]byte, error)
+
+	GetAccount(ctx context.Context, session types.Secret) (types.Account, error)
+	ChangePassword(ctx context.Context, change types.PasswordChange) error
+	BeginAddPasskey(ctx context.Context, req types.PasskeyRequest) ([]byte, error)
+	CompleteAddPasskey(ctx context.Context, answer types.PasskeyAnswer) error
+	DeletePasskey(ctx context.Context, session types.Secret, id string) error
+	EndSession(ctx context.Context, session types.Secret, id string) error
+	EndOtherSessions(ctx context.Context, session types.Secret) error
 }

@@ -108,14 +108,6 @@ func (v *visit) beginOAuth(plugin types.Plugin, typ types.PluginType) error {
 	return render(v, http.StatusOK, "leaving", "Continue to "+typ.Title, leavingPage{Vendor: typ.Title, URL: target})
 }
 
-// origin is where this browser's session cookie is. Loopback has several names.
-func (v *visit) origin() string {
-	if isLoopback(v.public.Hostname()) {
-		return v.public.Scheme + "://" + v.r.Host
-	}
-	return v.PublicURL
-}
-
 func (v *visit) reconnect() error {
 	s, err := v.subject("")
 	if err != nil {

@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/util/hostname"
 )
 
 const contentSecurityPolicy = "default-src 'none'; style-src 'self'; script-src 'self'; " +
@@ -45,7 +46,18 @@ func (p *proxy) secure() bool { return p.public.Scheme == "https" }
 // ownHost stops DNS rebinding. The port is free, as a tunnel may change it.
 func (p *proxy) ownHost(hostport string) bool {
 	host, own := strings.ToLower((&url.URL{Host: hostport}).Hostname()), strings.ToLower(p.public.Hostname())
-	return host == own || (isLoopback(own) && isLoopback(host))
+	return host == own || (hostname.IsLoopback(own) && hostname.IsLoopback(host))
+}
+
+// host is the one that the browser asked for, without its port.
+func (v *visit) host() string { return (&url.URL{Host: v.r.Host}).Hostname() }
+
+// origin is where this browser's session cookie is. Loopback has several names.
+func (v *visit) origin() string {
+	if hostname.IsLoopback(v.public.Hostname()) {
+		return v.public.Scheme + "://" + v.r.Host
+	}
+	return v.PublicURL
 }
 
 func (p *proxy) clientIP(r *http.Request) string {
@@ -65,6 +77,8 @@ const (
 	sessionCookie = "plugsafe_session"
 	// visitorCookie keys the forms that come before a session.
 	visitorCookie = "plugsafe_visitor"
+	// nextCookie keeps where someone was going, while they are at the provider.
+	nextCookie = "plugsafe_next"
 	// noticesCookie carries what the server said of a write to the next page.
 	noticesCookie = "plugsafe_notices"
 )
@@ -101,14 +115,18 @@ func (v *visit) setCookie(name string, value types.Secret) {
 	http.SetCookie(v.w, cookie)
 }
 
-// csrfToken is derived from a cookie that no other site can read, so checking it needs no state.
-func (v *visit) csrfToken() string {
+// browserKey is a cookie that no other site can read: the session on a page that
+// needs one, and else the visitor's, which it sets if need be.
+func (v *visit) browserKey() types.Secret {
 	if v.csrfKey.IsZero() {
 		v.csrfKey = types.NewSecret(rand.Text())
 		v.setCookie(visitorCookie, v.csrfKey)
 	}
-	return sign(v.csrfKey, "csrf")
+	return v.csrfKey
 }
+
+// csrfToken is derived from that, so checking it needs no state.
+func (v *visit) csrfToken() string { return sign(v.browserKey(), "csrf") }
 
 func sign(key types.Secret, message string) string {
 	mac := hmac.New(sha256.New, []byte(key.Reveal()))

@@ -1,60 +1,109 @@
 package web
 
 import (
-	"fmt"
+	"errors"
 	"net/http"
+	"net/url"
 	"regexp"
 
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/util/password"
 )
 
-type signInForm struct {
+// loginPage offers each way in that the server has.
+type loginPage struct {
 	*form
-	Name, Password, Repeat *field
-	// Invitee is whom an invitation is for.
-	Invitee types.User
+	types.SignInOptions
+	Name, Password *field
+	Passkey        passkeyButton
+	// NeedsPasskey means that a right password was not enough.
+	NeedsPasskey bool
+	// Query passes on where to go afterwards.
+	Query string
 }
 
-func (v *visit) newLoginForm() signInForm {
+func (v *visit) newLoginPage() *loginPage {
 	f := v.newForm()
-	return signInForm{
-		form: f,
-		Name: f.add(field{Name: "name", Label: "Name", Required: true, Autocomplete: "username"}),
-		Password: f.add(field{
-			Name:         "password",
-			Label:        "Password",
-			Type:         inputPassword,
-			Required:     true,
-			Autocomplete: "current-password",
-		}),
+	return &loginPage{
+		form:     f,
+		Name:     f.add(nameInput),
+		Password: f.addPassword("password", "Password", "current-password"),
+		Query:    nextQuery(v.query("next")),
 	}
 }
 
-func (f signInForm) request() types.SignInRequest {
-	return types.SignInRequest{Name: f.Name.Value, Password: f.secret(f.Password)}
+var nameInput = field{Name: "name", Label: "Name", Required: true, Autocomplete: "username"}
+
+func (f *form) addPassword(name, label, autocomplete string) *field {
+	return f.add(field{Name: name, Label: label, Type: inputPassword, Required: true, Autocomplete: autocomplete})
 }
 
-func (v *visit) loginPage() error {
-	return render(v, http.StatusOK, "login", "Sign in", v.newLoginForm())
+func (v *visit) renderLogin(status int, page *loginPage) (err error) {
+	if page.SignInOptions, err = v.API.GetSignInOptions(v.ctx); err != nil {
+		return trace.Wrap(err)
+	}
+	page.Passkey, err = v.newPasskeyButton("/login"+page.Query, v.API.BeginPasskeySignIn, v.browserKey())
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	return render(v, status, "login", "Sign in", page)
+}
+
+func (v *visit) loginPage() error { return v.renderLogin(http.StatusOK, v.newLoginPage()) }
+
+// refuseLogin shows the page again, with the reason.
+func (v *visit) refuseLogin(page *loginPage, err error) error {
+	_, page.NeedsPasskey = errors.AsType[*types.PasskeyError](err)
+	return v.renderLogin(page.fail(err), page)
+}
+
+func (v *visit) login() error {
+	page := v.newLoginPage()
+	req := types.SignInRequest{Name: page.Name.Value, Password: page.secret(page.Password)}
+	session, err := v.API.SignIn(v.ctx, req)
+	if err != nil {
+		return v.refuseLogin(page, err)
+	}
+	return v.enter(session, v.query("next"))
+}
+
+func (v *visit) loginWithPasskey() error {
+	session, err := v.API.CompletePasskeySignIn(v.ctx, v.passkeyAnswer(v.browserKey()))
+	if err != nil {
+		return v.refuseLogin(v.newLoginPage(), err)
+	}
+	return v.enter(session, v.query("next"))
+}
+
+// enter gives the browser its session in place of any that it had, and goes on to next.
+func (v *visit) enter(session types.Grant, next string) error {
+	if replaced := v.cookie(sessionCookie); !replaced.IsZero() {
+		if err := v.API.SignOut(v.ctx, replaced); err != nil {
+			v.Log.WithError(err).Warn("A session that was replaced could not be ended.")
+		}
+	}
+	v.setCookie(sessionCookie, session.Token)
+	return v.redirect(ownOr(next, "/plugins"), "")
 }
 
 // ownPath admits no address that a browser could take for another host's.
 var ownPath = regexp.MustCompile(`^/[a-z][\w.~%/?&=+@*:-]*$`)
 
-func (v *visit) login() error {
-	f := v.newLoginForm()
-	session, err := v.API.SignIn(v.ctx, f.request())
-	if err != nil {
-		return render(v, f.fail(err), "login", "Sign in", f)
+// ownOr returns next if it is one of our pages.
+func ownOr(next, otherwise string) string {
+	if ownPath.MatchString(next) {
+		return next
 	}
-	v.setCookie(sessionCookie, session.Token)
-	if next := v.query("next"); ownPath.MatchString(next) {
-		return v.redirect(next, "")
+	return otherwise
+}
+
+// nextQuery is empty unless next is one of our pages.
+func nextQuery(next string) string {
+	if !ownPath.MatchString(next) {
+		return ""
 	}
-	return v.redirect("/plugins", "")
+	return "?next=" + url.QueryEscape(next)
 }
 
 func (v *visit) logout() error {
@@ -63,48 +112,4 @@ func (v *visit) logout() error {
 	}
 	v.setCookie(sessionCookie, types.Secret{})
 	return v.redirect("/login", "signed-out")
-}
-
-func (v *visit) newInvitationForm() (signInForm, error) {
-	invitee, err := v.API.GetInvitation(v.ctx, types.NewSecret(v.r.PathValue("token")))
-	if trace.IsNotFound(err) {
-		err = trace.NotFound(
-			"this link has expired or was already used; sign in, or ask an administrator for a new one")
-	}
-	f := v.newLoginForm()
-	f.Invitee = invitee
-	f.Password.Autocomplete = "new-password"
-	f.Password.Help = fmt.Sprintf("At least %d characters.", password.MinLength)
-	f.Repeat = f.add(field{
-		Name:         "repeat",
-		Label:        "Password again",
-		Type:         inputPassword,
-		Required:     true,
-		Autocomplete: "new-password",
-	})
-	return f, trace.Wrap(err)
-}
-
-func (v *visit) invitationPage() error {
-	f, err := v.newInvitationForm()
-	if err != nil {
-		return trace.Wrap(err)
-	}
-	return render(v, http.StatusOK, "invite", "Welcome", f)
-}
-
-func (v *visit) acceptInvitation() error {
-	f, err := v.newInvitationForm()
-	if err != nil {
-		return trace.Wrap(err)
-	}
-	if !f.secret(f.Password).Equal(f.secret(f.Repeat)) {
-		return render(v, f.failAt(f.Repeat, trace.BadParameter("the two passwords differ")), "invite", "Welcome", f)
-	}
-	session, err := v.API.AcceptInvitation(v.ctx, types.NewSecret(v.r.PathValue("token")), f.request())
-	if err != nil {
-		return render(v, f.fail(err), "invite", "Welcome", f)
-	}
-	v.setCookie(sessionCookie, session.Token)
-	return v.redirect("/plugins", "")
 }

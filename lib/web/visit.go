@@ -11,9 +11,11 @@ import (
 	"unicode/utf8"
 
 	"github.com/gravitational/trace"
+	"google.golang.org/grpc/metadata"
 
 	"github.com/plugsafe/plugsafe/api/client"
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/rpc/wire"
 )
 
 // visit is one request, and whom it comes from.
@@ -32,11 +34,16 @@ type visit struct {
 
 func (p *proxy) serve(audience audience, handle func(*visit) error) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
-		v := &visit{proxy: p, w: w, r: r, ctx: client.OnBehalfOf(r.Context(), "", p.clientIP(r))}
+		v := &visit{proxy: p, w: w, r: r}
+		v.speakFor("")
 		err := v.admit(audience)
-		if errors.Is(err, errSignedOut) {
-			err = v.toLogin()
-		} else if err == nil {
+		_, mustAddPasskey := errors.AsType[*types.PasskeyError](err)
+		switch {
+		case errors.Is(err, errSignedOut):
+			err = v.divert("/login")
+		case mustAddPasskey:
+			err = v.divert(accountPath)
+		case err == nil:
 			err = handle(v)
 		}
 		if err != nil {
@@ -47,20 +54,44 @@ func (p *proxy) serve(audience audience, handle func(*visit) error) http.Handler
 
 var errSignedOut = errors.New("not signed in")
 
-func (v *visit) admit(audience audience) (err error) {
+func (v *visit) speakFor(person string) {
+	v.ctx = client.OnBehalfOf(v.r.Context(), person, v.clientIP(v.r))
+	v.ctx = metadata.AppendToOutgoingContext(v.ctx, wire.UserClientKey, describeBrowser(v.r.UserAgent()))
+}
+
+// openSession finds out who the person is.
+func (v *visit) openSession(audience audience) (err error) {
+	if v.session = v.cookie(sessionCookie); v.session.IsZero() || !utf8.ValidString(v.session.Reveal()) {
+		return errSignedOut
+	}
+	v.user, err = v.API.GetSession(v.ctx, v.session)
+	if _, mustAddPasskey := errors.AsType[*types.PasskeyError](err); mustAddPasskey && audience == enrolling {
+		var account types.Account
+		account, err = v.API.GetAccount(v.ctx, v.session)
+		v.user = account.User
+	}
+	if trace.IsNotFound(err) {
+		return errSignedOut
+	}
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	v.csrfKey = v.session
+	v.speakFor(v.user.Name)
+	return nil
+}
+
+func (v *visit) admit(audience audience) error {
+	if audience == programs {
+		return nil
+	}
 	// A body can take long to arrive, and the session must still be good once it has.
 	malformed := parseForm(v.r)
 	v.csrfKey = v.cookie(visitorCookie)
 	if audience != anyone {
-		if v.session = v.cookie(sessionCookie); v.session.IsZero() || !utf8.ValidString(v.session.Reveal()) {
-			return errSignedOut
-		}
-		if v.user, err = v.API.GetSession(v.ctx, v.session); trace.IsNotFound(err) {
-			return errSignedOut
-		} else if err != nil {
+		if err := v.openSession(audience); err != nil {
 			return trace.Wrap(err)
 		}
-		v.csrfKey, v.ctx = v.session, client.OnBehalfOf(v.r.Context(), v.user.Name, v.clientIP(v.r))
 	}
 	if audience == editors && v.user.Role != types.UserEditor {
 		v.recordDenial()
@@ -98,8 +129,8 @@ func (v *visit) checkForm() error {
 	return nil
 }
 
-func (v *visit) toLogin() error {
-	target := "/login"
+// divert goes to a page that the person must pass first, and that leads back here.
+func (v *visit) divert(target string) error {
 	// The callback's query holds a code, which must not travel on.
 	if path := v.r.URL.Path; v.r.Method == http.MethodGet && path != "/" && path != oauthCallbackPath {
 		target += "?next=" + url.QueryEscape(v.r.URL.RequestURI())
@@ -107,7 +138,7 @@ func (v *visit) toLogin() error {
 	return v.redirect(target, "")
 }
 
-// redirect goes to one of our paths. done names one of the notices.
+// redirect goes to path. done names one of the notices.
 func (v *visit) redirect(path, done string) error {
 	if done != "" {
 		path += "?done=" + done

@@ -7,7 +7,6 @@ package web
 
 import (
 	"embed"
-	"net"
 	"net/http"
 	"net/url"
 	"strings"
@@ -17,6 +16,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/plugsafe/plugsafe/api/client"
+	"github.com/plugsafe/plugsafe/internal/util/hostname"
 	"github.com/plugsafe/plugsafe/lib/plugins"
 )
 
@@ -36,6 +36,9 @@ type Config struct {
 	// TrustForwardedFor takes a person's address from the last entry of
 	// X-Forwarded-For. Set it only behind a terminator that writes that entry.
 	TrustForwardedFor bool
+	// PublicAuthAddr is where people's machines reach the auth servers: host:port, or
+	// several with commas between them. "plugsafe login" is told it.
+	PublicAuthAddr string
 	// Network says which addresses Assist may reach.
 	Network plugins.Network
 	Clock   clockwork.Clock
@@ -79,10 +82,8 @@ func isSafeOrigin(address string) bool {
 	if err != nil || u.Host == "" || address != u.Scheme+"://"+u.Host {
 		return false
 	}
-	return u.Scheme == "https" || (u.Scheme == "http" && isLoopback(u.Hostname()))
+	return u.Scheme == "https" || (u.Scheme == "http" && hostname.IsLoopback(u.Hostname()))
 }
-
-func isLoopback(host string) bool { return host == "localhost" || net.ParseIP(host).IsLoopback() }
 
 type proxy struct {
 	Config
@@ -110,57 +111,4 @@ func NewHandler(cfg Config) (http.Handler, error) {
 		mux.Handle(route.pattern, p.serve(route.audience, route.handle))
 	}
 	return p.protect(mux), nil
-}
-
-// audience is who may use a route.
-type audience int
-
-const (
-	anyone audience = iota
-	signedIn
-	editors
-)
-
-var routes = []struct {
-	pattern  string
-	audience audience
-	handle   func(*visit) error
-}{
-	{"/", anyone, func(*visit) error { return trace.NotFound("there is no such page") }},
-	{"GET /login", anyone, (*visit).loginPage},
-	{"POST /login", anyone, (*visit).login},
-	{"GET /invite/{token}", anyone, (*visit).invitationPage},
-	{"POST /invite/{token}", anyone, (*visit).acceptInvitation},
-	{"POST /logout", signedIn, (*visit).logout},
-
-	{"GET /{$}", signedIn, func(v *visit) error { return v.redirect("/plugins", "") }},
-	{"GET /plugins", signedIn, (*visit).pluginsPage},
-	{"GET /plugins/{plugin}", signedIn, (*visit).pluginPage},
-	{"GET /plugins/{plugin}/inventory", signedIn, (*visit).inventoryPage},
-	{"GET /plugins/{plugin}/audit", signedIn, (*visit).pluginAuditPage},
-	{"GET /plugins/{plugin}/settings", signedIn, (*visit).settingsPage},
-	{"GET /plugins/{plugin}/credentials/{credential}/jwk", signedIn, (*visit).downloadJWK},
-	{"GET /plugins/{plugin}/credentials/{credential}/certificate", signedIn, (*visit).downloadCertificate},
-	{"GET /audit", signedIn, (*visit).auditPage},
-	{"GET /assist", signedIn, (*visit).assistPage},
-	{"POST /assist", signedIn, (*visit).ask},
-
-	{"GET /catalog", editors, (*visit).catalogPage},
-	{"GET /catalog/{type}", editors, (*visit).addPage},
-	{"POST /catalog/{type}", editors, (*visit).add},
-	{"GET " + oauthCallbackPath, editors, (*visit).oauthCallback},
-	{"POST /plugins/{plugin}/reconnect", editors, (*visit).reconnect},
-	{"POST /plugins/{plugin}/settings", editors, (*visit).saveSettings},
-	{"GET /plugins/{plugin}/rotate", editors, (*visit).rotatePage},
-	{"POST /plugins/{plugin}/rotate", editors, (*visit).rotate},
-	{"GET /plugins/{plugin}/rotation/{action}", editors, (*visit).steerPage},
-	{"POST /plugins/{plugin}/rotation/{action}", editors, (*visit).steer},
-	{"GET /plugins/{plugin}/rollback", editors, (*visit).rollbackPage},
-	{"POST /plugins/{plugin}/rollback", editors, (*visit).rollBack},
-	{"GET /plugins/{plugin}/accept-deletions", editors, (*visit).acceptDeletionsPage},
-	{"POST /plugins/{plugin}/accept-deletions", editors, (*visit).acceptDeletions},
-	{"GET /plugins/{plugin}/delete", editors, (*visit).deletePluginPage},
-	{"POST /plugins/{plugin}/delete", editors, (*visit).deletePlugin},
-	{"GET /plugins/{plugin}/credentials/{credential}/delete", editors, (*visit).deleteCredentialPage},
-	{"POST /plugins/{plugin}/credentials/{credential}/delete", editors, (*visit).deleteCredential},
 }

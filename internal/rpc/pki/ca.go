@@ -26,6 +26,7 @@ const ServerName = "auth.plugsafe.invalid"
 const (
 	caLifetime = 30 * 365 * 24 * time.Hour
 	clockSkew  = time.Hour
+	loginMark  = "Plugsafe login"
 )
 
 // CA signs the certificates of one store.
@@ -76,13 +77,29 @@ func (ca *CA) Anchors(chain []*x509.Certificate) bool {
 
 // SignIdentity returns the identity, and its certificate and the CA's in PEM.
 func (ca *CA) SignIdentity(req types.IdentityRequest, now time.Time) (types.Identity, []byte, error) {
+	return ca.signClient(req, now, pkix.Name{})
+}
+
+// SignLogin is [CA.SignIdentity] for a person; see [IsLogin].
+func (ca *CA) SignLogin(req types.IdentityRequest, now time.Time) (types.Identity, []byte, error) {
+	return ca.signClient(req, now, pkix.Name{Organization: []string{loginMark}})
+}
+
+// IsLogin tells a person's certificate from that of an identity with the same name.
+func IsLogin(cert *x509.Certificate) bool {
+	return slices.Contains(cert.Subject.Organization, loginMark)
+}
+
+func (ca *CA) signClient(req types.IdentityRequest, now time.Time, subject pkix.Name) (types.Identity, []byte, error) {
 	public, err := x509.ParsePKIXPublicKey(req.PublicKey)
 	if key, ok := public.(*ecdsa.PublicKey); err != nil || !ok || key.Params().BitSize < 256 {
 		return types.Identity{}, nil, types.BadField("public_key",
 			"must be an ECDSA key of at least 256 bits in PKIX form")
 	}
+	subject.CommonName = req.Name
+	subject.OrganizationalUnit = []string{string(req.Role)}
 	cert, err := ca.sign(public, now, req.TTL, &x509.Certificate{
-		Subject:     pkix.Name{CommonName: req.Name, OrganizationalUnit: []string{string(req.Role)}},
+		Subject:     subject,
 		ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth},
 	})
 	if err != nil {

@@ -20,9 +20,10 @@ type Identities struct{ backend *backend.Backend }
 func NewIdentities(b *backend.Backend) *Identities { return &Identities{backend: b} }
 
 type identityRecord struct {
-	Role    string    `json:"role"`
-	Issued  time.Time `json:"issued"`
-	Expires time.Time `json:"expires"`
+	Role    string       `json:"role"`
+	Issued  time.Time    `json:"issued"`
+	Expires time.Time    `json:"expires"`
+	Scope   *types.Scope `json:"scope,omitempty"`
 	// Format 1 knows only Revoked. Format 2 sets that in every record, and overrules
 	// it with Accepted, so that a server of format 1 which still runs turns every caller away.
 	Revoked  bool `json:"revoked,omitempty"`
@@ -40,6 +41,7 @@ func encodeIdentity(identity types.Identity) string {
 		Role:     string(identity.Role),
 		Issued:   identity.Issued,
 		Expires:  identity.Expires,
+		Scope:    identity.Scope,
 		Revoked:  true,
 		Accepted: !identity.Revoked,
 	})
@@ -55,6 +57,7 @@ func decodeIdentity(record backend.Record) types.Identity {
 		Role:    types.Role(stored.Role),
 		Issued:  stored.Issued,
 		Expires: stored.Expires,
+		Scope:   stored.Scope,
 		Revoked: !ok || (stored.Revoked && !stored.Accepted),
 	}
 }
@@ -66,21 +69,28 @@ func (i *Identities) Create(ctx context.Context, identity types.Identity, trail 
 	return trace.Wrap(t.Commit(ctx, trail))
 }
 
-// Accept returns what lets a certificate act until it is revoked. It denies access
-// to one that is revoked, or not recorded.
-func (i *Identities) Accept(ctx context.Context, identity types.Identity) (backend.Warrant, error) {
+// Acceptance is what lets a certificate act until it is revoked, and within what.
+type Acceptance struct {
+	Warrant backend.Warrant
+	Scope   *types.Scope
+}
+
+// Accept denies access to a certificate that is revoked, or not recorded.
+func (i *Identities) Accept(ctx context.Context, identity types.Identity) (Acceptance, error) {
 	record, err := i.backend.Get(ctx, identityKey(identity))
 	if err != nil {
-		return backend.Warrant{}, trace.Wrap(err)
+		return Acceptance{}, trace.Wrap(err)
 	}
 	refusal := fmt.Sprintf("identity %q was revoked", identity.Name)
 	if !record.Exists() {
-		return backend.Warrant{}, trace.AccessDenied("%s, or the store has lost its record", refusal)
+		return Acceptance{}, trace.AccessDenied("%s, or the store has lost its record", refusal)
 	}
-	if decodeIdentity(record).Revoked {
-		return backend.Warrant{}, trace.AccessDenied("%s", refusal)
+	stored := decodeIdentity(record)
+	if stored.Revoked {
+		return Acceptance{}, trace.AccessDenied("%s", refusal)
 	}
-	return backend.Warrant{Key: record.Key, Value: string(record.Value), Refusal: refusal}, nil
+	warrant := backend.Warrant{Key: record.Key, Value: string(record.Value), Refusal: refusal}
+	return Acceptance{Warrant: warrant, Scope: stored.Scope}, nil
 }
 
 // List returns a page of identities.

@@ -13,30 +13,49 @@ import (
 	"github.com/plugsafe/plugsafe/internal/store/layout"
 )
 
-// TicketKind is where a kind of bearer token is kept.
+// TicketKind is where a kind of token is kept.
 type TicketKind string
 
 // The kinds of ticket.
 const (
 	Invitation TicketKind = layout.Invitations
-	Session    TicketKind = layout.Sessions
 	// FirstUser is an invitation that names nobody, and works while there is no user.
 	FirstUser TicketKind = layout.FirstUser
+	// Session is a browser's.
+	Session TicketKind = layout.Sessions
+	// Login is the session of a command line. Its token is the serial number of a
+	// certificate, which is no secret: only that certificate's key proves it.
+	Login TicketKind = layout.Logins
+	// LoginCode is a person's consent to one Login.
+	LoginCode TicketKind = layout.LoginCodes
 )
 
-var errVoid = &trace.NotFoundError{Message: "this link or session has expired or was already used"}
+// ErrVoid is the one answer to a token that is unknown, expired or voided.
+var ErrVoid = &trace.NotFoundError{Message: "this link or session has expired or was already used"}
 
-// Ticket is a bearer token that stands for a user. Only its digest is stored.
+// Ticket is a token that stands for a user. Only its digest is stored.
 type Ticket struct {
 	Kind    TicketKind
 	Token   types.Secret
 	Expires time.Time
+	SignIn
+}
+
+// SignIn is how a session came about.
+type SignIn struct {
+	Method  types.SignInMethod `json:"method,omitempty"`
+	Created time.Time          `json:"created,omitzero"`
+	Client  string             `json:"client,omitempty"`
+	Address string             `json:"address,omitempty"`
+	// LoginExpires is when the [Login] ends that a [LoginCode] is for.
+	LoginExpires time.Time `json:"login_expires,omitzero"`
 }
 
 type ticketRecord struct {
 	User    string    `json:"user,omitempty"`
 	Epoch   string    `json:"epoch,omitempty"`
 	Expires time.Time `json:"expires"`
+	SignIn
 }
 
 func digest(token types.Secret) string {
@@ -44,17 +63,41 @@ func digest(token types.Secret) string {
 	return hex.EncodeToString(sum[:])
 }
 
-func ticketKey(kind TicketKind, token types.Secret) string { return string(kind) + digest(token) }
+func (t Ticket) key() string { return string(t.Kind) + digest(t.Token) }
 
-func putTicket(t *backend.Txn, ticket Ticket, user, epoch string) {
-	record := ticketRecord{User: user, Epoch: epoch, Expires: ticket.Expires.UTC()}
-	t.Put(ticketKey(ticket.Kind, ticket.Token), backend.Encode(record))
+func (t Ticket) record() ticketRecord {
+	return ticketRecord{Expires: t.Expires.UTC(), SignIn: t.SignIn}
+}
+
+func (r ticketRecord) encodeFor(user, epoch string) string {
+	r.User = user
+	r.Epoch = epoch
+	return backend.Encode(r)
+}
+
+// Holder is the person whom a ticket stands for, as of one read.
+type Holder struct {
+	// User is nil for a [FirstUser] ticket.
+	User *User
+	// Session describes the ticket.
+	Session types.Session
+	ticket  ticketRecord
+	raw     backend.Record
+}
+
+// LoginExpires is [SignIn.LoginExpires].
+func (h *Holder) LoginExpires() time.Time { return h.ticket.LoginExpires }
+
+// Warrant lets the holder act until the ticket is ended.
+func (h *Holder) Warrant() backend.Warrant {
+	const refusal = "the session ended while the request was under way"
+	return backend.Warrant{Key: h.raw.Key, Value: string(h.raw.Value), Refusal: refusal}
 }
 
 // PutTicket issues a further ticket for user, as read.
 func (u *Users) PutTicket(ctx context.Context, ticket Ticket, user *User, trail backend.Trail) error {
 	t := u.backend.Begin()
-	putTicket(t, ticket, user.Name, user.epoch)
+	t.Put(ticket.key(), ticket.record().encodeFor(user.Name, user.record.Epoch))
 	return trace.Wrap(t.Commit(ctx, trail))
 }
 
@@ -62,39 +105,83 @@ func (u *Users) PutTicket(ctx context.Context, ticket Ticket, user *User, trail 
 func (u *Users) PutFirstTicket(ctx context.Context, ticket Ticket) error {
 	t := u.backend.Begin()
 	t.IfNone(backend.Within(layout.Users))
-	putTicket(t, ticket, "", "")
+	t.Put(ticket.key(), backend.Encode(ticket.record()))
 	return trace.Wrap(t.Commit(ctx, backend.Trail{}))
 }
 
-// Redeem returns whom a token stands for, which for a [FirstUser] ticket is nil.
-// A token that is unknown, expired or voided is not found.
-func (u *Users) Redeem(ctx context.Context, kind TicketKind, token types.Secret) (*User, error) {
-	record, err := u.backend.Get(ctx, ticketKey(kind, token))
+// Trade uses up one ticket to issue another. It is stale if the first is used meanwhile.
+func (u *Users) Trade(ctx context.Context, used *Holder, ticket Ticket, trail backend.Trail) error {
+	t := u.backend.Begin()
+	t.IfUnchanged(used.raw.Key, used.raw.Modified)
+	t.Delete(used.raw.Key)
+	t.Put(ticket.key(), ticket.record().encodeFor(used.ticket.User, used.ticket.Epoch))
+	return trace.Wrap(t.Commit(ctx, trail))
+}
+
+// Redeem returns whom a token stands for, or [ErrVoid].
+func (u *Users) Redeem(ctx context.Context, kind TicketKind, token types.Secret) (*Holder, error) {
+	raw, err := u.backend.Get(ctx, Ticket{Kind: kind, Token: token}.key())
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}
-	ticket, _ := backend.Decode[ticketRecord](record)
-	if !u.backend.Clock.Now().Before(ticket.Expires) {
-		return nil, errVoid
+	holder := decodeTicket(kind, raw)
+	if !u.backend.Clock.Now().Before(holder.ticket.Expires) {
+		return nil, ErrVoid
 	}
 	if kind == FirstUser {
-		return nil, nil
+		return holder, nil
 	}
-	user, err := u.Get(ctx, ticket.User)
+	holder.User, err = u.Get(ctx, holder.ticket.User)
 	switch {
 	case trace.IsNotFound(err):
-		return nil, errVoid
+		return nil, ErrVoid
 	case err != nil:
 		return nil, trace.Wrap(err)
-	case user.epoch != ticket.Epoch:
-		return nil, errVoid
+	case holder.User.record.Epoch != holder.ticket.Epoch:
+		return nil, ErrVoid
 	}
-	return user, nil
+	return holder, nil
+}
+
+// decodeTicket takes a missing or damaged record for one that expired long ago.
+func decodeTicket(kind TicketKind, raw backend.Record) *Holder {
+	ticket, _ := backend.Decode[ticketRecord](raw)
+	return &Holder{ticket: ticket, raw: raw, Session: types.Session{
+		ID:          raw.Name(string(kind)),
+		Method:      ticket.Method,
+		CommandLine: kind == Login,
+		Client:      ticket.Client,
+		Address:     ticket.Address,
+		Created:     ticket.Created,
+		Expires:     ticket.Expires,
+	}}
+}
+
+// Sessions returns those of user that still hold, in browsers and on command lines.
+// It reads everyone's, as they are stored by their digests alone.
+func (u *Users) Sessions(ctx context.Context, user *User) ([]*Holder, error) {
+	var sessions []*Holder
+	now := u.backend.Clock.Now()
+	for _, kind := range []TicketKind{Session, Login} {
+		err := u.backend.Scan(ctx, backend.Within(string(kind)), func(raw backend.Record) error {
+			holder := decodeTicket(kind, raw)
+			isTheirs := holder.ticket.User == user.Name && holder.ticket.Epoch == user.record.Epoch
+			if isTheirs && now.Before(holder.ticket.Expires) {
+				holder.User = user
+				sessions = append(sessions, holder)
+			}
+			return nil
+		})
+		if err != nil {
+			return nil, trace.Wrap(err)
+		}
+	}
+	return sessions, nil
 }
 
 // DeleteTicket voids one ticket.
-func (u *Users) DeleteTicket(ctx context.Context, kind TicketKind, token types.Secret, trail backend.Trail) error {
+func (u *Users) DeleteTicket(ctx context.Context, holder *Holder, trail backend.Trail) error {
 	t := u.backend.Begin()
-	t.Delete(ticketKey(kind, token))
+	t.Delete(holder.raw.Key)
 	return trace.Wrap(t.Commit(ctx, trail))
 }

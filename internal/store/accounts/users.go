@@ -2,7 +2,6 @@ package accounts
 
 import (
 	"context"
-	"crypto/rand"
 	"fmt"
 	"time"
 
@@ -22,40 +21,80 @@ func NewUsers(b *backend.Backend) *Users { return &Users{backend: b} }
 // User is a stored person, as of one read.
 type User struct {
 	types.User
-	// CreatedBy is the ID of the request that added the person.
-	CreatedBy string
-
-	epoch    string
-	password *backend.Sealed
-	// modified is 0 for a person who is not stored yet.
-	modified int64
+	record userRecord
+	// raw does not exist for a person who is not stored yet.
+	raw backend.Record
+	// subject is the entry of the index at which a newcomer from a provider was looked for.
+	subject backend.Record
 }
 
 type userRecord struct {
-	Role      string    `json:"role"`
-	Created   time.Time `json:"created"`
-	CreatedBy string    `json:"created_by,omitempty"`
-	// Epoch is drawn at each write. A ticket counts only while it has the same one.
+	Role    string    `json:"role"`
+	Created time.Time `json:"created"`
+	// CreatedBy is the ID of the request that added the person.
+	CreatedBy string `json:"created_by,omitempty"`
+	// Epoch is drawn anew to void tickets. One counts only while it has the same.
 	Epoch string `json:"epoch"`
 	// Sealed is the password's hash, bound to the role.
 	Sealed *backend.Sealed `json:"sealed,omitempty"`
+	// Joined marks someone who has used their invitation, as a password does too.
+	Joined bool `json:"joined,omitempty"`
+	// Handle names the record of their passkeys, if they have any.
+	Handle string `json:"handle,omitempty"`
+	// Subject names their entry in the index, if they come by single sign-on.
+	Subject string `json:"subject,omitempty"`
 }
 
-func decodeUser(record backend.Record) *User {
-	stored, _ := backend.Decode[userRecord](record)
-	return &User{
-		User: types.User{
-			Name:    record.Name(layout.Users),
-			Role:    types.UserRole(stored.Role),
-			Created: stored.Created,
-			Invited: stored.Sealed == nil,
-		},
-		CreatedBy: stored.CreatedBy,
-		epoch:     stored.Epoch,
-		password:  stored.Sealed,
-		modified:  record.Modified,
+func (r userRecord) describe(name string) types.User {
+	user := types.User{Name: name, Role: types.UserRole(r.Role), Created: r.Created}
+	switch {
+	case r.Subject != "":
+		user.Method = types.SignInSSO
+	case r.Handle != "":
+		user.Method = types.SignInPasskey
+	case r.Sealed != nil:
+		user.Method = types.SignInPassword
+	default:
+		user.Invited = !r.Joined
 	}
+	return user
 }
+
+func decodeUser(raw backend.Record) *User {
+	record, _ := backend.Decode[userRecord](raw)
+	return &User{User: record.describe(raw.Name(layout.Users)), record: record, raw: raw}
+}
+
+// New returns a local user who is not stored yet, and is added by the request with the given ID.
+func (u *Users) New(name string, role types.UserRole, requestID string) *User {
+	record := userRecord{Role: string(role), Created: u.backend.Clock.Now().UTC(), CreatedBy: requestID}
+	return &User{User: record.describe(name), record: record}
+}
+
+// IsStored is false for a newcomer.
+func (u *User) IsStored() bool { return u.raw.Exists() }
+
+// IsLocal is false for someone who comes by single sign-on.
+func (u *User) IsLocal() bool { return u.record.Subject == "" }
+
+// HasPassword may hold although the password no longer signs them in.
+func (u *User) HasPassword() bool { return u.record.Sealed != nil }
+
+// HasPasskeys reports whether they have at least one.
+func (u *User) HasPasskeys() bool { return u.record.Handle != "" }
+
+// WasAddedBy reports whether the request with the given ID added them.
+func (u *User) WasAddedBy(requestID string) bool {
+	return requestID != "" && u.record.CreatedBy == requestID
+}
+
+// Warrant lets a person act until they are removed or reset, or get another role.
+func (u *User) Warrant() backend.Warrant {
+	refusal := fmt.Sprintf("the account of %q changed while the request was under way", u.Name)
+	return backend.Warrant{Key: u.key(), Value: string(u.raw.Value), Refusal: refusal}
+}
+
+func (u *User) key() string { return layout.Users + u.Name }
 
 // Get returns the person called name.
 func (u *Users) Get(ctx context.Context, name string) (*User, error) {
@@ -69,73 +108,31 @@ func (u *Users) Get(ctx context.Context, name string) (*User, error) {
 	return decodeUser(record), nil
 }
 
-// Warrant returns what lets a person act until they are removed or reset.
-func (u *Users) Warrant(ctx context.Context, name string) (_ backend.Warrant, exists bool, err error) {
-	record, err := u.backend.Get(ctx, layout.Users+name)
-	refusal := fmt.Sprintf("the account of %q changed while the request was under way", name)
-	warrant := backend.Warrant{Key: record.Key, Value: string(record.Value), Refusal: refusal}
-	return warrant, record.Exists(), trace.Wrap(err)
-}
-
 // List returns a page of people.
 func (u *Users) List(ctx context.Context, page types.Page) ([]types.User, string, error) {
 	describe := func(record backend.Record) types.User { return decodeUser(record).User }
 	return backend.ListOf(layout.Users, describe).Page(ctx, u.backend, page)
 }
 
-// PasswordHash returns the hash of a person who has a password.
+// PasswordHash is empty for a person who has no password.
 func (u *Users) PasswordHash(ctx context.Context, user *User) (string, error) {
-	hash, err := u.backend.Unseal(ctx, layout.Users+user.Name, string(user.Role), user.password)
+	if !user.HasPassword() {
+		return "", nil
+	}
+	hash, err := u.backend.Unseal(ctx, user.key(), string(user.Role), user.record.Sealed)
 	return string(hash), trace.Wrap(err)
 }
 
-// UserWrite creates or rewrites a person. That voids all their tickets, and
-// issues one new one.
-type UserWrite struct {
-	// User is new, or as it was read.
-	User *User
-	// PasswordHash is empty to leave the person without a password.
-	PasswordHash string
-	Ticket       Ticket
-	// First makes the write stale if there is any user.
-	First bool
-}
-
-// Put carries out a write, which is stale if the person changed since the read.
-func (u *Users) Put(ctx context.Context, write UserWrite, trail backend.Trail) error {
-	user := write.User
-	key := layout.Users + user.Name
-	record := userRecord{
-		Role:      string(user.Role),
-		Created:   user.Created,
-		CreatedBy: user.CreatedBy,
-		Epoch:     rand.Text(),
-	}
-	t := u.backend.Begin()
-	t.IfUnchanged(key, user.modified)
-	if write.First {
-		t.IfNone(backend.Within(layout.Users))
-	}
-	if user.modified == 0 {
-		// Once there has been a user, no link for the first one may work again.
-		t.DeleteAll(backend.Within(layout.FirstUser))
-	}
-	if write.PasswordHash != "" {
-		sealed, err := t.Seal(key, record.Role, []byte(write.PasswordHash))
-		if err != nil {
-			return trace.Wrap(err)
-		}
-		record.Sealed = sealed
-	}
-	t.Put(key, backend.Encode(record))
-	putTicket(t, write.Ticket, user.Name, record.Epoch)
-	return trace.Wrap(t.Commit(ctx, trail))
-}
-
-// Delete deletes a person, which voids their tickets.
+// Delete deletes a person with their passkeys, which voids their tickets.
 func (u *Users) Delete(ctx context.Context, user *User, trail backend.Trail) error {
 	t := u.backend.Begin()
-	t.IfUnchanged(layout.Users+user.Name, user.modified)
-	t.Delete(layout.Users + user.Name)
+	t.IfUnchanged(user.key(), user.raw.Modified)
+	t.Delete(user.key())
+	if user.HasPasskeys() {
+		t.Delete(layout.Passkeys + user.record.Handle)
+	}
+	if !user.IsLocal() {
+		t.Delete(layout.Subjects + user.record.Subject)
+	}
 	return trace.Wrap(t.Commit(ctx, trail))
 }

@@ -31,6 +31,7 @@ var changes = []string{
 	events.PluginCreate, events.PluginUpdate, events.PluginDelete, events.InventoryAccept,
 	events.CredentialsCreate, events.CredentialsDelete, events.CredentialsRevoke, events.RotationRequest,
 	events.UserCreate, events.UserDelete, events.UserReset, events.UserPassword,
+	events.UserRole, events.PasskeyAdd, events.PasskeyRemove,
 	events.IdentityIssue, events.IdentityRevoke,
 	events.KeysRotate, events.StoreBackup, events.StoreRestore, events.StoreRecover, events.AuditForged,
 }

@@ -73,6 +73,9 @@ func (l *Log) SearchEvents(ctx context.Context, query types.EventQuery) ([]types
 	return p.found, p.next, trace.Wrap(err)
 }
 
+// TokenAt is the token of the page that starts with event.
+func TokenAt(event types.Event) string { return strconv.FormatInt(event.Sequence, 10) }
+
 // resultPage collects the matches of a query, from the event to backwards.
 type resultPage struct {
 	query types.EventQuery
@@ -92,7 +95,7 @@ func (p *resultPage) take(candidates []types.Event) bool {
 			continue
 		}
 		if len(p.found) == p.size {
-			p.next = strconv.FormatInt(event.Sequence, 10)
+			p.next = TokenAt(event)
 			return false
 		}
 		p.found = append(p.found, event)

@@ -41,8 +41,10 @@ const (
 
 // The directories of accounts.
 const (
-	Users      = "users/"      // <name>
-	Identities = "identities/" // <name>/<serial>
+	Users      = "users/"        // <name>
+	Identities = "identities/"   // <name>/<serial>
+	Passkeys   = "passkeys/"     // <handle of a user>
+	Subjects   = "sso_subjects/" // <digest of the issuer and the subject>, holding the user's name
 )
 
 // Records under Expiring are swept when they expire, and are not backed up.
@@ -51,6 +53,10 @@ const (
 	Invitations = Expiring + "invitations/"  // <digest of the token>
 	FirstUser   = Expiring + "first_user/"   // <digest of the token>
 	Sessions    = Expiring + "sessions/"     // <digest of the token>
+	Logins      = Expiring + "logins/"       // <digest of the certificate's serial number>
+	LoginCodes  = Expiring + "login_codes/"  // <digest of the code and the key>
+	Challenges  = Expiring + "challenges/"   // <random part of one that is used up>
+	Attempts    = Expiring + "attempts/"     // <MAC of what is limited>
 	OAuthStates = Expiring + "oauth_states/" // <digest of the state><digest of the session>
 	Receipts    = Expiring + "receipts/"     // <request ID>
 )

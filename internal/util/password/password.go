@@ -1,4 +1,4 @@
-// Package password hashes people's passwords with Argon2id, in bounded memory.
+// Package password judges people's new passwords, and hashes them with Argon2id in bounded memory.
 package password
 
 import (
@@ -8,7 +8,6 @@ import (
 	"encoding/base64"
 	"fmt"
 	"strings"
-	"unicode/utf8"
 
 	"github.com/gravitational/trace"
 	"golang.org/x/crypto/argon2"
@@ -17,12 +16,7 @@ import (
 	"github.com/plugsafe/plugsafe/api/types"
 )
 
-// MinLength is the fewest characters in a password.
-const MinLength = 12
-
 const (
-	maxBytes = 1024
-
 	hashesAtOnce = 2
 	maxWaiting   = 64
 
@@ -45,14 +39,8 @@ func NewHasher() *Hasher {
 	return &Hasher{running: make(chan struct{}, hashesAtOnce), waiting: make(chan struct{}, maxWaiting)}
 }
 
-// Hash checks a new password and returns its hash in PHC form.
+// Hash returns the hash of a password in PHC form.
 func (h *Hasher) Hash(ctx context.Context, password types.Secret) (string, error) {
-	if utf8.RuneCountInString(password.Reveal()) < MinLength {
-		return "", types.BadField("password", "must have at least %d characters", MinLength)
-	}
-	if len(password.Reveal()) > maxBytes {
-		return "", types.BadField("password", "is longer than the limit of %d bytes", maxBytes)
-	}
 	salt := rand.Text()
 	key, err := h.derive(ctx, password, []byte(salt), current)
 	encodedSalt := base64.RawStdEncoding.EncodeToString([]byte(salt))

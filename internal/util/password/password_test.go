@@ -23,8 +23,6 @@ func TestHashVerifiesOnlyItsPassword(t *testing.T) {
 		require.NoError(t, err)
 		require.Equal(t, c.want, ok)
 	}
-	_, err = h.Hash(t.Context(), types.NewSecret("short"))
-	require.ErrorContains(t, err, "at least 12")
 }
 
 func TestACrowdIsTurnedAwayInsteadOfQueued(t *testing.T) {

@@ -10,7 +10,6 @@ import (
 const maxKeys = 10_000
 
 // Limiter gives each key Burst turns, and one more for every Interval.
-// Unlike x/time/rate it can give a turn back.
 type Limiter struct {
 	Burst    int
 	Interval time.Duration
@@ -25,8 +24,8 @@ func (l *Limiter) Take(key string, now time.Time) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	paidUp, known := l.paidUp[key]
-	debt := max(paidUp.Sub(now), 0) + l.Interval
-	if debt > time.Duration(l.Burst)*l.Interval {
+	paidUp, hasTurn := Spend(paidUp, now, l.Burst, l.Interval)
+	if !hasTurn {
 		return false
 	}
 	if l.paidUp == nil {
@@ -35,17 +34,15 @@ func (l *Limiter) Take(key string, now time.Time) bool {
 	if !known && len(l.paidUp) >= maxKeys {
 		l.evict(now)
 	}
-	l.paidUp[key] = now.Add(debt)
+	l.paidUp[key] = paidUp
 	return true
 }
 
-// Refund gives back a turn that was taken.
-func (l *Limiter) Refund(key string) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if paidUp, ok := l.paidUp[key]; ok {
-		l.paidUp[key] = paidUp.Add(-l.Interval)
-	}
+// Spend is the rule of a [Limiter], for whoever keeps the state elsewhere. That is
+// paidUp, the time at which a key has all its turns again.
+func Spend(paidUp, now time.Time, burst int, interval time.Duration) (_ time.Time, hasTurn bool) {
+	debt := max(paidUp.Sub(now), 0) + interval
+	return now.Add(debt), debt <= time.Duration(burst)*interval
 }
 
 // evict forgets the keys that owe nothing and the one that owes least, so that

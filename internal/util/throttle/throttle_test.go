@@ -20,6 +20,4 @@ func TestAFloodOfKeysIsBoundedAndFreesNoTarget(t *testing.T) {
 
 	require.True(t, l.Take("target", now.Add(time.Minute)))
 	require.False(t, l.Take("target", now.Add(time.Minute)))
-	l.Refund("target")
-	require.True(t, l.Take("target", now.Add(time.Minute)))
 }

@@ -61,6 +61,31 @@ func (s *PluginStaticCredentialsService) ListPluginStaticCredentials(
 	return all.Page(ctx, s.backend.etcd, query.Page)
 }
 
+// ListCredentialsOfSome returns a page of the credentials of the plugins that wanted
+// chooses. Its token names no other.
+func (s *PluginStaticCredentialsService) ListCredentialsOfSome(
+	ctx context.Context, page types.Page, wanted func(plugin string) (bool, error),
+) ([]types.CredentialInfo, string, error) {
+	convert := func(index []backend.Record) ([]*types.CredentialInfo, error) {
+		infos, err := s.describeIndexed(ctx, index)
+		if err != nil {
+			return nil, trace.Wrap(err)
+		}
+		for i, indexed := range index {
+			isWanted, err := wanted(decodeIndex(indexed).plugin)
+			if err != nil {
+				return nil, trace.Wrap(err)
+			}
+			if !isWanted {
+				infos[i] = nil
+			}
+		}
+		return infos, nil
+	}
+	some := backend.List[types.CredentialInfo]{Dir: layout.CredentialNames, Convert: convert, Sparse: true}
+	return some.Page(ctx, s.backend.etcd, page)
+}
+
 func (s *PluginStaticCredentialsService) listOne(
 	ctx context.Context, query types.CredentialQuery,
 ) ([]types.CredentialInfo, error) {

@@ -108,6 +108,9 @@ func (s *PluginStaticCredentialsService) remove(
 	if err := s.backend.checkActor(by); err != nil {
 		return trace.Wrap(err)
 	}
+	if err := plugin.checkScope(by); err != nil {
+		return trace.Wrap(err)
+	}
 	history, err := s.backend.readHistory(ctx, plugin)
 	if err != nil {
 		return trace.Wrap(err)

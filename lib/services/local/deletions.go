@@ -29,6 +29,9 @@ func (s *PluginsService) acceptDeletions(ctx context.Context, by services.Actor,
 	if err != nil {
 		return trace.Wrap(err)
 	}
+	if err := plugin.checkScope(by); err != nil {
+		return trace.Wrap(err)
+	}
 	held := plugin.storedWithStatus(status).Status.HeldDeletions
 	for _, id := range ids {
 		if !slices.ContainsFunc(held, func(h types.HeldDeletion) bool { return h.ID == id }) {

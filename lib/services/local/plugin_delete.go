@@ -23,6 +23,9 @@ func (s *PluginsService) DeletePlugin(ctx context.Context, by services.Actor, na
 		if err != nil {
 			return trace.Wrap(err)
 		}
+		if err := plugin.checkScope(by); err != nil {
+			return trace.Wrap(err)
+		}
 		if plugin.damaged {
 			if err := s.traceOwnership(ctx, &plugin, status); err != nil {
 				return trace.Wrap(err)

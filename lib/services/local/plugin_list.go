@@ -14,10 +14,17 @@ import (
 
 // ListPlugins returns a page of plugins with their statuses.
 func (s *PluginsService) ListPlugins(ctx context.Context, query types.PluginQuery) ([]types.Plugin, string, error) {
+	return s.ListPluginsWithin(ctx, nil, query)
+}
+
+// ListPluginsWithin is [PluginsService.ListPlugins] for those in scope.
+func (s *PluginsService) ListPluginsWithin(
+	ctx context.Context, scope *types.Scope, query types.PluginQuery,
+) ([]types.Plugin, string, error) {
 	if query.Status != "" && !slices.Contains(types.StatusCodes(), query.Status) {
 		return nil, "", types.BadField("status", "must be one of %v", types.StatusCodes())
 	}
-	filter := pluginFilter{search: strings.ToLower(strings.TrimSpace(query.Search)), status: query.Status}
+	filter := pluginFilter{search: strings.ToLower(strings.TrimSpace(query.Search)), status: query.Status, scope: scope}
 	list := backend.List[types.Plugin]{
 		Dir:    layout.Plugins,
 		Sparse: filter != pluginFilter{},
@@ -61,6 +68,7 @@ type pluginFilter struct {
 	// search is in lower case.
 	search string
 	status types.StatusCode
+	scope  *types.Scope
 }
 
 // mayPass rules out most records of a search, which is cheaper than decoding them.
@@ -70,7 +78,8 @@ func (f pluginFilter) mayPass(record backend.Record) bool {
 
 func (f pluginFilter) passes(plugin *types.Plugin) bool {
 	found := f.finds(plugin.Metadata.Name) || f.finds(plugin.Spec.Type)
-	return found && (f.status == "" || f.status == plugin.Status.Code)
+	hasStatus := f.status == "" || f.status == plugin.Status.Code
+	return found && hasStatus && f.scope.Admits(plugin.Metadata.Labels)
 }
 
 func (f pluginFilter) finds(text string) bool {

@@ -3,6 +3,7 @@ package local
 import (
 	"context"
 	"maps"
+	"time"
 
 	"github.com/gravitational/trace"
 
@@ -18,6 +19,7 @@ import (
 type pluginRecord struct {
 	Label       string                `json:"label"`
 	Revision    string                `json:"revision"`
+	Created     time.Time             `json:"created,omitzero"`
 	Type        string                `json:"type"`
 	Description string                `json:"description,omitempty"`
 	Labels      map[string]string     `json:"labels,omitempty"`
@@ -71,6 +73,14 @@ type pluginEntry struct {
 }
 
 func (e pluginEntry) key() string { return layout.Plugins + e.name }
+
+// checkScope refuses a write of an existing plugin that is outside by's scope.
+func (e pluginEntry) checkScope(by services.Actor) error {
+	if !by.Scope.Admits(e.Labels) {
+		return pluginNotFound(e.name)
+	}
+	return nil
+}
 
 func decodePlugin(raw backend.Record) pluginEntry {
 	entry := pluginEntry{name: raw.Name(layout.Plugins), raw: raw}
@@ -169,6 +179,7 @@ func (e pluginEntry) stored() *services.StoredPlugin {
 	if !e.OAuth {
 		plugin.Credentials.Ref = &types.PluginStaticCredentialsRef{Labels: withLabel(e.Selector, e.Label)}
 	}
+	plugin.Created = e.Created
 	plugin.CredentialNames = e.Credentials
 	plugin.SelectedLate = e.SelectedLate
 	plugin.AcceptedDeletions = e.AcceptedDeletions

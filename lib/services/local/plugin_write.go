@@ -31,6 +31,9 @@ type pluginWrite struct {
 func (b *Backend) prepareUpdate(
 	by services.Actor, before pluginEntry, change services.PluginChange,
 ) (*pluginWrite, error) {
+	if err := before.checkScope(by); err != nil {
+		return nil, trace.Wrap(err)
+	}
 	d, err := b.draftUpdate(before, change.Plugin)
 	if err != nil {
 		return nil, trace.Wrap(err)

@@ -40,6 +40,7 @@ func (s *PluginsService) CreatePlugin(
 	}
 	empty := pluginEntry{name: d.Plugin.Metadata.Name}
 	empty.Label = uuid.NewString()
+	empty.Created = s.backend.etcd.Clock.Now().UTC()
 	w := pluginWrite{backend: s.backend, by: by, change: change, draft: d, before: empty}
 	return backend.RetryValue(ctx, func() (types.WriteResult, error) { return w.run(ctx) })
 }

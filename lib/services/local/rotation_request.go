@@ -58,6 +58,9 @@ func (s *PluginsService) steerRotation(
 	if err != nil {
 		return types.WriteResult{}, trace.Wrap(err)
 	}
+	if err := plugin.checkScope(by); err != nil {
+		return types.WriteResult{}, trace.Wrap(err)
+	}
 	if plugin.damaged || plugin.OAuth {
 		return types.WriteResult{}, trace.BadParameter("plugin %q has no static credential to rotate", req.Plugin)
 	}

@@ -1,5 +1,5 @@
-// Every page works without this script. It keeps a plugin's status current, copies a
-// public key, and keeps a double click from sending a form twice.
+// All but passkeys works without this script. It also keeps a plugin's status current,
+// copies a public key, and keeps a double click from sending a form twice.
 "use strict";
 
 // What the server last sent for each live region. The region itself changes when a person unfolds a part of it.
@@ -42,9 +42,38 @@ document.addEventListener("click", async ({ target }) => {
   }
 });
 
+const passkeyCalls = {
+  create: (json) => navigator.credentials.create({ publicKey: PublicKeyCredential.parseCreationOptionsFromJSON(json) }),
+  get: (json) => navigator.credentials.get({ publicKey: PublicKeyCredential.parseRequestOptionsFromJSON(json) }),
+};
+
+const passkeyFaults = {
+  NotAllowedError: "No passkey was used. It was cancelled, took too long, or this device has none for this site.",
+  InvalidStateError: "This device already holds one of your passkeys.",
+  SecurityError: "The browser allows no passkeys at this address.",
+};
+
+async function sendPasskey(form) {
+  const alert = form.querySelector("[role=alert]");
+  alert.hidden = true;
+  try {
+    const credential = await passkeyCalls[form.dataset.passkey](JSON.parse(form.dataset.options));
+    form.elements.credential.value = JSON.stringify(credential);
+    form.submit();
+  } catch (fault) {
+    alert.textContent = passkeyFaults[fault.name] ?? "This browser or device cannot use passkeys. It may need an update.";
+    alert.hidden = false;
+    form.ariaBusy = null;
+  }
+}
+
 document.addEventListener("submit", (event) => {
   if (event.target.ariaBusy) {
     event.preventDefault();
+  } else if (event.target.dataset.passkey) {
+    event.preventDefault();
+    event.target.ariaBusy = "true";
+    sendPasskey(event.target);
   } else if (event.target.method === "post") {
     event.target.ariaBusy = "true";
   }
