@@ -10,7 +10,7 @@ VERSION   ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo de
 BUILD     := CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X github.com/plugsafe/plugsafe/internal/binary/cli.version=$(VERSION)'
 PLATFORMS := linux-amd64 linux-arm64 darwin-amd64 darwin-arm64
 
-.PHONY: build run demo test test-etcd faults memory soak fuzz bench lint generate dist compat
+.PHONY: build run demo provider test test-etcd faults memory soak fuzz bench lint generate dist compat
 
 build:
 	$(BUILD) -o bin/plugsafe ./cmd/plugsafe
@@ -22,6 +22,11 @@ demo: build
 	$(BUILD) -o bin/plugsafe-demo ./internal/testonly/cmd/demo
 	bin/plugsafe-demo $(FLAGS)
 
+# The counterpart of the tests of single sign-on. Nothing else needs Node.js.
+PROVIDER := internal/testonly/oidcprovider
+provider:
+	cd $(PROVIDER) && npm ci --ignore-scripts --no-audit --no-fund
+
 # These do much on few goroutines, and take ten times as long under the race detector.
 LONG_TESTS    := EveryFaultSchedule|AYearOf|IdentitiesRenew|EachStrictRule|ALargeOrg|FiftyThousandUsers
 LONG_PACKAGES := ./internal/plugins/rotation ./integration/rotation ./internal/binary/daemon \
@@ -31,6 +36,7 @@ test:
 	@test -n "$$PLUGSAFE_TEST_CHROMIUM" || command -v chromium chromium-browser google-chrome >/dev/null || echo "Chromium is not installed: the browser tests are skipped."
 	@command -v nginx >/dev/null || echo "nginx is not installed: the webhook test against it is skipped."
 	@command -v jupyterhub >/dev/null || echo "JupyterHub is not installed: the rotation test against it is skipped."
+	@test -d $(PROVIDER)/node_modules || echo "make provider has not been run: the tests against oidc-provider are skipped."
 	go test -race -timeout 30m -skip "$(LONG_TESTS)" ./...
 	go test -run "$(LONG_TESTS)" $(LONG_PACKAGES)
 	cd examples && go test -race ./...

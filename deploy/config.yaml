@@ -13,6 +13,11 @@ diag-addr: 127.0.0.1:3000
 # web-cert-file: /etc/plugsafe/web.crt
 # web-key-file: /etc/plugsafe/web.key
 
+# To have people sign in through your provider, or else with a passkey:
+# sso-file: /etc/plugsafe/sso.yaml
+# no-passwords: true
+# require-passkeys: true
+
 # To run several servers on one etcd cluster:
 # etcd-endpoints: [https://etcd-1:2379, https://etcd-2:2379, https://etcd-3:2379]
 # etcd-ca-file: /etc/plugsafe/etcd-ca.crt

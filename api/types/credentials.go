@@ -3,6 +3,8 @@ package types
 import (
 	"strings"
 	"time"
+
+	"github.com/plugsafe/plugsafe/internal/util/text"
 )
 
 // PluginStaticCredentials is one credential of one plugin.
@@ -73,7 +75,7 @@ func listOfKinds(all []CredentialKind, conjunction string) string {
 }
 
 func cleanAPIToken(c *PluginStaticCredentials) error {
-	token := trim(c.Spec.Credentials.APIToken.Reveal())
+	token := text.Trim(c.Spec.Credentials.APIToken.Reveal())
 	if err := checkRequired("spec.credentials.api_token", token, MaxSecretBytes); err != nil {
 		return err
 	}
@@ -84,9 +86,9 @@ func cleanAPIToken(c *PluginStaticCredentials) error {
 func cleanBasicAuth(c *PluginStaticCredentials) error {
 	const field = "spec.credentials.basic_auth."
 	given := c.Spec.Credentials.BasicAuth
-	username := trim(given.Username)
+	username := text.Trim(given.Username)
 	password := trimLineEnding(given.Password.Reveal())
-	if trim(password) == "" {
+	if text.Trim(password) == "" {
 		password = ""
 	}
 	if strings.Contains(username, ":") {
@@ -105,8 +107,8 @@ func cleanBasicAuth(c *PluginStaticCredentials) error {
 func cleanClientSecret(c *PluginStaticCredentials) error {
 	const field = "spec.credentials.oauth_client_secret."
 	given := c.Spec.Credentials.OAuthClientSecret
-	id := trim(given.ClientID)
-	secret := trim(given.ClientSecret.Reveal())
+	id := text.Trim(given.ClientID)
+	secret := text.Trim(given.ClientSecret.Reveal())
 	if err := checkRequired(field+"client_id", id, MaxSecretBytes); err != nil {
 		return err
 	}
@@ -125,9 +127,9 @@ func trimLineEnding(value string) string {
 }
 
 // ParseExpiry reads an RFC 3339 time, or a date, which means its start in UTC.
-func ParseExpiry(text string) (time.Time, error) {
+func ParseExpiry(written string) (time.Time, error) {
 	for _, layout := range []string{time.DateOnly, time.RFC3339, "2006-01-02 15:04:05Z07:00"} {
-		if t, err := time.Parse(layout, trim(text)); err == nil {
+		if t, err := time.Parse(layout, text.Trim(written)); err == nil {
 			return t.UTC(), nil
 		}
 	}

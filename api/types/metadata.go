@@ -135,8 +135,3 @@ func checkText(field, value string, limit int) error {
 	}
 	return nil
 }
-
-// trim removes what copying from a page adds: white space and invisible marks.
-func trim(value string) string {
-	return strings.TrimFunc(value, func(r rune) bool { return unicode.IsSpace(r) || unicode.Is(unicode.Cf, r) })
-}

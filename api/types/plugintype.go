@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"github.com/gravitational/trace"
+
+	"github.com/plugsafe/plugsafe/internal/util/text"
 )
 
 // PluginType describes a type of plugin. The one description drives
@@ -105,7 +107,7 @@ func (t *PluginType) CheckSettings(settings map[string]string) (map[string]strin
 		}
 	}
 	for _, s := range t.Settings {
-		value, err := s.check("spec.settings."+s.Name, trim(settings[s.Name]))
+		value, err := s.check("spec.settings."+s.Name, text.Trim(settings[s.Name]))
 		if err != nil {
 			return nil, err
 		}

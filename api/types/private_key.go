@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/plugsafe/plugsafe/internal/util/keys"
+	"github.com/plugsafe/plugsafe/internal/util/text"
 )
 
 // PrivateKey is a key with which a client signs its own login.
@@ -39,12 +40,12 @@ const privateKeyField = "spec.credentials.private_key."
 
 func cleanPrivateKey(c *PluginStaticCredentials) error {
 	key := *c.Spec.Credentials.PrivateKey
-	key.ClientID = trim(key.ClientID)
-	key.KeyID = trim(key.KeyID)
-	if trim(key.Certificate) == "" {
+	key.ClientID = text.Trim(key.ClientID)
+	key.KeyID = text.Trim(key.KeyID)
+	if text.Trim(key.Certificate) == "" {
 		key.Certificate = ""
 	}
-	if trim(key.Key.Reveal()) == "" {
+	if text.Trim(key.Key.Reveal()) == "" {
 		key.Key = Secret{}
 	}
 	if err := key.checkSource(); err != nil {
@@ -93,10 +94,10 @@ func (k *PrivateKey) readFiles() (notAfter time.Time, err error) {
 		return notAfter, BadField(privateKeyField+"key", "%v", err)
 	}
 	k.Key = NewSecret(file.Key)
-	if k.ClientID, err = agree("client_id", k.ClientID, trim(file.ClientID)); err != nil {
+	if k.ClientID, err = agree("client_id", k.ClientID, text.Trim(file.ClientID)); err != nil {
 		return notAfter, err
 	}
-	if k.KeyID, err = agree("key_id", k.KeyID, trim(file.KeyID)); err != nil {
+	if k.KeyID, err = agree("key_id", k.KeyID, text.Trim(file.KeyID)); err != nil {
 		return notAfter, err
 	}
 

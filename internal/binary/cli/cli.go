@@ -23,13 +23,16 @@ type globals struct {
 	Config   configFile `help:"A YAML file of flags, as name: value. Flags and the environment override it." placeholder:"FILE" predictor:"file"`
 	DataDir  string     `help:"The server's data directory, where other commands find its address and an identity." default:"${data_dir}" type:"path" placeholder:"DIR" predictor:"dir"`
 	AuthAddr []string   `help:"The auth servers to call, or the address for one to listen on (127.0.0.1:3025)." placeholder:"HOST:PORT"`
-	Identity string     `help:"The identity file to call with, away from the data directory." type:"path" placeholder:"FILE" predictor:"file"`
+	Identity string     `help:"The identity file to call with, in place of your login or the data directory's." type:"path" placeholder:"FILE" predictor:"file"`
 }
 
 type commands struct {
 	globals
 
 	Start           startCmd           `cmd:"" help:"Run the server."`
+	Login           loginCmd           `cmd:"" help:"Sign in through the browser, so that later commands run in your own name."`
+	Logout          logoutCmd          `cmd:"" help:"End that login."`
+	Whoami          whoamiCmd          `cmd:"" help:"Show whom commands run as, and on which server."`
 	Create          createCmd          `cmd:"" help:"Store plugins with their credentials."`
 	Apply           applyCmd           `cmd:"" help:"Create or update plugins to match a file. Safe to repeat."`
 	Rotate          rotateCmd          `cmd:"" help:"Give a plugin a new credential, or have one made at the vendor, and wait until it runs on it."`
@@ -39,7 +42,7 @@ type commands struct {
 	Rm              rmCmd              `cmd:"" help:"Delete plugin/NAME or credentials/NAME."`
 	AcceptDeletions acceptDeletionsCmd `cmd:"" help:"Let a plugin delete the inventory that its vendor no longer lists."`
 	Audit           auditCmd           `cmd:"" help:"Read or verify the audit log."`
-	Users           usersCmd           `cmd:"" help:"Manage the people who sign in to the web pages."`
+	Users           usersCmd           `cmd:"" help:"Manage the people who sign in."`
 	Identities      identitiesCmd      `cmd:"" help:"Manage the certificates of remote proxies and automation."`
 	Keys            keysCmd            `cmd:"" help:"Manage the keys that encrypt the store."`
 	Store           storeCmd           `cmd:"" help:"Show or free the room in etcd."`
@@ -56,6 +59,8 @@ type session struct {
 	in       *os.File
 	out, err io.Writer
 	closers  []func() error
+	// caller is set once the command has connected.
+	caller caller
 }
 
 func (s *session) say(format string, args ...any) { _, _ = fmt.Fprintf(s.out, format+"\n", args...) }

@@ -32,6 +32,15 @@ type table[T any] struct {
 	empty string
 }
 
+// withColumn adds a last column if any of items needs it.
+func (t table[T]) withColumn(items []T, needs func(T) bool, header string, cell func(T) string) table[T] {
+	if !slices.ContainsFunc(items, needs) {
+		return t
+	}
+	row := func(item T) []string { return append(t.row(item), cell(item)) }
+	return table[T]{header: t.header + "\t" + header, row: row, empty: t.empty}
+}
+
 func show[T any](s *session, format string, items []T, t table[T]) error {
 	switch {
 	case format == "json":

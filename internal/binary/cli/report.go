@@ -47,6 +47,8 @@ func (s *session) usualHint(err error) string {
 	switch {
 	case errors.Is(err, syscall.ENOSPC):
 		return "The disk is full. Free some room on it."
+	case trace.IsConnectionProblem(err) && s.caller.login != nil:
+		return "Check that the auth server of " + s.caller.login.URL + " runs, and that this machine reaches it."
 	case trace.IsConnectionProblem(err) && s.Identity == "" && files.CheckRoom(s.DataDir, embedded.RoomToStart) != nil:
 		return "The disk that holds " + s.DataDir + " is nearly full. Free some room, and start the server again."
 	case badPath:
@@ -56,11 +58,8 @@ func (s *session) usualHint(err error) string {
 	case trace.IsConnectionProblem(err):
 		return "Check that the server runs ('plugsafe start') " +
 			"and that --data-dir, or --auth-addr and --identity, are its own."
-	case trace.IsAccessDenied(err) && strings.Contains(err.Error(), "was revoked"):
-		return "An administrator can issue a new one with 'plugsafe identities issue'."
 	case trace.IsAccessDenied(err):
-		return "Writing needs an identity with the role proxy, " +
-			"and administration one with the role admin. See 'plugsafe identities'."
+		return s.denialHint(err.Error())
 	case trace.IsCompareFailed(err):
 		return "Read the present state with 'plugsafe get', and make the change again."
 	case isStoreFull(err):
@@ -73,4 +72,20 @@ func (s *session) usualHint(err error) string {
 		return "Correct that and run the command again."
 	}
 	return ""
+}
+
+// denialHint goes by the server's words, as its denials are all of one kind.
+func (s *session) denialHint(message string) string {
+	switch login := s.caller.login; {
+	case login != nil && strings.Contains(message, "has ended"):
+		return loginAgain(login)
+	case login != nil:
+		return "'plugsafe whoami' shows your role. An editor can change plugins, and an auditor only reads."
+	case strings.Contains(message, "was revoked"):
+		return "An administrator can issue a new one with 'plugsafe identities issue'."
+	case strings.Contains(message, "confined"):
+		return "'plugsafe whoami' shows the labels of this identity."
+	}
+	return "Writing needs an identity with the role editor or proxy, " +
+		"and administration one with the role admin. See 'plugsafe identities'."
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/plugsafe/plugsafe/internal/binary/builtin"
 	"github.com/plugsafe/plugsafe/internal/binary/daemon"
 	"github.com/plugsafe/plugsafe/internal/binary/datadir"
+	"github.com/plugsafe/plugsafe/lib/auth"
 	"github.com/plugsafe/plugsafe/lib/plugins"
 )
 
@@ -53,6 +54,10 @@ type startCmd struct {
 	WebCertFile            string   `help:"The web pages' certificate." type:"path" placeholder:"FILE" predictor:"file"`
 	WebKeyFile             string   `help:"That certificate's key." type:"path" placeholder:"FILE" predictor:"file"`
 	WebBehindTLSTerminator bool     `help:"Serve plain HTTP to a TLS terminator, and trust its X-Forwarded-For."`
+	PublicAuthAddr         []string `help:"Where people's machines reach the auth servers after 'plugsafe login', if not at --auth-addr." placeholder:"HOST:PORT"`
+	SSOFile                string   `help:"A YAML file that describes a provider of single sign-on (OpenID Connect)." name:"sso-file" type:"path" placeholder:"FILE" predictor:"file"`
+	NoPasswords            bool     `help:"Turn passwords off. Single sign-on, passkeys and an admin's links remain."`
+	RequirePasskeys        bool     `help:"Have every local user add a passkey before they can do anything else."`
 	DiagAddr               string   `help:"Where to serve /healthz, /readyz and /metrics." placeholder:"HOST:PORT"`
 	storeFlags
 	OAuthAppsFile        string   `help:"A YAML file with the client ID and secret of the Slack app." name:"oauth-apps-file" type:"path" placeholder:"FILE" predictor:"file"`
@@ -77,7 +82,9 @@ func (c *startCmd) Run(s *session) (err error) {
 			CertFile:            c.WebCertFile,
 			KeyFile:             c.WebKeyFile,
 			BehindTLSTerminator: c.WebBehindTLSTerminator,
+			AuthAddrs:           c.PublicAuthAddr,
 		},
+		SignIn:        auth.SignInConfig{DisablePasswords: c.NoPasswords, RequirePasskeys: c.RequirePasskeys},
 		Types:         builtin.Types(),
 		AuditMaxAge:   time.Duration(c.AuditMaxAge),
 		AuditMaxBytes: int64(c.AuditMaxSize),
@@ -95,6 +102,14 @@ func (c *startCmd) Run(s *session) (err error) {
 		if cfg.OAuthApps, err = readOAuthApps(c.OAuthAppsFile); err != nil {
 			return trace.Wrap(err)
 		}
+	}
+	if c.SSOFile != "" && cfg.Auth {
+		if cfg.SignIn.SSO, err = readSSO(c.SSOFile); err != nil {
+			return trace.Wrap(err)
+		}
+	}
+	if setsSignIn := c.SSOFile != "" || c.NoPasswords || c.RequirePasskeys; setsSignIn && !cfg.Auth {
+		cfg.Log.Warn("A proxy alone ignores --sso-file, --no-passwords and --require-passkeys. Give them to the auth servers.")
 	}
 	return trace.Wrap(daemon.Run(s.ctx, cfg))
 }

@@ -14,10 +14,11 @@ import (
 )
 
 type usersCmd struct {
-	Add   usersAddCmd   `cmd:"" help:"Add a person, and print their invitation link."`
-	Ls    usersListCmd  `cmd:"" help:"List people."`
-	Rm    usersRmCmd    `cmd:"" help:"Remove a person, which ends their sessions."`
-	Reset usersResetCmd `cmd:"" help:"Void a person's password and sessions, and print a new invitation link."`
+	Add     usersAddCmd     `cmd:"" help:"Add a person, and print their invitation link."`
+	Ls      usersListCmd    `cmd:"" help:"List people."`
+	Rm      usersRmCmd      `cmd:"" help:"Remove a person, which ends their sessions."`
+	Reset   usersResetCmd   `cmd:"" help:"Void a person's password, passkeys and sessions, and print a link that lets them in."`
+	SetRole usersSetRoleCmd `cmd:"" help:"Change a person's role, for their open sessions too."`
 }
 
 type inviteFlags struct {
@@ -61,8 +62,44 @@ func (c *usersResetCmd) Run(s *session) error {
 		if err == nil {
 			c.print(s, invitation)
 		}
+		if invitation.User.Method == types.SignInSSO {
+			s.note("It signs them in without the provider, as an %s.", invitation.User.Role)
+		}
 		return err
 	})
+}
+
+type usersSetRoleCmd struct {
+	Name     string         `arg:"" help:"The person's name."`
+	Role     types.UserRole `arg:"" optional:"" help:"editor, or auditor, who only reads."`
+	RoleFlag types.UserRole `name:"role" help:"The same, as 'users add' takes it." placeholder:"ROLE"`
+}
+
+// Validate is kong's hook, whose error is one of usage.
+func (c *usersSetRoleCmd) Validate() error {
+	c.Role = cmp.Or(c.Role, c.RoleFlag)
+	if c.Role != types.UserEditor && c.Role != types.UserAuditor {
+		return trace.BadParameter("give a name, and then the role editor or auditor")
+	}
+	return nil
+}
+
+func (c *usersSetRoleCmd) Run(s *session) error {
+	return s.asAdmin(func(api *client.Client) error {
+		user, err := api.SetUserRole(s.ctx, c.Name, c.Role)
+		if err != nil {
+			return trace.Wrap(err)
+		}
+		s.say("%s is now an %s.", user.Name, user.Role)
+		s.noteIfFromProvider(user.Name)
+		return nil
+	})
+}
+
+func (s *session) noteIfFromProvider(name string) {
+	if strings.HasPrefix(strings.ToLower(name), types.SSOPrefix) {
+		s.note("At their next sign-in they get the role that the provider gives them, so change it there too.")
+	}
 }
 
 type usersListCmd struct{ formatFlag }
@@ -76,13 +113,18 @@ func (c *usersListCmd) Run(s *session) error {
 		if err != nil {
 			return err
 		}
-		return show(s, c.Format, users, table[types.User]{
+		t := table[types.User]{
 			header: "NAME\tROLE\tCREATED\tINVITED",
 			empty:  "There are no users. Add one with 'plugsafe users add NAME --role editor'.",
 			row: func(u types.User) []string {
 				return []string{u.Name, string(u.Role), formatTime(u.Created), yesIf(u.Invited)}
 			},
-		})
+		}
+		hasMoreThanPassword := func(u types.User) bool {
+			return u.Method == types.SignInPasskey || u.Method == types.SignInSSO
+		}
+		method := func(u types.User) string { return methodsInWords[u.Method] }
+		return show(s, c.Format, users, t.withColumn(users, hasMoreThanPassword, "SIGNS IN BY", method))
 	})
 }
 
@@ -95,6 +137,7 @@ func (c *usersRmCmd) Run(s *session) error {
 		err := api.DeleteUser(s.ctx, c.Name)
 		if err == nil {
 			s.say("Removed %s.", c.Name)
+			s.noteIfFromProvider(c.Name)
 		}
 		return err
 	})

@@ -52,6 +52,7 @@ func (p *process) startAuth(ctx context.Context) error {
 		Types:           p.Types,
 		OAuthApps:       p.OAuthApps,
 		Network:         p.Network,
+		SignIn:          p.SignIn,
 		AuditMaxAge:     p.AuditMaxAge,
 		AuditMaxBytes:   p.AuditMaxBytes,
 		Metrics:         p.metrics,
@@ -86,6 +87,7 @@ func (p *process) startAuth(ctx context.Context) error {
 	p.onClose(func() { grpcserver.Stop(rpc) })
 	p.spawn(func() { p.server.Run(ctx) })
 	p.addresses.AuthAddr = dialable(listener)
+	p.authOnAllAddrs = isOnAllAddrs(listener)
 	p.AuthAddrs, p.IdentityFile = []string{p.addresses.AuthAddr}, p.Store.DataDir.Identity(types.RoleProxy)
 	return nil
 }

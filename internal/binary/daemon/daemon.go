@@ -24,6 +24,7 @@ import (
 	"github.com/plugsafe/plugsafe/internal/rpc/grpcserver"
 	"github.com/plugsafe/plugsafe/lib/auth"
 	"github.com/plugsafe/plugsafe/lib/plugins"
+	"github.com/plugsafe/plugsafe/lib/web"
 )
 
 // DefaultAuthAddr is where the auth server listens unless told otherwise.
@@ -40,6 +41,7 @@ type Config struct {
 	IdentityFile string
 	Web          Web
 	DiagAddr     string
+	SignIn       auth.SignInConfig
 
 	Types         []plugins.Type
 	OAuthApps     map[string]plugins.OAuthApp
@@ -65,7 +67,9 @@ type process struct {
 	// server is nil in a lone proxy.
 	server    *auth.Server
 	addresses datadir.Addresses
-	ready     grpcserver.Ready
+	// authOnAllAddrs means that it listens on every address of this machine.
+	authOnAllAddrs bool
+	ready          grpcserver.Ready
 }
 
 // Run serves until ctx ends or a part fails.
@@ -130,6 +134,9 @@ func (p *process) announce(ctx context.Context, diagURL string) {
 	line("Auth", p.addresses.AuthAddr)
 	line("Web", p.addresses.WebURL)
 	line("Diagnostics", diagURL)
+	if p.SignIn.SSO != nil && p.Proxy {
+		banner += "Register this redirect address with the provider:\n  " + p.addresses.WebURL + web.SSOCallbackPath + "\n"
+	}
 	if p.Auth && p.Proxy {
 		if invitation, err := p.server.InviteFirstUser(ctx); err == nil {
 			banner += fmt.Sprintf("Set up the first user with this one-time link:\n  %s/invite/%s\n",
@@ -179,10 +186,16 @@ func (p *process) listen(ctx context.Context, addr, flag string) (net.Listener, 
 
 // dialable replaces a wildcard host with loopback.
 func dialable(listener net.Listener) string {
-	if addr, ok := listener.Addr().(*net.TCPAddr); ok && addr.IP.IsUnspecified() {
-		return fmt.Sprintf("127.0.0.1:%d", addr.Port)
+	if isOnAllAddrs(listener) {
+		_, port, _ := net.SplitHostPort(listener.Addr().String())
+		return net.JoinHostPort("127.0.0.1", port)
 	}
 	return listener.Addr().String()
+}
+
+func isOnAllAddrs(listener net.Listener) bool {
+	addr, ok := listener.Addr().(*net.TCPAddr)
+	return ok && addr.IP.IsUnspecified()
 }
 
 func (p *process) serveHTTP(listener net.Listener, handler http.Handler, tlsConfig *tls.Config) {

@@ -16,6 +16,7 @@ import (
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/binary/hint"
 	"github.com/plugsafe/plugsafe/internal/rpc/pki"
+	"github.com/plugsafe/plugsafe/internal/util/hostname"
 	"github.com/plugsafe/plugsafe/lib/web"
 )
 
@@ -27,11 +28,13 @@ type Web struct {
 	URL                 string
 	CertFile, KeyFile   string
 	BehindTLSTerminator bool
+	// AuthAddrs are where people's machines reach the auth servers. They can be left out too.
+	AuthAddrs []string
 }
 
 func (w Web) check() error {
 	host, _, err := net.SplitHostPort(w.Addr)
-	switch loopback := host == "localhost" || net.ParseIP(host).IsLoopback(); {
+	switch loopback := hostname.IsLoopback(host); {
 	case err != nil:
 		return trace.BadParameter("--web-addr must be host:port")
 	case (w.CertFile == "") != (w.KeyFile == ""):
@@ -41,6 +44,11 @@ func (w Web) check() error {
 	case !loopback && w.CertFile == "" && !w.BehindTLSTerminator:
 		return hint.Add(trace.BadParameter("%s is not a loopback address, so the web pages need TLS", w.Addr),
 			"Give --web-cert-file and --web-key-file, or --web-behind-tls-terminator with --web-url.")
+	}
+	for _, addr := range w.AuthAddrs {
+		if host, port, _ := net.SplitHostPort(addr); host == "" || port == "" || strings.Contains(addr, "/") {
+			return trace.BadParameter("--public-auth-addr must be host:port")
+		}
 	}
 	return nil
 }
@@ -55,6 +63,9 @@ func (p *process) startProxy(ctx context.Context) error {
 		return trace.Wrap(err)
 	}
 	public := url.URL{Scheme: "http", Host: dialable(listener)}
+	if host, port, _ := net.SplitHostPort(public.Host); p.needsHostName() && hostname.IsLoopback(host) {
+		public.Host = net.JoinHostPort("localhost", port)
+	}
 	var tlsConfig *tls.Config
 	if p.Web.CertFile != "" {
 		certificate, err := p.webCertificate(ctx)
@@ -73,15 +84,48 @@ func (p *process) startProxy(ctx context.Context) error {
 		}
 	}
 	p.addresses.WebURL = cmp.Or(strings.TrimSuffix(p.Web.URL, "/"), public.String())
+	webHost := hostOf(p.addresses.WebURL)
+	if p.needsHostName() && hostname.IsAddress(webHost) {
+		return hint.Add(trace.BadParameter("passkeys need a host name, and the web pages are at %s", webHost),
+			"Give --web-url with a name, which on this machine can be localhost.")
+	}
 	handler, err := web.NewHandler(web.Config{
-		Client: auth, PublicURL: p.addresses.WebURL, TrustForwardedFor: p.Web.BehindTLSTerminator,
-		Network: p.Network, Clock: p.Clock, Log: p.Log,
+		Client:            auth,
+		PublicURL:         p.addresses.WebURL,
+		PublicAuthAddr:    p.publicAuthAddr(webHost),
+		TrustForwardedFor: p.Web.BehindTLSTerminator,
+		Network:           p.Network,
+		Clock:             p.Clock,
+		Log:               p.Log,
 	})
 	if err != nil {
 		return hint.Add(err, "Check --web-url.")
 	}
 	p.serveHTTP(listener, handler, tlsConfig)
 	return nil
+}
+
+// needsHostName holds if nobody could sign in at an IP address.
+func (p *process) needsHostName() bool { return p.Auth && p.SignIn.RequirePasskeys }
+
+// hostOf is empty for an address that does not parse.
+func hostOf(address string) string {
+	u, err := url.Parse(address)
+	if err != nil {
+		return ""
+	}
+	return u.Hostname()
+}
+
+// publicAuthAddr takes it that a server which listens everywhere is reached under the name of its pages.
+func (p *process) publicAuthAddr(webHost string) string {
+	if len(p.Web.AuthAddrs) > 0 {
+		return strings.Join(p.Web.AuthAddrs, ",")
+	}
+	if _, port, _ := net.SplitHostPort(p.addresses.AuthAddr); p.authOnAllAddrs {
+		return net.JoinHostPort(webHost, port)
+	}
+	return strings.Join(p.AuthAddrs, ",")
 }
 
 // certifiedURL is the listener's address if the certificate covers it, or else its first name.

@@ -18,6 +18,11 @@ func Line(s string) string {
 	}, s)
 }
 
+// Trim removes what copying from a page adds: white space and invisible marks.
+func Trim(s string) string {
+	return strings.TrimFunc(s, func(r rune) bool { return unicode.IsSpace(r) || unicode.Is(unicode.Cf, r) })
+}
+
 // Clip shortens s to at most limit bytes, between characters, and marks the cut.
 func Clip(s string, limit int) string {
 	const mark = "…"

@@ -100,17 +100,8 @@ func (n Node) Secret() (types.Secret, error) {
 
 // Words is [Node.Text] that also takes a list, and joins it with commas.
 func (n Node) Words() (string, error) {
-	if n.raw.Kind != yaml.SequenceNode {
-		return n.Text()
-	}
-	words := make([]string, len(n.raw.Content))
-	for i, item := range n.raw.Content {
-		var err error
-		if words[i], err = n.file.node(item, n.path, item.Line).Text(); err != nil {
-			return "", err
-		}
-	}
-	return strings.Join(words, ","), nil
+	words, err := List(Node.Text)(n)
+	return strings.Join(words, ","), err
 }
 
 // Each calls visit for each entry of a mapping. An empty value has none.
@@ -165,6 +156,27 @@ func Into[T any](target *T, read func(Node) (T, error)) func(Node) error {
 	return func(n Node) (err error) {
 		*target, err = read(n)
 		return err
+	}
+}
+
+// List returns a reader of a list, or of one value that stands for a list of it.
+func List(read func(Node) (string, error)) func(Node) ([]string, error) {
+	return func(n Node) ([]string, error) {
+		if n.IsEmpty() {
+			return nil, nil
+		}
+		if n.raw.Kind != yaml.SequenceNode {
+			value, err := read(n)
+			return []string{value}, err
+		}
+		values := make([]string, len(n.raw.Content))
+		for i, item := range n.raw.Content {
+			var err error
+			if values[i], err = read(n.file.node(item, n.path, item.Line)); err != nil {
+				return nil, err
+			}
+		}
+		return values, nil
 	}
 }
 
