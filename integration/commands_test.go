@@ -29,7 +29,7 @@ import (
 var commands = map[string]func(ts *testscript.TestScript, negated bool, args []string){
 	"server": server, "until": until, "vendor": vendor, "fetch": fetch, "capture": capture,
 	"damage": damage, "nocanary": noCanary, "private": private, "etcd": startEtcd, "certs": writeCerts,
-	"entra": entra, "keyfiles": writeKeyFiles, "exits": exits,
+	"entra": entra, "keyfiles": writeKeyFiles, "exits": exits, "provider": provider,
 }
 
 func await(ts *testscript.TestScript, done func() bool, otherwise func() string) {

@@ -12,11 +12,15 @@ import (
 
 	"github.com/plugsafe/plugsafe/internal/binary/cli"
 	"github.com/plugsafe/plugsafe/internal/testonly/etcdtest"
+	"github.com/plugsafe/plugsafe/internal/testonly/oidcprovider"
 	"github.com/plugsafe/plugsafe/internal/testonly/standin"
 )
 
 func TestMain(m *testing.M) {
-	testscript.Main(m, map[string]func(){"plugsafe": func() { os.Exit(cli.Main(os.Args[1:])) }})
+	testscript.Main(m, map[string]func(){
+		"plugsafe": func() { os.Exit(cli.Main(os.Args[1:])) },
+		"browser":  browse,
+	})
 }
 
 // scriptState is what the commands of one script share.
@@ -24,6 +28,7 @@ type scriptState struct {
 	vendors  map[string]*standin.Vendor
 	entra    *standin.EntraID
 	servers  map[string]*etcdtest.Process
+	provider *oidcprovider.StandIn
 	stopEtcd func()
 }
 
@@ -46,8 +51,10 @@ func setUp(env *testscript.Env) error {
 	env.Setenv("GORACE", "atexit_sleep_ms=0 halt_on_error=1")
 	env.Setenv("HOME", env.WorkDir)
 
-	var urls []string
 	clock := clockwork.NewRealClock()
+	s.provider = oidcprovider.NewStandIn(clock)
+	env.Defer(s.provider.Close)
+	urls := []string{"$PROVIDER_URL", s.provider.URL}
 	s.entra = standin.NewEntraID(clock)
 	for _, vendor := range standin.All(clock) {
 		if vendor.Type == s.entra.Type {
@@ -60,6 +67,7 @@ func setUp(env *testscript.Env) error {
 		vendor.Forbid("CANARY-weak")
 		s.vendors[vendor.Type] = vendor
 		urls = append(urls, "$"+strings.ToUpper(vendor.Type)+"_URL", server.URL)
+		env.Setenv(strings.ToUpper(vendor.Type)+"_URL", server.URL)
 		sample := standin.Sample(vendor, vendor.Type, server.URL, "CANARY-first")
 		if err := os.WriteFile(filepath.Join(env.WorkDir, vendor.Type+".yaml"), []byte(sample), 0o600); err != nil {
 			return err

@@ -34,7 +34,8 @@ func (c *Client) BeginAddPasskey(ctx context.Context, req types.PasskeyRequest) 
 
 // CompleteAddPasskey stores a new passkey. From then on a password does not sign its owner in.
 func (c *Client) CompleteAddPasskey(ctx context.Context, answer types.PasskeyAnswer) error {
-	_, err := c.account.CompleteAddPasskey(ctx, &pb.CompleteAddPasskeyRequest{Answer: wire.PasskeyAnswerToProto(answer)})
+	request := &pb.CompleteAddPasskeyRequest{Answer: wire.PasskeyAnswerToProto(answer)}
+	_, err := c.account.CompleteAddPasskey(ctx, request)
 	return trace.Wrap(err)
 }
 

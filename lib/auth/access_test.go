@@ -5,6 +5,7 @@ import (
 	"crypto/tls"
 	"errors"
 	"io"
+	"strings"
 	"testing"
 	"time"
 
@@ -13,6 +14,7 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/credentials"
+	"google.golang.org/grpc/credentials/insecure"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/reflect/protoreflect"
 	"google.golang.org/protobuf/reflect/protoregistry"
@@ -27,40 +29,46 @@ import (
 	"github.com/plugsafe/plugsafe/lib/events"
 )
 
-type allowed struct{ admin, proxy bool }
+// allowed says who may make a call. confined is an editor with a scope.
+type allowed struct{ admin, proxy, editor, auditor, confined bool }
 
 var (
-	both      = allowed{admin: true, proxy: true}
-	adminOnly = allowed{admin: true}
-	proxyOnly = allowed{proxy: true}
+	everyone   = allowed{admin: true, proxy: true, editor: true, auditor: true, confined: true}
+	unconfined = allowed{admin: true, proxy: true, editor: true, auditor: true}
+	deleters   = allowed{admin: true, proxy: true, editor: true, confined: true}
+	writers    = allowed{proxy: true, editor: true, confined: true}
+	both       = allowed{admin: true, proxy: true}
+	adminOnly  = allowed{admin: true}
 )
 
 var accessTable = map[protoreflect.Name]allowed{
-	"CreatePlugin":                  proxyOnly,
-	"UpdatePlugin":                  proxyOnly,
-	"ApplyPlugin":                   proxyOnly,
-	"CreatePluginStaticCredentials": proxyOnly,
-	"BeginOAuth":                    proxyOnly,
-	"CompleteOAuth":                 proxyOnly,
+	"CreatePlugin":                  writers,
+	"UpdatePlugin":                  writers,
+	"ApplyPlugin":                   writers,
+	"CreatePluginStaticCredentials": writers,
+	"BeginOAuth":                    writers,
+	"CompleteOAuth":                 writers,
 
-	"DeletePlugin":                  both,
-	"DeletePluginStaticCredentials": both,
-	"AcceptDeletions":               both,
-	"SteerRotation":                 proxyOnly,
-	"RollBack":                      both,
+	"DeletePlugin":                  deleters,
+	"DeletePluginStaticCredentials": deleters,
+	"AcceptDeletions":               deleters,
+	"SteerRotation":                 writers,
+	"RollBack":                      deleters,
 
 	"GetPluginStaticCredentials":         adminOnly,
 	"GetPluginStaticCredentialsByLabels": adminOnly,
 
-	"GetPlugin":                   both,
-	"ListPlugins":                 both,
-	"CountPlugins":                both,
-	"ListPluginTypes":             both,
-	"ListInventory":               both,
-	"ListPluginStaticCredentials": both,
-	"SearchEvents":                both,
-	"FollowEvents":                both,
-	"VerifyEvents":                both,
+	"GetPlugin":                   everyone,
+	"ListPlugins":                 everyone,
+	"CountPlugins":                everyone,
+	"ListPluginTypes":             everyone,
+	"ListInventory":               everyone,
+	"ListPluginStaticCredentials": everyone,
+	"SearchEvents":                everyone,
+	"FollowEvents":                everyone,
+	"VerifyEvents":                unconfined,
+	"GetCaller":                   everyone,
+	"EndLogin":                    everyone,
 
 	"GetInvitation":    both,
 	"AcceptInvitation": both,
@@ -69,10 +77,27 @@ var accessTable = map[protoreflect.Name]allowed{
 	"SignOut":          both,
 	"RecordDenial":     both,
 
-	"CreateUser": adminOnly,
-	"ResetUser":  adminOnly,
-	"ListUsers":  adminOnly,
-	"DeleteUser": adminOnly,
+	"GetSignInOptions":      both,
+	"BeginSSO":              both,
+	"CompleteSSO":           both,
+	"BeginPasskeySignIn":    both,
+	"CompletePasskeySignIn": both,
+	"ApproveLogin":          both,
+	"CompleteLogin":         both,
+
+	"GetAccount":         both,
+	"ChangePassword":     both,
+	"BeginAddPasskey":    both,
+	"CompleteAddPasskey": both,
+	"DeletePasskey":      both,
+	"EndSession":         both,
+	"EndOtherSessions":   both,
+
+	"SetUserRole": adminOnly,
+	"CreateUser":  adminOnly,
+	"ResetUser":   adminOnly,
+	"ListUsers":   adminOnly,
+	"DeleteUser":  adminOnly,
 
 	"IssueIdentity":  adminOnly,
 	"ListIdentities": adminOnly,
@@ -122,23 +147,57 @@ func callEach(t *testing.T, addr string, creds credentials.TransportCredentials)
 	return answers
 }
 
+// callers are one for each column of the table.
+var callers = []struct {
+	auth.Caller
+	may func(allowed) bool
+}{
+	{auth.Caller{Role: types.RoleAdmin}, func(row allowed) bool { return row.admin }},
+	{auth.Caller{Role: types.RoleProxy}, func(row allowed) bool { return row.proxy }},
+	{auth.Caller{Role: types.RoleEditor}, func(row allowed) bool { return row.editor }},
+	{auth.Caller{Role: types.RoleAuditor}, func(row allowed) bool { return row.auditor }},
+	{auth.Caller{Role: types.RoleEditor, Scope: payments}, func(row allowed) bool { return row.confined }},
+}
+
+func requireAccess(t *testing.T, answers map[protoreflect.Name]*status.Status, may func(allowed) bool) {
+	t.Helper()
+	unserved := []codes.Code{codes.Unimplemented, codes.Internal, codes.Unavailable, codes.Unauthenticated}
+	require.Len(t, accessTable, len(answers))
+	for method, answer := range answers {
+		row, ok := accessTable[method]
+		require.True(t, ok, "%s has no row in the access table", method)
+		// A failed sign-in has the same code, and other words.
+		denied := answer.Code() == codes.PermissionDenied && strings.HasPrefix(answer.Message(), "access denied")
+		require.Equal(t, may(row), !denied, "%s: %v", method, answer)
+		require.NotContains(t, unserved, answer.Code(), "%s: %v", method, answer)
+	}
+}
+
 func TestAccessTableHoldsForEveryRPCAndRole(t *testing.T) {
+	w := newTeams(t)
+	for _, caller := range callers {
+		t.Run(string(caller.Role)+caller.Scope.String(), func(t *testing.T) {
+			req := types.IdentityRequest{Name: "tester", Role: caller.Role, Scope: caller.Scope, TTL: time.Hour}
+			creds := credentials.NewTLS(certify(t, w.World, w.Admin.IssueIdentity, req).tls())
+			requireAccess(t, callEach(t, w.Addr, creds), caller.may)
+
+			host := serveAsHost(t, w.Config, func(context.Context) (auth.Caller, error) { return caller.Caller, nil })
+			requireAccess(t, callEach(t, host, insecure.NewCredentials()), caller.may)
+		})
+	}
+}
+
+func TestNeitherEditorNorAuditorReadsAssistsKeyOrNamesAPerson(t *testing.T) {
 	w := testkit.New(t, testkit.NoManager)
-	unserved := []codes.Code{
-		codes.Unimplemented, codes.Internal, codes.Unavailable, codes.Unauthenticated,
+	w.Create(w.Request(types.AssistName, w.OpenAI, "key"))
+	ctx := client.OnBehalfOf(t.Context(), "someone", "192.0.2.1")
+	for _, role := range []types.Role{types.RoleEditor, types.RoleAuditor} {
+		c := dial(t, client.Config{Addrs: []string{w.Addr}, TLS: w.TLS("pipeline", role, time.Hour)})
+		_, byName := c.GetPluginStaticCredentials(ctx, types.AssistName)
+		_, byLabel := c.GetPluginStaticCredentialsByLabels(ctx, w.Plugin(types.AssistName).Metadata.Labels)
+		require.True(t, trace.IsAccessDenied(byName) && trace.IsAccessDenied(byLabel))
 	}
-	for _, role := range []types.Role{types.RoleAdmin, types.RoleProxy} {
-		answers := callEach(t, w.Addr, credentials.NewTLS(w.TLS("tester", role, time.Hour)))
-		require.Len(t, accessTable, len(answers))
-		for method, answer := range answers {
-			row, ok := accessTable[method]
-			require.True(t, ok, "%s has no row in the access table", method)
-			denied := answer.Code() == codes.PermissionDenied && answer.Message() != "wrong name or password"
-			mayCall := map[types.Role]bool{types.RoleAdmin: row.admin, types.RoleProxy: row.proxy}
-			require.Equal(t, mayCall[role], !denied, "%s as %s: %v", method, role, answer)
-			require.NotContains(t, unserved, answer.Code(), "%s: %v", method, answer)
-		}
-	}
+	require.Len(t, w.Events(types.EventQuery{Type: events.AccessDenied, User: "pipeline"}), 4)
 }
 
 func TestOnlyAValidCertificateOfOurCAGetsAnything(t *testing.T) {

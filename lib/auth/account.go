@@ -54,15 +54,18 @@ type accountChange struct {
 
 // changeAccount commits what plan makes of the account, and calls it again if that is stale.
 // The session may be one that must first add a passkey.
-func (s *Server) changeAccount(ctx context.Context, by actor, token types.Secret, plan func(*accountChange) error) error {
+func (s *Server) changeAccount(
+	ctx context.Context, by actor, token types.Secret, plan func(*accountChange) error,
+) error {
 	return backend.Retry(ctx, func() error {
 		session, err := s.openSession(ctx, accounts.Session, token)
 		if err != nil {
 			return trace.Wrap(err)
 		}
-		c := &accountChange{session: session, edit: s.users.Edit(session.User), author: s.newAttempt(by, methodOf(session))}
-		c.author.identify(session.User.Name)
-		if err := s.allow(ctx, c.author.by, "changes of an account"); err != nil {
+		author := s.newAttempt(by, methodOf(session))
+		author.identify(session.User.Name)
+		c := &accountChange{session: session, edit: s.users.Edit(session.User), author: author}
+		if err := s.allow(ctx, author.by, "changes of an account"); err != nil {
 			return trace.Wrap(err)
 		}
 		if err := plan(c); err != nil {

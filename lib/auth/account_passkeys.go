@@ -52,7 +52,9 @@ type enrolment struct {
 	binding accounts.Binding
 }
 
-func (s *Server) newEnrolment(ctx context.Context, session *accounts.Holder, req types.PasskeyRequest) (*enrolment, error) {
+func (s *Server) newEnrolment(
+	ctx context.Context, session *accounts.Holder, req types.PasskeyRequest,
+) (*enrolment, error) {
 	site, err := passkey.At(req.Origin)
 	if err != nil {
 		return nil, trace.Wrap(err)

@@ -21,17 +21,28 @@ import (
 	"github.com/plugsafe/plugsafe/lib/authtest"
 )
 
+// serveAsHost starts a server on a host's own gRPC server, and returns its address.
+func serveAsHost(t *testing.T, cfg auth.Config, who auth.AuthenticatorFunc, options ...grpc.ServerOption) string {
+	cfg.Authenticator = who
+	server, err := auth.New(t.Context(), cfg)
+	require.NoError(t, err)
+	host := grpc.NewServer(options...)
+	server.RegisterGRPC(host)
+	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
+	require.NoError(t, err)
+	go func() { _ = host.Serve(listener) }()
+	t.Cleanup(host.Stop)
+	return listener.Addr().String()
+}
+
 func TestAHostsCallersGoThroughItsInterceptorsAndGetNothingWithoutARole(t *testing.T) {
-	cfg := testkit.New(t, testkit.NoManager).Config
 	var refuse atomic.Bool
-	cfg.Authenticator = auth.AuthenticatorFunc(func(context.Context) (auth.Caller, error) {
+	who := func(context.Context) (auth.Caller, error) {
 		if refuse.Load() {
 			return auth.Caller{}, trace.AccessDenied("who are you?")
 		}
 		return auth.Caller{Name: "guest", Role: "guest"}, nil
-	})
-	server, err := auth.New(t.Context(), cfg)
-	require.NoError(t, err)
+	}
 	var intercepted atomic.Int64
 	count := func(
 		ctx context.Context, req any, _ *grpc.UnaryServerInfo, next grpc.UnaryHandler,
@@ -39,15 +50,10 @@ func TestAHostsCallersGoThroughItsInterceptorsAndGetNothingWithoutARole(t *testi
 		intercepted.Add(1)
 		return next(ctx, req)
 	}
-	host := grpc.NewServer(grpc.UnaryInterceptor(count))
-	server.RegisterGRPC(host)
-	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
-	require.NoError(t, err)
-	go func() { _ = host.Serve(listener) }()
-	defer host.Stop()
+	host := serveAsHost(t, testkit.New(t, testkit.NoManager).Config, who, grpc.UnaryInterceptor(count))
 
 	for _, want := range []codes.Code{codes.PermissionDenied, codes.Unauthenticated} {
-		for method, answer := range callEach(t, listener.Addr().String(), insecure.NewCredentials()) {
+		for method, answer := range callEach(t, host, insecure.NewCredentials()) {
 			require.Equal(t, want, answer.Code(), "%s: %v", method, answer)
 		}
 		refuse.Store(true)

@@ -17,18 +17,19 @@ import (
 
 const oauthFlowLifetime = 10 * time.Minute
 
-func (s *Server) beginOAuth(ctx context.Context, scope *types.Scope, req types.OAuthRequest) (string, error) {
+func (s *Server) beginOAuth(ctx context.Context, by actor, req types.OAuthRequest) (string, error) {
 	if u, err := url.Parse(req.RedirectURL); err != nil || u.Host == "" {
 		return "", types.BadField("redirect_url", "must be an absolute address")
 	}
 	if req.Session.IsZero() {
 		return "", types.BadField("session", "is required")
 	}
-	p, err := s.planOAuth(ctx, scope, req.Plugin)
-	if err != nil {
-		return "", trace.Wrap(err)
+	p, err := s.planOAuth(ctx, by.Scope, req.Plugin)
+	if err == nil {
+		err = p.checkScope(by.Scope)
 	}
-	if err := p.checkScope(scope); err != nil {
+	if err != nil {
+		s.recordIfOutOfScope(ctx, by, "connect "+req.Plugin.Metadata.Name, err)
 		return "", trace.Wrap(err)
 	}
 	state := rand.Text()

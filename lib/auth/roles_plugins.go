@@ -95,7 +95,7 @@ func (a *ServerWithRoles) BeginOAuth(ctx context.Context, req types.OAuthRequest
 	if err := a.authorize(ctx, writePlugins, req.Plugin.Metadata.Name); err != nil {
 		return "", trace.Wrap(err)
 	}
-	return a.server.beginOAuth(ctx, a.caller.Scope, req)
+	return a.server.beginOAuth(ctx, a.actor(ctx), req)
 }
 
 // CompleteOAuth exchanges the code, stores the tokens and returns the plugin's name.

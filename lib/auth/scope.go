@@ -2,6 +2,7 @@ package auth
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -91,6 +92,14 @@ func (e *scopeError) Unwrap() error { return &trace.AccessDeniedError{Message: e
 
 func outOfScope(scope *types.Scope, why string) error {
 	return &scopeError{fmt.Sprintf("access denied: the caller is confined to the labels %s, and %s", scope, why)}
+}
+
+// recordIfOutOfScope audits that as a denial of the operation that subject names.
+func (s *Server) recordIfOutOfScope(ctx context.Context, by actor, subject string, err error) {
+	if refusal, ok := errors.AsType[*scopeError](err); ok {
+		denial := types.Event{Type: events.AccessDenied, Name: subject, Message: refusal.message}
+		s.recordDenial(ctx, sourceOf(by.audited()), by, denial)
+	}
 }
 
 // checkScope keeps a write from taking a plugin out of scope, or reaching beyond it.

@@ -100,7 +100,9 @@ func (s *Server) searchEvents(
 	return visible, "", nil
 }
 
-func (s *Server) followEvents(ctx context.Context, scope *types.Scope, after int64, handle func(types.Event) error) error {
+func (s *Server) followEvents(
+	ctx context.Context, scope *types.Scope, after int64, handle func(types.Event) error,
+) error {
 	if scope == nil {
 		return s.auditLog.FollowEvents(ctx, after, handle)
 	}

@@ -36,7 +36,9 @@ func (c SignInConfig) rulesOut(session *accounts.Holder) bool {
 }
 
 // openSession returns a session, which may be good only for adding a passkey.
-func (s *Server) openSession(ctx context.Context, kind accounts.TicketKind, token types.Secret) (*accounts.Holder, error) {
+func (s *Server) openSession(
+	ctx context.Context, kind accounts.TicketKind, token types.Secret,
+) (*accounts.Holder, error) {
 	session, err := s.users.Redeem(ctx, kind, token)
 	if err != nil {
 		return nil, trace.Wrap(err)
@@ -75,7 +77,8 @@ func (s *Server) othersOf(ctx context.Context, session *accounts.Holder) ([]*acc
 	others := slices.DeleteFunc(all, func(other *accounts.Holder) bool {
 		return other.Session.ID == session.Session.ID || s.cfg.SignIn.rulesOut(other)
 	})
-	slices.SortStableFunc(others, func(a, b *accounts.Holder) int { return b.Session.Created.Compare(a.Session.Created) })
+	newestFirst := func(a, b *accounts.Holder) int { return b.Session.Created.Compare(a.Session.Created) }
+	slices.SortStableFunc(others, newestFirst)
 	return others, trace.Wrap(err)
 }
 

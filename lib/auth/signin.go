@@ -154,7 +154,12 @@ func (a *attempt) event(eventType, message string) types.Event {
 // end returns the attempt's outcome, after recording it if it is a refusal.
 func (a *attempt) end(ctx context.Context, err error) error {
 	if isRefusal(err) {
-		failure := types.Event{Type: a.eventType, Name: a.by.person, Message: trace.UserMessage(err), Details: a.details}
+		failure := types.Event{
+			Type:    a.eventType,
+			Name:    a.by.person,
+			Message: trace.UserMessage(err),
+			Details: a.details,
+		}
 		a.server.recordDenial(ctx, "sign-in from "+network(a.by.RemoteAddr), a.by, failure)
 	}
 	return trace.Wrap(err)

@@ -23,20 +23,24 @@ const (
 	loginLifetime     = 8 * time.Hour
 	loginCodeLifetime = time.Minute
 
-	// loginMethod is in the event of a login, and loginIdentity in those of its calls,
-	// where no proxy can have that name.
-	loginMethod   types.SignInMethod = "cli"
-	loginIdentity                    = "(command line)"
+	// loginIdentity is in the events of its calls. No proxy can have that name.
+	loginIdentity = "(command line)"
 )
+
+// loginMethod is in the events of its start and end.
+const loginMethod types.SignInMethod = "cli"
 
 // loginToken takes both, so a code is of no use with another key.
 func loginToken(code types.Secret, keyDigest []byte) types.Secret {
 	return types.NewSecret(code.Reveal() + " " + hex.EncodeToString(keyDigest))
 }
 
-func (s *Server) approveLogin(ctx context.Context, by actor, token types.Secret, keyDigest []byte) (types.Secret, error) {
+func (s *Server) approveLogin(
+	ctx context.Context, by actor, token types.Secret, keyDigest []byte,
+) (types.Secret, error) {
 	if s.cfg.Authenticator != nil {
-		return types.Secret{}, trace.BadParameter("this server's host authenticates callers itself, so it has no logins")
+		return types.Secret{}, trace.BadParameter(
+			"this server's host authenticates callers itself, so it has no logins")
 	}
 	if len(keyDigest) != sha256.Size {
 		return types.Secret{}, types.BadField("key_digest", "must be a SHA-256")
@@ -66,7 +70,9 @@ func (s *Server) approveLogin(ctx context.Context, by actor, token types.Secret,
 
 func (s *Server) completeLogin(ctx context.Context, by actor, code types.Secret, publicKey []byte) ([]byte, error) {
 	a := s.newAttempt(by, loginMethod)
-	certificates, err := backend.RetryValue(ctx, func() ([]byte, error) { return a.withLoginCode(ctx, code, publicKey) })
+	certificates, err := backend.RetryValue(ctx, func() ([]byte, error) {
+		return a.withLoginCode(ctx, code, publicKey)
+	})
 	return certificates, a.end(ctx, err)
 }
 

@@ -53,7 +53,9 @@ func (a *attempt) withPasskey(ctx context.Context, answer types.PasskeyAnswer) (
 }
 
 // admitOwner verifies an assertion, and stores the passkey's new counter with the session.
-func (a *attempt) admitOwner(ctx context.Context, site *passkey.Site, assertion *passkey.Assertion) (types.Grant, error) {
+func (a *attempt) admitOwner(
+	ctx context.Context, site *passkey.Site, assertion *passkey.Assertion,
+) (types.Grant, error) {
 	user, passkeys, err := a.server.users.PasskeyOwner(ctx, assertion.Handle)
 	if trace.IsNotFound(err) {
 		return types.Grant{}, passkey.ErrUnknown

@@ -37,10 +37,7 @@ func (s *Server) write(ctx context.Context, by actor, subject string, attempt wr
 		s.recordDenial(ctx, sourceOf(author), by, denial)
 		return types.WriteResult{}, trace.Wrap(err)
 	}
-	if refusal, ok := errors.AsType[*scopeError](err); ok {
-		denial := types.Event{Type: events.AccessDenied, Name: subject, Message: refusal.message}
-		s.recordDenial(ctx, sourceOf(author), by, denial)
-	}
+	s.recordIfOutOfScope(ctx, by, subject, err)
 	if author.RequestID == "" || !mayBeInItsOwnWay(by, result, err) {
 		return result, trace.Wrap(err)
 	}

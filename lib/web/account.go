@@ -73,7 +73,11 @@ func (v *visit) changePassword() error {
 	if page.New.differs(f) {
 		return v.renderAccount(f.failAt(page.New.Repeat, errPasswordsDiffer), page)
 	}
-	change := types.PasswordChange{Session: v.session, Current: f.secret(page.Current), New: f.secret(page.New.Password)}
+	change := types.PasswordChange{
+		Session: v.session,
+		Current: f.secret(page.Current),
+		New:     f.secret(page.New.Password),
+	}
 	if err := v.API.ChangePassword(v.ctx, change); err != nil {
 		return v.renderAccount(f.fail(err), page)
 	}

@@ -21,11 +21,14 @@ import (
 type browser struct {
 	*site
 	ctx context.Context
+	// origin is where it opens pages.
+	origin string
 }
 
-func newBrowser(t *testing.T) *browser {
+func newBrowser(t *testing.T, setups ...signInSetup) *browser {
 	path := testkit.Program(t, os.Getenv("PLUGSAFE_TEST_CHROMIUM"), "chromium", "chromium-browser", "google-chrome")
-	b := &browser{site: newSite(t)}
+	b := &browser{site: newSite(t, setups...)}
+	b.origin = b.server.URL
 	options := append(chromedp.DefaultExecAllocatorOptions[:],
 		chromedp.ExecPath(path),
 		chromedp.IgnoreCertErrors,
@@ -34,7 +37,7 @@ func newBrowser(t *testing.T) *browser {
 		chromedp.Flag("disable-quic", true),
 		chromedp.Flag("disable-component-update", true),
 		// The browser's own services must not reach out either.
-		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"),
+		chromedp.Flag("host-resolver-rules", "MAP localhost 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"),
 		chromedp.Flag("no-proxy-server", true))
 	if os.Geteuid() == 0 {
 		options = append(options, chromedp.NoSandbox)
@@ -60,7 +63,7 @@ func evaluate[T any](b *browser, format string, args ...any) T {
 	return value
 }
 
-func (b *browser) open(path string) { b.do(chromedp.Navigate(b.server.URL + path)) }
+func (b *browser) open(path string) { b.do(chromedp.Navigate(b.origin + path)) }
 
 func input(name string) chromedp.CSS { return chromedp.CSS(fmt.Sprintf("[name=%q]", name)) }
 
@@ -112,9 +115,14 @@ func (b *browser) signIn(role types.UserRole) {
 	b.t.Helper()
 	b.enrol(role)
 	b.open("/plugins")
-	b.fill("name", strings.ToUpper(string(role)), "password", password)
-	b.follow(chromedp.KeyEvent("\r"))
+	b.typePassword(strings.ToUpper(string(role)))
 	b.see("Sign out")
+}
+
+func (b *browser) typePassword(name string) {
+	b.t.Helper()
+	b.fill("name", name, "password", password)
+	b.follow(chromedp.KeyEvent("\r"))
 }
 
 func (b *browser) text() string { return evaluate[string](b, `document.body.innerText`) }

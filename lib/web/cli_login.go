@@ -57,17 +57,16 @@ func (v *visit) probe() error { return reply(v, http.StatusOK, handover.Probe{Pl
 func (v *visit) tradeLoginCode() error {
 	var trade handover.Trade
 	if err := json.NewDecoder(v.r.Body).Decode(&trade); err != nil {
-		return reply(v, http.StatusBadRequest, handover.Failure{Error: "The request is not JSON with a code and a key."})
+		return reply(v, http.StatusBadRequest, handover.Failure{Error: "The request is malformed."})
 	}
 	certificates, err := v.API.CompleteLogin(v.ctx, types.NewSecret(trade.Code), trade.PublicKey)
 	if err != nil {
 		return reply(v, statusOf(err), handover.Failure{Error: v.explain(err)})
 	}
-	result := handover.Result{Certificates: string(certificates), AuthAddrs: strings.FieldsFunc(v.PublicAuthAddr, isComma)}
+	addrs := strings.Fields(strings.ReplaceAll(v.PublicAuthAddr, ",", " "))
+	result := handover.Result{Certificates: string(certificates), AuthAddrs: addrs}
 	return reply(v, http.StatusOK, result)
 }
-
-func isComma(r rune) bool { return r == ',' }
 
 // reply is [render] for a program.
 func reply[T any](v *visit, status int, body T) error {

@@ -7,7 +7,7 @@ import (
 	"github.com/plugsafe/plugsafe/api/types"
 )
 
-// SSOCallbackPath, after the public address, is the redirect address to register with the provider.
+// SSOCallbackPath follows the public address in the redirect address to register with the provider.
 const SSOCallbackPath = ssoPath + "/callback"
 
 const ssoPath = "/login/sso"

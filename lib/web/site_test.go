@@ -10,6 +10,7 @@ import (
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/testonly/testkit"
+	"github.com/plugsafe/plugsafe/lib/auth"
 	"github.com/plugsafe/plugsafe/lib/plugins"
 	"github.com/plugsafe/plugsafe/lib/web"
 )
@@ -30,10 +31,18 @@ type site struct {
 	sent testkit.Buffer
 }
 
-func newSite(t *testing.T) *site {
-	s := &site{t: t}
-	s.World = testkit.New(t, testkit.LogTo(&s.log))
-	s.server = s.startProxy(web.Config{})
+// signInSetup says how people sign in at a site with the given address.
+type signInSetup func(publicURL string) auth.SignInConfig
+
+func newSite(t *testing.T, setups ...signInSetup) *site {
+	s := &site{t: t, server: httptest.NewUnstartedServer(nil)}
+	t.Cleanup(s.server.Close)
+	s.World = testkit.New(t, testkit.LogTo(&s.log), func(cfg *auth.Config) {
+		for _, setup := range setups {
+			cfg.SignIn = setup(publicURL(s.server))
+		}
+	})
+	s.serve(s.server, web.Config{})
 	t.Cleanup(func() {
 		sent, logged := []byte(s.sent.String()), []byte(s.log.String())
 		for _, secret := range s.secrets() {
@@ -53,12 +62,17 @@ func (s *site) secrets() []string {
 	return all
 }
 
+func publicURL(server *httptest.Server) string { return "https://" + server.Listener.Addr().String() }
+
 func (s *site) startProxy(cfg web.Config) *httptest.Server {
-	server := httptest.NewUnstartedServer(nil)
+	return s.serve(httptest.NewUnstartedServer(nil), cfg)
+}
+
+func (s *site) serve(server *httptest.Server, cfg web.Config) *httptest.Server {
 	if cfg.API == nil {
 		cfg.Client = s.Proxy
 	}
-	cfg.PublicURL = "https://" + server.Listener.Addr().String()
+	cfg.PublicURL = publicURL(server)
 	cfg.Network, cfg.Clock, cfg.Log = plugins.NetworkLoopbackOnly, s.Clock, s.Config.Log
 	handler, err := web.NewHandler(cfg)
 	require.NoError(s.t, err)

@@ -65,7 +65,8 @@ func (c *loginCmd) Run(s *session) error {
 }
 
 const reachAuthServer = "Commands call the auth server, so its port must be open to this machine. " +
-	"If it has another address from here, give that with --auth-addr, or have the server started with --public-auth-addr."
+	"If it has another address from here, give that with --auth-addr, " +
+	"or have the server started with --public-auth-addr."
 
 func (c *loginCmd) findProxy(s *session, earlier *profile.Login) (*handover.Proxy, error) {
 	address := c.URL
@@ -107,7 +108,8 @@ func (c *loginCmd) obtain(s *session, proxy *handover.Proxy) (*profile.Login, er
 		login.AuthAddrs = s.AuthAddr
 	}
 	if len(login.AuthAddrs) == 0 {
-		return nil, hint.Add(trace.Errorf("%s does not say where its auth server is", proxy.URL), "Give that with --auth-addr.")
+		return nil, hint.Add(trace.Errorf("%s does not say where its auth server is", proxy.URL),
+			"Give that with --auth-addr.")
 	}
 	login.PEM = string(bundle)
 	login.Identity, err = pki.ParseIdentity(bundle)
@@ -121,7 +123,8 @@ func (c *loginCmd) awaitCode(s *session, proxy *handover.Proxy, publicKey []byte
 	}
 	defer listener.Close()
 	link := listener.Link(proxy)
-	s.note("Sign in and confirm in a browser on this machine:\n  %s\nThe page must show the code %s.", link, listener.Mark())
+	s.note("Sign in and confirm in a browser on this machine:\n  %s", link)
+	s.note("The page must show the code %s.", listener.Mark())
 	if !c.NoBrowser && openBrowser(link) != nil {
 		s.note("No browser could be started, so open the link yourself.")
 	}

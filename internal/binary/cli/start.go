@@ -109,7 +109,8 @@ func (c *startCmd) Run(s *session) (err error) {
 		}
 	}
 	if setsSignIn := c.SSOFile != "" || c.NoPasswords || c.RequirePasskeys; setsSignIn && !cfg.Auth {
-		cfg.Log.Warn("A proxy alone ignores --sso-file, --no-passwords and --require-passkeys. Give them to the auth servers.")
+		cfg.Log.Warn("A proxy alone ignores --sso-file, --no-passwords and --require-passkeys. " +
+			"Give them to the auth servers.")
 	}
 	return trace.Wrap(daemon.Run(s.ctx, cfg))
 }

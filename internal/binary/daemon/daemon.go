@@ -135,7 +135,8 @@ func (p *process) announce(ctx context.Context, diagURL string) {
 	line("Web", p.addresses.WebURL)
 	line("Diagnostics", diagURL)
 	if p.SignIn.SSO != nil && p.Proxy {
-		banner += "Register this redirect address with the provider:\n  " + p.addresses.WebURL + web.SSOCallbackPath + "\n"
+		banner += "Register this redirect address with the provider:\n"
+		banner += "  " + p.addresses.WebURL + web.SSOCallbackPath + "\n"
 	}
 	if p.Auth && p.Proxy {
 		if invitation, err := p.server.InviteFirstUser(ctx); err == nil {

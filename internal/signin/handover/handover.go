@@ -76,7 +76,8 @@ func ParseRequest(query url.Values) (Request, error) {
 	hasKey := digestErr == nil && len(digest) == sha256.Size
 	hasPort := portErr == nil && port > 0
 	if !hasKey || !hasPort || !statePattern.MatchString(query.Get("state")) {
-		return Request{}, trace.BadParameter("this link is incomplete; run plugsafe login again, and copy all of its link")
+		return Request{}, trace.BadParameter(
+			"this link is incomplete; run plugsafe login again, and copy all of its link")
 	}
 	return Request{KeyDigest: digest, port: uint16(port), state: query.Get("state")}, nil
 }

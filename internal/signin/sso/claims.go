@@ -150,7 +150,8 @@ func (c *Config) role(claimed claims) (types.UserRole, error) {
 		return types.UserAuditor, nil
 	case !claimed.has(c.Claim):
 		return "", trace.AccessDenied("you have no role here: the provider sent no claim %q; "+
-			"you are in no group that it passes on, or the server's scopes or the provider's app are not set up for it", c.Claim)
+			"you are in no group that it passes on, "+
+			"or the server's scopes or the provider's app are not set up for it", c.Claim)
 	}
 	held := text.Clip(text.Line(strings.Join(claimed.values(c.Claim), ", ")), 200)
 	return "", trace.AccessDenied("you have no role here: the provider's claim %q holds %s, and none of that gives one",

@@ -101,7 +101,8 @@ func (p *Provider) discover(ctx context.Context) (*discovery, error) {
 func (p *Provider) fetchDiscovery(ctx context.Context) (*discovery, error) {
 	provider, err := oidc.NewProvider(oidc.ClientContext(ctx, p.clientFor(p.issuer)), p.cfg.Issuer)
 	if mismatch, ok := errors.AsType[*oidc.IssuerMismatchError](err); ok {
-		return nil, trace.AccessDenied("the provider calls itself %q, and the server's issuer is %q; they must be equal",
+		return nil, trace.AccessDenied(
+			"the provider calls itself %q, and the server's issuer is %q; they must be equal",
 			text.Clip(mismatch.Discovered, 200), p.cfg.Issuer)
 	}
 	var described struct {

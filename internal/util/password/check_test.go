@@ -1,0 +1,43 @@
+package password
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/gravitational/trace"
+	"github.com/stretchr/testify/require"
+
+	"github.com/plugsafe/plugsafe/api/types"
+)
+
+func TestWeakPasswordsAreRefusedWithTheCause(t *testing.T) {
+	for cause, passwords := range map[string][]string{
+		"at least 12": {"", "short", "éééééé"},
+		"limit":       {strings.Repeat("x", 1025)},
+		"repeats one word": {
+			"passwordpassword", "Password password", "quokka-quokka-quokka", "Xylocarp1xylocarp2!",
+			"aaaaaaaaaaaaaaaa", "schlüsselschlüssel", "парольпароль",
+		},
+		"too easy to guess": {
+			"Password1234!", "P@ssw0rd2026!", "qwertyuiop123", "123456789012", "1qaz2wsx3edc", "iloveyou12345",
+			"administrator", "Summer2026!!!", "thisismypassword", "abcdefghijklmnop", "Plugsafe2026!", "............",
+			"correct horse battery staple", "CorrectHorseBatteryStaple", "xq-oncall@example.com",
+			"passwordpasswordpass", strings.Repeat("1234567890", 20),
+		},
+	} {
+		for _, password := range passwords {
+			err := Check(types.NewSecret(password), "xq-oncall@example.com")
+			require.ErrorContains(t, err, cause, password)
+			require.True(t, trace.IsBadParameter(err))
+		}
+	}
+}
+
+func TestPassphrasesAndRandomPasswordsAreAccepted(t *testing.T) {
+	for _, password := range []string{
+		"lantern mackerel orbit", "vT7#qL9z!mRw", "830571946285037", "a1938475a6620913", "tiefer Schnee über Görlitz",
+		"静かな湖の上を鳥が飛んでいく", strings.Repeat("lantern mackerel orbit ", 40) + "x",
+	} {
+		require.NoError(t, Check(types.NewSecret(password), "editor"), password)
+	}
+}
