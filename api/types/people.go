@@ -24,6 +24,9 @@ type User struct {
 	Invited bool `json:"invited"`
 	// Method is how they sign in. It is empty if only a link lets them in.
 	Method SignInMethod `json:"method,omitempty"`
+	// Issuer and Subject are who they are at the provider of single sign-on.
+	Issuer  string `json:"issuer,omitempty"`
+	Subject string `json:"subject,omitempty"`
 }
 
 // Grant is a bearer token that stands for a user: an invitation or a session.

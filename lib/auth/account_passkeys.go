@@ -111,6 +111,9 @@ func (s *Server) addPasskey(ctx context.Context, c *accountChange, answer types.
 	}
 	key.Name = cmp.Or(text.Clip(strings.TrimSpace(text.Line(answer.Name)), maxPasskeyNameBytes), "Passkey")
 	key.Created = s.cfg.Clock.Now().UTC()
+	if !c.session.User.HasPasskeys() {
+		c.endOtherSessions() // They began with a password, which is no longer enough.
+	}
 	e.owner.Keys = append(e.owner.Keys, key)
 	c.edit.SetPasskeys(e.owner.Passkeys)
 	c.record(events.PasskeyAdd, key.Name)

@@ -15,6 +15,7 @@ import (
 
 	"github.com/plugsafe/plugsafe/api/client"
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/rpc/pki"
 	"github.com/plugsafe/plugsafe/internal/store/layout"
 	"github.com/plugsafe/plugsafe/internal/testonly/testkit"
 	"github.com/plugsafe/plugsafe/lib/authtest"
@@ -43,11 +44,12 @@ func TestChangingThePasswordTakesTheOldOneAndEndsOtherSessions(t *testing.T) {
 	require.True(t, trace.IsNotFound(err))
 	_, err = w.Proxy.SignIn(ctx, types.SignInRequest{Name: "editor", Password: anotherPassword})
 	require.NoError(t, err)
-	var codes []string
+	var lines []string
 	for _, event := range w.Events(types.EventQuery{Type: events.UserPassword}) {
-		codes = append(codes, event.Code)
+		lines = append(lines, events.Summary(event, 100))
 	}
-	require.Equal(t, []string{"PS403I", "PS403W", "PS403I"}, codes)
+	const chose = "editor chose a password"
+	require.Equal(t, []string{chose, "editor failed to change their password: the current one was wrong", chose}, lines)
 
 	for range 4 {
 		require.ErrorContains(t, change(editor.Password, editor.Password), "is wrong")
@@ -134,7 +136,10 @@ func TestTurningPasswordsOffEndsTheirSessions(t *testing.T) {
 	first := enrol(t, w)
 	byPassword, err := w.Proxy.SignIn(t.Context(), editor)
 	require.NoError(t, err)
-	byPasskey, err := usePasskey(t, w, addPasskey(t, w, first))
+	key := addPasskey(t, w, byPassword.Token)
+	_, err = w.Proxy.GetSession(t.Context(), first)
+	require.True(t, trace.IsNotFound(err), "the first passkey ends the other sessions")
+	byPasskey, err := usePasskey(t, w, key)
 	require.NoError(t, err)
 	w.Config.SignIn.DisablePasswords = true
 	w.Start()
@@ -144,6 +149,26 @@ func TestTurningPasswordsOffEndsTheirSessions(t *testing.T) {
 	require.NoError(t, err)
 	require.False(t, account.MayChangePassword)
 	require.ErrorContains(t, w.Proxy.DeletePasskey(t.Context(), byPasskey.Token, account.Passkeys[0].ID), "add another")
+
+	w.Eventually(0, func() bool { return len(w.Raw(layout.Sessions)) == 2 })
+	w.Config.SignIn.DisablePasswords = false
+	w.Start()
+	_, err = w.Proxy.GetSession(t.Context(), byPassword.Token)
+	require.True(t, trace.IsNotFound(err), "it does not come back with them")
+}
+
+func TestAutomationAndPeopleCannotShareAName(t *testing.T) {
+	w := testkit.New(t, testkit.NoManager)
+	enrol(t, w)
+	issue := func(name string, role types.Role) error {
+		req := types.IdentityRequest{Name: name, Role: role, TTL: day}
+		return second(pki.Request(t.Context(), w.Admin.IssueIdentity, req))
+	}
+	require.ErrorContains(t, issue("Editor", types.RoleEditor), "is a user's")
+	require.ErrorContains(t, issue("local-admin", types.RoleAuditor), "the server's own")
+	require.NoError(t, issue("editor", types.RoleProxy), "as in the first release")
+	require.NoError(t, issue("Pipeline", types.RoleEditor))
+	require.ErrorContains(t, second(w.Admin.CreateUser(t.Context(), "pipeline", types.UserEditor)), "is an identity's")
 }
 
 func TestTheThrottleHoldsAcrossServersAndRestarts(t *testing.T) {
@@ -198,7 +223,8 @@ func TestStoredPasskeysAndSubjectsKeepTheirForm(t *testing.T) {
 	const created = `"created":"2026-01-01T00:00:00Z"`
 	subject := fmt.Sprintf("%x", sha256.Sum256([]byte(w.provider.URL+"\x00subject-1")))
 	w.PutRaw("sso_subjects/"+subject, "sso:earlier")
-	w.PutRaw("users/sso:earlier", `{"role":"editor",`+created+`,"epoch":"E","subject":"`+subject+`"}`)
+	w.PutRaw("users/sso:earlier", `{"role":"editor",`+created+`,"epoch":"E",`+
+		`"issuer":"`+w.provider.URL+`","subject":"subject-1"}`)
 	require.Equal(t, "sso:earlier", w.signIn(anEditor).User.Name)
 
 	key := testkit.NewAuthenticator(t, origin)

@@ -77,6 +77,12 @@ func (c *Config) CheckAndSetDefaults() error {
 	case c.AuditMaxAge < 0 || c.AuditMaxBytes < 0 || c.QuotaBytes < 0:
 		return trace.BadParameter("the bounds on the audit log and the quota must not be negative")
 	}
+	if c.SignIn.SSO != nil {
+		c.SignIn.SSO = new(*c.SignIn.SSO) // The caller's own stays as it is.
+		if err := c.SignIn.SSO.CheckAndSetDefaults(); err != nil {
+			return trace.Wrap(err)
+		}
+	}
 	limits := c.limits().OrDefaults()
 	c.AuditMaxAge = limits.AuditMaxAge
 	c.AuditMaxBytes = limits.AuditMaxBytes

@@ -146,6 +146,9 @@ func (s *Server) issueIdentity(ctx context.Context, by actor, req types.Identity
 	if err := checkIdentityRequest(req); err != nil {
 		return nil, trace.Wrap(err)
 	}
+	if err := s.requireOwnName(ctx, req); err != nil {
+		return nil, trace.Wrap(err)
+	}
 	identity, certificates, err := s.issuer.ca.SignIdentity(req, s.cfg.Clock.Now())
 	if err != nil {
 		return nil, trace.Wrap(err)

@@ -113,8 +113,8 @@ func (p *plan) checkScope(scope *types.Scope) error {
 	case !scope.Admits(p.draft.Plugin.Metadata.Labels):
 		return outOfScope(scope, "the plugin's metadata.labels must hold them")
 	case choosesSettings && p.tellsOfOthers():
-		return outOfScope(scope, "a plugin that is sent events would show it all others; "+
-			"it can rotate such a plugin's credential, but not create it or change its settings")
+		return outOfScope(scope, "this plugin tells its vendor of all plugins, as Assist and those that deliver "+
+			"events do. The caller can rotate its credential, but not create it or change its settings")
 	}
 	return nil
 }

@@ -179,7 +179,7 @@ func TestAConfinedIdentityCannotWriteItsWayOut(t *testing.T) {
 	}
 	approved := w.ApproveSlack(w.request("chat", w.Slack.Vendor, "it").Plugin)
 	before := w.Raw("plugin")
-	const needsLabels, tellsOfOthers = "metadata.labels must hold them", "would show it all others"
+	const needsLabels, tellsOfOthers = "metadata.labels must hold them", "tells its vendor of all plugins"
 	for i, attempt := range []struct {
 		err   error
 		cause string

@@ -130,6 +130,7 @@ func (s *Server) Run(ctx context.Context) {
 	tasks.Go(func() { s.store.Maintain(ctx) })
 	tasks.Go(func() { s.keepWarning(ctx) })
 	tasks.Go(func() { s.keepSumming(ctx) })
+	tasks.Go(func() { s.endRuledOutSessions(ctx) })
 	if s.signIns.provider != nil {
 		tasks.Go(func() { s.watchProvider(ctx) })
 	}

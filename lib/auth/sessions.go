@@ -26,13 +26,23 @@ func (c SignInConfig) lacksPasskey(session *accounts.Holder) bool {
 	return c.RequirePasskeys && session.User.IsLocal() && methodOf(session) != types.SignInPasskey
 }
 
-// rulesOut holds for a session from before a stricter setting. One that lacks a
-// passkey stays while its user has none, so that they can add it.
+// rulesOut holds for a session from before other settings. One that lacks a passkey
+// stays while its user has none, so that they can add it.
 func (c SignInConfig) rulesOut(session *accounts.Holder) bool {
-	if c.DisablePasswords && methodOf(session) == types.SignInPassword {
+	switch method := methodOf(session); {
+	case method == types.SignInPassword && c.DisablePasswords:
 		return true
+	case method == types.SignInSSO:
+		return c.SSO == nil || c.SSO.Issuer != session.User.Issuer
 	}
 	return c.lacksPasskey(session) && session.User.HasPasskeys()
+}
+
+// endRuledOutSessions keeps those from coming back when the settings do.
+func (s *Server) endRuledOutSessions(ctx context.Context) {
+	if err := s.users.DeleteSessions(ctx, s.cfg.SignIn.rulesOut); err != nil && ctx.Err() == nil {
+		s.cfg.Log.WithError(err).Warn("The sessions that the settings rule out are refused, but could not be deleted.")
+	}
 }
 
 // openSession returns a session, which may be good only for adding a passkey.

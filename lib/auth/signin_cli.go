@@ -118,7 +118,10 @@ func (s *Server) authenticateLogin(ctx context.Context, certificate *x509.Certif
 	certified := pki.Describe(certificate)
 	by := actor{Caller: Caller{Name: loginIdentity}, person: certified.Name}
 	login, err := s.openUsableSession(ctx, accounts.Login, types.NewSecret(certified.Serial))
-	if trace.IsNotFound(err) || trace.IsAccessDenied(err) {
+	if trace.IsAccessDenied(err) {
+		return ctx, by, trace.AccessDenied("the login of %q does not count without a passkey", certified.Name)
+	}
+	if trace.IsNotFound(err) {
 		return ctx, by, trace.AccessDenied("the login of %q has ended", certified.Name)
 	}
 	if err != nil {

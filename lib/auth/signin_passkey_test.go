@@ -138,7 +138,7 @@ func TestWithPasskeysRequiredASessionCanOnlyAddOne(t *testing.T) {
 	login := logIn(t, w, earlier)
 	w.Config.SignIn.RequirePasskeys = true
 	w.Start()
-	require.ErrorContains(t, ping(t, login.dial(t, w.Addr)), "has ended")
+	require.ErrorContains(t, ping(t, login.dial(t, w.Addr)), "does not count without a passkey")
 
 	session, err := w.Proxy.SignIn(ctx, editor)
 	require.NoError(t, err)

@@ -91,11 +91,12 @@ func (s *Server) changePassword(ctx context.Context, by actor, change types.Pass
 	a := s.newAttempt(by, types.SignInPassword)
 	a.eventType = events.UserPassword
 	a.identify(session.User.Name)
-	err = a.end(ctx, a.changePassword(ctx, session.User.Name, change))
+	err = a.changePassword(ctx, session.User.Name, change)
 	if errors.Is(err, errWrongPassword) {
+		_ = a.end(ctx, trace.AccessDenied("the current one was wrong"))
 		return types.BadField("current_password", "is wrong")
 	}
-	return trace.Wrap(err)
+	return a.end(ctx, err)
 }
 
 func (a *attempt) changePassword(ctx context.Context, name string, change types.PasswordChange) error {
@@ -112,7 +113,7 @@ func (a *attempt) changePassword(ctx context.Context, name string, change types.
 	return a.server.changeAccount(ctx, a.by, change.Session, func(c *accountChange) error {
 		c.edit.SetPassword(hash)
 		c.endOtherSessions()
-		c.record(events.UserPassword, "in place of their last")
+		c.record(events.UserPassword, "")
 		return nil
 	})
 }

@@ -2,7 +2,7 @@ package auth
 
 import (
 	"context"
-	"fmt"
+	"slices"
 
 	"github.com/gravitational/trace"
 
@@ -65,7 +65,7 @@ func (a *attempt) withSSO(ctx context.Context, callback types.SSOCallback) (type
 		return types.Grant{}, trace.Wrap(err)
 	}
 	a.details["issuer"] = person.Issuer
-	a.details["subject"] = text.Clip(text.Line(person.Subject), types.MaxNameBytes)
+	a.details["subject"] = text.Line(person.Subject)
 
 	return backend.RetryValue(ctx, func() (types.Grant, error) {
 		user, err := s.users.BySubject(ctx, person.Issuer, person.Subject, person.Name)
@@ -80,10 +80,17 @@ func (a *attempt) withSSO(ctx context.Context, callback types.SSOCallback) (type
 	})
 }
 
+// providersEvent is something that happens to the person on the provider's word.
+func (a *attempt) providersEvent(eventType, message string) types.Event {
+	event := a.event(eventType, message)
+	event.User = "(provider)"
+	return event
+}
+
 // turnAway also ends the sessions of someone whose role the provider has taken away.
 func (a *attempt) turnAway(ctx context.Context, user *accounts.User, person sso.Person) error {
 	if user.IsStored() && person.HasNoRole {
-		removal := a.event(events.UserDelete, "as the provider no longer gives them a role")
+		removal := a.providersEvent(events.UserDelete, "it no longer gives them a role")
 		if err := a.server.users.Delete(ctx, user, backend.Trail{Events: []types.Event{removal}}); err != nil {
 			return trace.Wrap(err)
 		}
@@ -103,9 +110,9 @@ func (a *attempt) admitAs(ctx context.Context, user *accounts.User, role types.U
 	var changes []types.Event
 	switch {
 	case !user.IsStored():
-		changes = append(changes, a.event(events.UserCreate, fmt.Sprintf("as %s, at their first single sign-on", role)))
+		changes = append(changes, a.providersEvent(events.UserCreate, "as "+string(role)))
 	case user.Role != role:
-		changes = append(changes, a.event(events.UserRole, roleChange(user.Role, role)+", as the provider says"))
+		changes = append(changes, a.providersEvent(events.UserRole, roleChange(user.Role, role)))
 	}
 	session, err := a.commit(ctx, edit, changes...)
 	if err == nil {
@@ -114,10 +121,15 @@ func (a *attempt) admitAs(ctx context.Context, user *accounts.User, role types.U
 	return session, trace.Wrap(err)
 }
 
+var editableClaims = []string{"name", "given_name", "family_name", "nickname", "preferred_username"}
+
 // watchProvider tells the operator of a wrong issuer before anyone tries to sign in.
 func (s *Server) watchProvider(ctx context.Context) {
 	provider := s.signIns.provider
 	defer provider.Close()
+	if claim := s.cfg.SignIn.SSO.Claim; slices.Contains(editableClaims, claim) {
+		s.cfg.Log.Warnf("The claim %q gives roles, and at most providers people can change it themselves.", claim)
+	}
 	if err := provider.Check(ctx); err != nil && ctx.Err() == nil {
 		s.cfg.Log.Warnf("Single sign-on does not work now: %s.", trace.UserMessage(err))
 	}

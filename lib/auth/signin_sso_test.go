@@ -178,7 +178,8 @@ func TestAClaimGivesTheRole(t *testing.T) {
 		{byClaim(""), `{"groups": "auditors"}`, nothing, "auditor"},
 		{byClaim(""), `{}`, `{"sub": "subject-1", "groups": ["editors"]}`, "editor"},
 		{byClaim(""), `{"groups": ["auditors"]}`, `{"sub": "subject-1", "groups": ["editors"]}`, "auditor"},
-		{byClaim(""), `{"groups": ["Editors", "editors-old"]}`, nothing, "holds Editors, editors-old, and none"},
+		{byClaim(""), `{"groups": ["staff", "editors-old"]}`, nothing, "holds staff, editors-old, and none"},
+		{byClaim(""), `{"groups": ["Editors"]}`, nothing, "must have the same case"},
 		{byClaim(""), `{"groups": []}`, nothing, "holds nothing"},
 		{byClaim(""), `{}`, nothing, `sent no claim "groups"`},
 		{byClaim(""), overage, "", "overage"},
@@ -234,7 +235,11 @@ func TestTheRoleIsReadAnewAtEachSignIn(t *testing.T) {
 	require.Empty(t, w.Raw(layout.Subjects))
 
 	var changes []string
-	for _, event := range w.Events(types.EventQuery{User: "sso:editor@example.com"}) {
+	for _, event := range w.Events(types.EventQuery{Type: "user.*"}) {
+		if event.Name != "sso:editor@example.com" {
+			continue
+		}
+		require.Equal(t, event.Type != events.UserLogin, event.User == "(provider)")
 		require.Equal(t, "sso", event.Details["method"])
 		require.Equal(t, "subject-1", event.Details["subject"])
 		changes = append(changes, event.Code)
@@ -259,7 +264,8 @@ func TestPeopleAreKnownByIssuerAndSubject(t *testing.T) {
 	second := w.signIn(`{"sub": "subject-2", "preferred_username": "editor", "groups": ["editors"]}`)
 	require.Regexp(t, `^sso:editor~\w{8}$`, second.User.Name)
 	odd := w.signIn(`{"sub": "3", "preferred_username": "../Zoë\n<b>", "groups": ["editors"]}`)
-	require.Equal(t, "sso:..-zo---b-", odd.User.Name)
+	require.Equal(t, "sso:..-zoe--b-", odd.User.Name)
+	require.Equal(t, "sso:4", w.signIn(`{"sub": "4", "preferred_username": "山田", "groups": ["editors"]}`).User.Name)
 
 	w.provider = oidcprovider.NewStandIn(w.Clock)
 	defer w.provider.Close()
@@ -267,6 +273,9 @@ func TestPeopleAreKnownByIssuerAndSubject(t *testing.T) {
 	w.Start()
 	ofOtherIssuer := w.signIn(`{"preferred_username": "editor", "groups": ["editors"]}`)
 	require.NotContains(t, []string{"sso:editor", second.User.Name}, ofOtherIssuer.User.Name)
+	require.Equal(t, w.provider.URL+" subject-1", ofOtherIssuer.User.Issuer+" "+ofOtherIssuer.User.Subject)
+	_, err = w.Proxy.GetSession(t.Context(), second.Token)
+	require.True(t, trace.IsNotFound(err), "the earlier provider's sessions are over")
 }
 
 func TestAnAdminLetsSomeoneInWhileTheProviderIsDown(t *testing.T) {
@@ -306,7 +315,7 @@ func TestAWrongSettingIsNamedAndNoSecretIs(t *testing.T) {
 	w.Config.SignIn.SSO.ClientSecret = types.NewSecret("CANARYBIRD-mistyped")
 	w.Start()
 	_, err := w.try(oidcprovider.Answer{Token: anEditor})
-	requireRefusal(t, w.World, err, "sso", "client_id and client_secret")
+	requireRefusal(t, w.World, err, "sso", "client_id and client_secret (AADSTS7000215)")
 	require.NotContains(t, fmt.Sprint(err, w.Raw(""), log.String()), "CANARYBIRD")
 
 	for suffix, cause := range map[string]string{"/": "they must be equal", "/oauth2": "no OpenID Connect provider"} {

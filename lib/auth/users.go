@@ -43,6 +43,9 @@ func (s *Server) createUser(ctx context.Context, by actor, name string, role typ
 	if err := cmp.Or(types.CheckName("name", name), checkUserRole(role)); err != nil {
 		return types.Grant{}, trace.Wrap(err)
 	}
+	if err := s.requireNoAutomation(ctx, name); err != nil {
+		return types.Grant{}, trace.Wrap(err)
+	}
 	return s.invite(ctx, accounts.Invitation, func(invitation accounts.Ticket) (types.User, error) {
 		user, err := s.users.Get(ctx, name)
 		if trace.IsNotFound(err) {

@@ -53,11 +53,19 @@ var sentences = map[string]string{
 	AuditForged:         "A forged audit entry was found",
 }
 
+// failures are for the types whose sentence would claim too much of one.
+var failures = map[string]string{
+	UserPassword:  "{user} failed to change their password",
+	PasskeyAdd:    "{user} failed to add a passkey",
+	PasskeyRemove: "{user} failed to remove a passkey",
+}
+
 // Summary describes event in one line of plain text, of at most maxBytes. It
 // holds users' words, so escape it for wherever it goes.
 func Summary(event types.Event, maxBytes int) string {
 	sentence, ok := sentences[event.Type]
-	if !ok || strings.HasPrefix(event.Code, hostCode) {
+	isHosts := strings.HasPrefix(event.Code, hostCode)
+	if !ok || isHosts {
 		sentence = "{type} by {user}"
 		if event.Name != "" {
 			sentence = "{type} {name} by {user}"
@@ -68,6 +76,9 @@ func Summary(event types.Event, maxBytes int) string {
 	}
 	if event.Type == StoreRestore && !event.Success {
 		sentence = "The server started over"
+	}
+	if failure, ok := failures[event.Type]; ok && !event.Success && !isHosts {
+		sentence = failure
 	}
 	if event.Type == UserLogin {
 		sentence = signInSentence(event)

@@ -43,6 +43,11 @@ func (v *visit) newAccountPage() *accountPage {
 	return page
 }
 
+// CanSignInAgain is false for someone whom only a link lets in.
+func (p *accountPage) CanSignInAgain() bool {
+	return p.User.Method == types.SignInPasskey || (p.User.Method == types.SignInPassword && p.Passwords)
+}
+
 // SignInAgain is the link to a fresh session that comes back here.
 func (p *accountPage) SignInAgain() string { return "/login" + nextQuery(accountPath+p.Query) }
 

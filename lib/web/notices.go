@@ -30,7 +30,7 @@ var notices = map[string]string{
 	"rotation-abandoned": "The rotation is being abandoned.",
 	"rotation-resumed":   "Rotation goes on.",
 	"password-changed":   "Your password was changed, and your other sessions have ended.",
-	"passkey-added":      "The passkey was added. From now on you sign in with it.",
+	"passkey-added":      "The passkey was added.",
 	"passkey-removed":    "The passkey was removed, and your other sessions have ended.",
 	"session-ended":      "That session has ended.",
 	"sessions-ended":     "Your other sessions have ended.",

@@ -137,6 +137,9 @@ func (v *visit) explain(err error) string {
 	if v.r.Context().Err() == nil {
 		v.Log.WithError(err).WithField("route", v.r.Pattern).Warn("A request failed.")
 	}
+	if trace.IsConnectionProblem(err) && v.r.Method == http.MethodGet && v.r.URL.Path != oauthCallbackPath {
+		return "The auth server cannot be reached. Try again in a moment."
+	}
 	if trace.IsConnectionProblem(err) {
 		return "The auth server cannot be reached, so a change may or may not have been made. Try again in a moment."
 	}

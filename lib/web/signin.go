@@ -5,10 +5,12 @@ import (
 	"net/http"
 	"net/url"
 	"regexp"
+	"strings"
 
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/signin/handover"
 )
 
 // loginPage offers each way in that the server has.
@@ -21,6 +23,11 @@ type loginPage struct {
 	NeedsPasskey bool
 	// Query passes on where to go afterwards.
 	Query string
+}
+
+// IsForCommandLine holds on the way to its confirmation.
+func (p *loginPage) IsForCommandLine() bool {
+	return strings.HasPrefix(p.Query, nextQuery(handover.ConfirmPath))
 }
 
 func (v *visit) newLoginPage() *loginPage {

@@ -75,6 +75,9 @@ func (c *auditListCmd) Run(s *session) (err error) {
 	if s.ctx.Err() != nil {
 		return nil
 	}
+	if trace.IsAccessDenied(err) {
+		return hint.Add(err, "%s Then resume with --after %d.", s.denialHint(err.Error()), after)
+	}
 	return hint.Add(err, "To resume, add --after %d.", after)
 }
 

@@ -2,6 +2,7 @@ package cli
 
 import (
 	"context"
+	"crypto/tls"
 	"crypto/x509"
 	"errors"
 	"os"
@@ -82,10 +83,18 @@ func (c *loginCmd) findProxy(s *session, earlier *profile.Login) (*handover.Prox
 		return nil, trace.Wrap(err)
 	}
 	err = proxy.Probe(s.ctx)
+	if refused, ok := errors.AsType[*tls.CertificateVerificationError](err); ok && isOfAuthServer(refused) {
+		return nil, hint.Add(trace.BadParameter("%s is the auth server's port", proxy.URL),
+			"Give the address of the web pages, which by default have port 3080.")
+	}
 	if _, untrusted := errors.AsType[x509.UnknownAuthorityError](err); untrusted {
 		return nil, hint.Add(err, "For a private CA, name its certificate in SSL_CERT_FILE.")
 	}
-	return proxy, hint.Add(err, "Give the address that you open in the browser, with its scheme and port.")
+	return proxy, hint.Add(err, "Give the address that you open in the browser, and not the auth server's.")
+}
+
+func isOfAuthServer(refused *tls.CertificateVerificationError) bool {
+	return refused.UnverifiedCertificates[0].Subject.CommonName == pki.ServerName
 }
 
 // obtain makes a key, and has the person get it a certificate.

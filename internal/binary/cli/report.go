@@ -66,6 +66,8 @@ func (s *session) usualHint(err error) string {
 		return "Run 'plugsafe store recover'."
 	case trace.IsLimitExceeded(err) && strings.Contains(err.Error(), "the disk that holds"):
 		return "The server takes writes again as soon as there is room."
+	case trace.IsNotFound(err) && strings.Contains(err.Error(), "is confined"):
+		return "List what this identity sees with 'plugsafe get plugins'."
 	case trace.IsNotFound(err):
 		return "List what exists with 'plugsafe get', 'plugsafe users ls' or 'plugsafe identities ls'."
 	case badField, trace.IsBadParameter(err), trace.IsLimitExceeded(err):
@@ -77,12 +79,13 @@ func (s *session) usualHint(err error) string {
 // denialHint goes by the server's words, as its denials are all of one kind.
 func (s *session) denialHint(message string) string {
 	switch login := s.caller.login; {
-	case login != nil && strings.Contains(message, "has ended"):
+	case login != nil && strings.HasPrefix(message, "the login of"):
 		return loginAgain(login)
 	case login != nil:
 		return "'plugsafe whoami' shows your role. An editor can change plugins, and an auditor only reads."
 	case strings.Contains(message, "was revoked"):
-		return "An administrator can issue a new one with 'plugsafe identities issue'."
+		return "An administrator can issue a new one with 'plugsafe identities issue'. " +
+			"A running server renews its own within a minute."
 	case strings.Contains(message, "confined"):
 		return "'plugsafe whoami' shows the labels of this identity."
 	}

@@ -49,5 +49,8 @@ func readSSO(path string) (*auth.SSOConfig, error) {
 
 func trimmed(node yamldoc.Node) (string, error) {
 	value, err := node.Text()
+	if strings.IndexAny(value, "“”„‘’") == 0 {
+		return "", node.Errorf("starts with a typographic quote; use straight quotes")
+	}
 	return text.Trim(value), err
 }

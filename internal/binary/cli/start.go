@@ -2,6 +2,7 @@ package cli
 
 import (
 	"io"
+	"os"
 	"slices"
 	"time"
 
@@ -84,7 +85,6 @@ func (c *startCmd) Run(s *session) (err error) {
 			BehindTLSTerminator: c.WebBehindTLSTerminator,
 			AuthAddrs:           c.PublicAuthAddr,
 		},
-		SignIn:        auth.SignInConfig{DisablePasswords: c.NoPasswords, RequirePasskeys: c.RequirePasskeys},
 		Types:         builtin.Types(),
 		AuditMaxAge:   time.Duration(c.AuditMaxAge),
 		AuditMaxBytes: int64(c.AuditMaxSize),
@@ -103,16 +103,31 @@ func (c *startCmd) Run(s *session) (err error) {
 			return trace.Wrap(err)
 		}
 	}
-	if c.SSOFile != "" && cfg.Auth {
-		if cfg.SignIn.SSO, err = readSSO(c.SSOFile); err != nil {
-			return trace.Wrap(err)
-		}
-	}
-	if setsSignIn := c.SSOFile != "" || c.NoPasswords || c.RequirePasskeys; setsSignIn && !cfg.Auth {
-		cfg.Log.Warn("A proxy alone ignores --sso-file, --no-passwords and --require-passkeys. " +
-			"Give them to the auth servers.")
+	if cfg.SignIn, err = c.signIn(cfg.Auth, cfg.Log); err != nil {
+		return trace.Wrap(err)
 	}
 	return trace.Wrap(daemon.Run(s.ctx, cfg))
+}
+
+func (c *startCmd) signIn(runsAuth bool, log *logrus.Logger) (cfg auth.SignInConfig, err error) {
+	if !runsAuth {
+		if c.SSOFile != "" || c.NoPasswords || c.RequirePasskeys {
+			log.Warn("A proxy alone ignores --sso-file, --no-passwords and --require-passkeys. " +
+				"Give them to the auth servers.")
+		}
+		return cfg, nil
+	}
+	cfg = auth.SignInConfig{DisablePasswords: c.NoPasswords, RequirePasskeys: c.RequirePasskeys}
+	if c.SSOFile == "" {
+		return cfg, nil
+	}
+	if cfg.SSO, err = readSSO(c.SSOFile); err != nil {
+		return cfg, trace.Wrap(err)
+	}
+	if info, err := os.Stat(c.SSOFile); err == nil && info.Mode()&0o004 != 0 && !cfg.SSO.ClientSecret.IsZero() {
+		log.Warnf("%s holds a client secret, and everyone on this machine may read it.", c.SSOFile)
+	}
+	return cfg, nil
 }
 
 func newLog(w io.Writer, level, format string) *logrus.Logger {

@@ -2,6 +2,7 @@ package cli
 
 import (
 	"cmp"
+	"context"
 	"strings"
 
 	"github.com/gravitational/trace"
@@ -102,14 +103,16 @@ func (s *session) noteIfFromProvider(name string) {
 	}
 }
 
+func listUsers(ctx context.Context, api *client.Client) ([]types.User, error) {
+	listPage := func(page types.Page) ([]types.User, string, error) { return api.ListUsers(ctx, page) }
+	return collect(services.All(listPage))
+}
+
 type usersListCmd struct{ formatFlag }
 
 func (c *usersListCmd) Run(s *session) error {
 	return s.asAdmin(func(api *client.Client) error {
-		listPage := func(page types.Page) ([]types.User, string, error) {
-			return api.ListUsers(s.ctx, page)
-		}
-		users, err := collect(services.All(listPage))
+		users, err := listUsers(s.ctx, api)
 		if err != nil {
 			return err
 		}
@@ -138,7 +141,22 @@ func (c *usersRmCmd) Run(s *session) error {
 		if err == nil {
 			s.say("Removed %s.", c.Name)
 			s.noteIfFromProvider(c.Name)
+			s.warnOfNamesakes(api, c.Name)
 		}
 		return err
 	})
+}
+
+// warnOfNamesakes finds the same person under another subject or issuer, who may still have sessions.
+func (s *session) warnOfNamesakes(api *client.Client, removed string) {
+	withoutSuffix := func(name string) string {
+		name, _, _ = strings.Cut(strings.ToLower(name), "~")
+		return strings.TrimPrefix(name, types.SSOPrefix)
+	}
+	users, _ := listUsers(s.ctx, api) // The removal is done, with or without this.
+	for _, user := range users {
+		if withoutSuffix(user.Name) == withoutSuffix(removed) {
+			s.note("warning: %s remains, and may be the same person.", user.Name)
+		}
+	}
 }

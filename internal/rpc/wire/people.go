@@ -12,6 +12,8 @@ func UserToProto(v types.User) *pb.User {
 		Created: timeToProto(v.Created),
 		Invited: v.Invited,
 		Method:  string(v.Method),
+		Issuer:  v.Issuer,
+		Subject: v.Subject,
 	}
 }
 
@@ -22,6 +24,8 @@ func UserFromProto(v *pb.User) types.User {
 		Created: timeFromProto(v.GetCreated()),
 		Invited: v.GetInvited(),
 		Method:  types.SignInMethod(v.GetMethod()),
+		Issuer:  v.GetIssuer(),
+		Subject: v.GetSubject(),
 	}
 }
 

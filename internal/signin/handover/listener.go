@@ -51,7 +51,8 @@ func (l *Listener) Link(proxy *Proxy) string {
 }
 
 const page = `<!doctype html><html lang="en"><meta charset="utf-8"><meta name="color-scheme" content="light dark">
-<title>Plugsafe</title><body style="font: 16px system-ui, sans-serif; text-align: center; margin: 20vh 16px">
+<title>Plugsafe</title><link rel="icon" href="data:,">
+<body style="font: 16px system-ui, sans-serif; text-align: center; margin: 20vh 16px">
 <h1>%s</h1><p>Close this tab, and go back to the terminal.</p></html>`
 
 func (l *Listener) receive(w http.ResponseWriter, r *http.Request) {

@@ -3,15 +3,12 @@ package sso
 import (
 	"cmp"
 	"encoding/json"
-	"maps"
 	"regexp"
 	"slices"
 	"strings"
+	"unicode"
 
-	"github.com/gravitational/trace"
-
-	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/util/text"
+	"golang.org/x/text/unicode/norm"
 )
 
 const (
@@ -99,63 +96,19 @@ func (c claims) name(subject string) string {
 	if c.text(verifiedClaim) == "false" {
 		email = ""
 	}
-	name := unfitForName.ReplaceAllString(strings.ToLower(cmp.Or(email, c.text(usernameClaim), subject)), "-")
+	name := cmp.Or(plain(email), plain(c.text(usernameClaim)), plain(subject), "user")
 	return name[:min(len(name), maxNameBytes)]
 }
 
-// deciding names the claims that decide who gets in.
-func (c *Config) deciding() []string {
-	names := append(slices.Sorted(maps.Keys(c.Require)), c.Claim)
-	if slices.Contains(names, emailClaim) {
-		names = append(names, verifiedClaim)
+// plain drops accents. It is empty for a name of which no letter or digit is left before its domain.
+func plain(name string) string {
+	isAccent := func(r rune) bool { return unicode.Is(unicode.Mn, r) }
+	name = strings.Join(strings.FieldsFunc(norm.NFD.String(name), isAccent), "")
+	name = unfitForName.ReplaceAllString(strings.ToLower(name), "-")
+	if own, _, _ := strings.Cut(name, "@"); strings.Trim(own, "._+-") == "" {
+		return ""
 	}
-	return names
-}
-
-// needsUserinfo holds for a thin token, as Okta's can be.
-func (c *Config) needsUserinfo(token claims) bool {
-	if token.isOverage(c.Claim) {
-		return false
-	}
-	isMissing := func(name string) bool { return !token.has(name) }
-	isNameless := isMissing(emailClaim) && isMissing(usernameClaim)
-	return isNameless || slices.ContainsFunc(c.deciding(), isMissing)
-}
-
-func (c *Config) judge(subject string, claimed claims) Person {
-	person := Person{Issuer: c.Issuer, Subject: subject, Name: claimed.name(subject)}
-	if claimed.isOverage(c.Claim) {
-		person.Refusal = trace.AccessDenied("the provider left out the claim %q, as you are in too many groups "+
-			"(Entra ID calls this an overage); an administrator can map app roles instead, with claim: roles", c.Claim)
-		return person
-	}
-	person.Role, person.Refusal = c.role(claimed)
-	person.HasNoRole = person.Refusal != nil
-	return person
-}
-
-func (c *Config) role(claimed claims) (types.UserRole, error) {
-	if slices.Contains(c.deciding(), emailClaim) && claimed.text(verifiedClaim) != "true" {
-		return "", trace.AccessDenied("the provider has not verified your email address, which decides your role here")
-	}
-	for _, name := range slices.Sorted(maps.Keys(c.Require)) {
-		if !claimed.holdsAny(name, c.Require[name]) {
-			return "", trace.AccessDenied("the provider's claim %q lacks the value that this server requires", name)
-		}
-	}
-	switch {
-	case claimed.holdsAny(c.Claim, c.Editors...):
-		return types.UserEditor, nil
-	case claimed.holdsAny(c.Claim, c.Auditors...):
-		return types.UserAuditor, nil
-	case !claimed.has(c.Claim):
-		return "", trace.AccessDenied("you have no role here: the provider sent no claim %q; "+
-			"you are in no group that it passes on, "+
-			"or the server's scopes or the provider's app are not set up for it", c.Claim)
-	}
-	held := text.Clip(text.Line(strings.Join(claimed.values(c.Claim), ", ")), 200)
-	return "", trace.AccessDenied("you have no role here: the provider's claim %q holds %s, and none of that gives one",
-		c.Claim, cmp.Or(held, "nothing"))
+	return name
 }
 
 // holdsAny compares exactly, but for the case of ASCII letters in an address.

@@ -42,6 +42,11 @@ func Refusal(code string) error {
 	return trace.AccessDenied("the provider sent no code; its log says why")
 }
 
+// Entra ID tells its many causes apart by a code in the description.
+var entraCode = regexp.MustCompile(`\bAADSTS\d{5,7}\b`)
+
+const entraSecretExpired = "AADSTS7000222"
+
 func explainExchange(err error) error {
 	refused, ok := errors.AsType[*oauth2.RetrieveError](err)
 	switch {
@@ -50,7 +55,14 @@ func explainExchange(err error) error {
 	case refused.ErrorCode == "":
 		return trace.AccessDenied("the provider's token endpoint answered with status %d", refused.Response.StatusCode)
 	}
-	return Refusal(refused.ErrorCode)
+	switch code := entraCode.FindString(refused.ErrorDescription); code {
+	case "":
+		return Refusal(refused.ErrorCode)
+	case entraSecretExpired:
+		return trace.AccessDenied("the provider refused (%s): the server's client_secret has expired", code)
+	default:
+		return trace.AccessDenied("%s (%s)", trace.UserMessage(Refusal(refused.ErrorCode)), code)
+	}
 }
 
 // explainCall names a fault of the network, and says otherwise for any other.

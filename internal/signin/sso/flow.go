@@ -11,6 +11,9 @@ import (
 	"github.com/plugsafe/plugsafe/api/types"
 )
 
+// maxSubjectBytes is the standard's limit.
+const maxSubjectBytes = 255
+
 // Attempt has the same values at the start and at the end of one sign-in.
 type Attempt struct {
 	RedirectURL string
@@ -100,8 +103,8 @@ func (p *Provider) verify(
 		return "", nil, trace.AccessDenied("the ID token is from another sign-in: its nonce is wrong")
 	case isForAnotherParty:
 		return "", nil, errAudience
-	case token.Subject == "":
-		return "", nil, trace.AccessDenied("the ID token names no subject")
+	case token.Subject == "" || len(token.Subject) > maxSubjectBytes:
+		return "", nil, trace.AccessDenied("the ID token names no subject, or one that is too long")
 	}
 	return token.Subject, claimed, nil
 }

@@ -34,8 +34,8 @@ func (u *Users) Edit(user *User) *Edit {
 	// Once there has been a user, no link for the first one may work again.
 	e.t.DeleteAll(backend.Within(layout.FirstUser))
 	if !user.IsLocal() {
-		e.t.IfUnchanged(layout.Subjects+user.record.Subject, user.subject.Modified)
-		e.t.Put(layout.Subjects+user.record.Subject, user.Name)
+		e.t.IfUnchanged(user.record.subjectKey(), user.subject.Modified)
+		e.t.Put(user.record.subjectKey(), user.Name)
 	}
 	return e
 }

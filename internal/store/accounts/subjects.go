@@ -9,12 +9,16 @@ import (
 	"github.com/plugsafe/plugsafe/internal/store/layout"
 )
 
+func (r userRecord) subjectID() string { return digest(types.NewSecret(r.Issuer + "\x00" + r.Subject)) }
+
+func (r userRecord) subjectKey() string { return layout.Subjects + r.subjectID() }
+
 // BySubject returns the person whom a provider knows as subject. For a newcomer it
 // returns one who is not stored yet and has no role. They are given the name that
 // they wish for, with a suffix if someone else has it.
 func (u *Users) BySubject(ctx context.Context, issuer, subject, wish string) (*User, error) {
-	id := digest(types.NewSecret(issuer + "\x00" + subject))
-	indexed, err := u.backend.Get(ctx, layout.Subjects+id)
+	record := userRecord{Created: u.backend.Clock.Now().UTC(), Issuer: issuer, Subject: subject}
+	indexed, err := u.backend.Get(ctx, record.subjectKey())
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}
@@ -22,15 +26,14 @@ func (u *Users) BySubject(ctx context.Context, issuer, subject, wish string) (*U
 	if err != nil && !trace.IsNotFound(err) {
 		return nil, trace.Wrap(err)
 	}
-	if err == nil && known.record.Subject == id {
+	if err == nil && known.record.subjectID() == record.subjectID() {
 		return known, nil
 	}
 
-	name, err := u.freeName(ctx, types.SSOPrefix+wish, types.SSOPrefix+wish+"~"+id[:8])
+	name, err := u.freeName(ctx, types.SSOPrefix+wish, types.SSOPrefix+wish+"~"+record.subjectID()[:8])
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}
-	record := userRecord{Created: u.backend.Clock.Now().UTC(), Subject: id}
 	return &User{User: record.describe(name), record: record, subject: indexed}, nil
 }
 

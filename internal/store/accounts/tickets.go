@@ -157,28 +157,6 @@ func decodeTicket(kind TicketKind, raw backend.Record) *Holder {
 	}}
 }
 
-// Sessions returns those of user that still hold, in browsers and on command lines.
-// It reads everyone's, as they are stored by their digests alone.
-func (u *Users) Sessions(ctx context.Context, user *User) ([]*Holder, error) {
-	var sessions []*Holder
-	now := u.backend.Clock.Now()
-	for _, kind := range []TicketKind{Session, Login} {
-		err := u.backend.Scan(ctx, backend.Within(string(kind)), func(raw backend.Record) error {
-			holder := decodeTicket(kind, raw)
-			isTheirs := holder.ticket.User == user.Name && holder.ticket.Epoch == user.record.Epoch
-			if isTheirs && now.Before(holder.ticket.Expires) {
-				holder.User = user
-				sessions = append(sessions, holder)
-			}
-			return nil
-		})
-		if err != nil {
-			return nil, trace.Wrap(err)
-		}
-	}
-	return sessions, nil
-}
-
 // DeleteTicket voids one ticket.
 func (u *Users) DeleteTicket(ctx context.Context, holder *Holder, trail backend.Trail) error {
 	t := u.backend.Begin()

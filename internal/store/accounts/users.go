@@ -41,7 +41,8 @@ type userRecord struct {
 	Joined bool `json:"joined,omitempty"`
 	// Handle names the record of their passkeys, if they have any.
 	Handle string `json:"handle,omitempty"`
-	// Subject names their entry in the index, if they come by single sign-on.
+	// Issuer and Subject are set if they come by single sign-on.
+	Issuer  string `json:"issuer,omitempty"`
 	Subject string `json:"subject,omitempty"`
 }
 
@@ -50,6 +51,8 @@ func (r userRecord) describe(name string) types.User {
 	switch {
 	case r.Subject != "":
 		user.Method = types.SignInSSO
+		user.Issuer = r.Issuer
+		user.Subject = r.Subject
 	case r.Handle != "":
 		user.Method = types.SignInPasskey
 	case r.Sealed != nil:
@@ -132,7 +135,7 @@ func (u *Users) Delete(ctx context.Context, user *User, trail backend.Trail) err
 		t.Delete(layout.Passkeys + user.record.Handle)
 	}
 	if !user.IsLocal() {
-		t.Delete(layout.Subjects + user.record.Subject)
+		t.Delete(user.record.subjectKey())
 	}
 	return trace.Wrap(t.Commit(ctx, trail))
 }

@@ -97,7 +97,7 @@ func (p *StandIn) exchange(w http.ResponseWriter, r *http.Request) {
 	id, secret, _ := r.BasicAuth()
 	if id != ClientID || secret != url.QueryEscape(ClientSecret) {
 		w.WriteHeader(http.StatusUnauthorized)
-		_, _ = fmt.Fprintf(w, `{"error": "invalid_client", "error_description": %q}`, secret)
+		_, _ = fmt.Fprintf(w, `{"error": "invalid_client", "error_description": %q}`, "AADSTS7000215: "+secret)
 		return
 	}
 	asked, known := p.requests[r.PostFormValue("code")]

@@ -48,9 +48,9 @@ const passkeyCalls = {
 };
 
 const passkeyFaults = {
-  NotAllowedError: "No passkey was used. It was cancelled, took too long, or this device has none for this site.",
-  InvalidStateError: "This device already holds one of your passkeys.",
-  SecurityError: "The browser allows no passkeys at this address.",
+  "get NotAllowedError": "No passkey was used. It was cancelled, took too long, or this device has none for this site.",
+  "create NotAllowedError": "No passkey was added. It was cancelled, took too long, or this device has no PIN or fingerprint set up.",
+  "create InvalidStateError": "This device already holds one of your passkeys.",
 };
 
 async function sendPasskey(form) {
@@ -61,7 +61,8 @@ async function sendPasskey(form) {
     form.elements.credential.value = JSON.stringify(credential);
     form.submit();
   } catch (fault) {
-    alert.textContent = passkeyFaults[fault.name] ?? "This browser or device cannot use passkeys. It may need an update.";
+    alert.textContent = passkeyFaults[`${form.dataset.passkey} ${fault.name}`] ??
+      "This browser or device cannot use passkeys here. It may need an update.";
     alert.hidden = false;
     form.ariaBusy = null;
   }

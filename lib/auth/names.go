@@ -1,0 +1,53 @@
+package auth
+
+import (
+	"context"
+
+	"github.com/gravitational/trace"
+
+	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/store/audit"
+	"github.com/plugsafe/plugsafe/lib/services"
+)
+
+// The audit log names people and identities alike, so a person and an editor's or
+// auditor's identity cannot share a name. The other two roles always could, and are
+// an admin's to keep apart.
+
+func isOfAutomation(role types.Role) bool {
+	return role == types.RoleEditor || role == types.RoleAuditor
+}
+
+// requireOwnName refuses automation the name of a person, or one of the server's own.
+func (s *Server) requireOwnName(ctx context.Context, req types.IdentityRequest) error {
+	if !isOfAutomation(req.Role) {
+		return nil
+	}
+	name := userName(req.Name)
+	if name == audit.SystemUser || name == "local-admin" || name == "local-proxy" {
+		return types.BadField("name", "is one of the server's own")
+	}
+	_, err := s.users.Get(ctx, name)
+	if err == nil {
+		return types.BadField("name", "is a user's, and the audit log could not tell the two apart")
+	}
+	if trace.IsNotFound(err) {
+		return nil
+	}
+	return trace.Wrap(err)
+}
+
+// requireNoAutomation refuses a person the name of automation that can still act.
+func (s *Server) requireNoAutomation(ctx context.Context, name string) error {
+	list := func(page types.Page) ([]types.Identity, string, error) { return s.identities.List(ctx, page) }
+	for identity, err := range services.All(list) {
+		if err != nil {
+			return trace.Wrap(err)
+		}
+		canAct := !identity.Revoked && s.cfg.Clock.Now().Before(identity.Expires)
+		if canAct && isOfAutomation(identity.Role) && userName(identity.Name) == name {
+			return types.BadField("name", "is an identity's, and the audit log could not tell the two apart")
+		}
+	}
+	return nil
+}
