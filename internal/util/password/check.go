@@ -5,8 +5,6 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"github.com/trustelem/zxcvbn"
-
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/util/text"
 )
@@ -60,7 +58,7 @@ func isGuessable(password, user string) bool {
 	known = append(known, strings.FieldsFunc(user, unicode.IsPunct)...)
 	// Cutting off a repetition would make it look like something new.
 	judged := text.Clip(shortestPart(password), maxJudgedBytes)
-	return zxcvbn.PasswordStrength(judged, known).Guesses < minGuesses
+	return estimateGuesses(judged, known) < minGuesses
 }
 
 // shortestPart returns what s repeats, which may be all of it. It is as long as the

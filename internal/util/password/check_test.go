@@ -1,6 +1,7 @@
 package password
 
 import (
+	"math/rand/v2"
 	"strings"
 	"testing"
 
@@ -20,7 +21,8 @@ func TestWeakPasswordsAreRefusedWithTheCause(t *testing.T) {
 		},
 		"too easy to guess": {
 			"Password1234!", "P@ssw0rd2026!", "qwertyuiop123", "123456789012", "1qaz2wsx3edc", "iloveyou12345",
-			"administrator", "Summer2026!!!", "thisismypassword", "abcdefghijklmnop", "Plugsafe2026!", "............",
+			"administrator", "0987654321qwe", "asdfghjkl;123", "zaq1xsw2cde3", "Welcome123456", "changemenow123",
+			"Adm1n!strator", "000000000001", "Summer2026!!!", "thisismypassword", "abcdefghijklmnop", "Plugsafe2026!", "............",
 			"correct horse battery staple", "CorrectHorseBatteryStaple", "xq-oncall@example.com",
 			"passwordpasswordpass", strings.Repeat("1234567890", 20),
 		},
@@ -39,5 +41,17 @@ func TestPassphrasesAndRandomPasswordsAreAccepted(t *testing.T) {
 		"静かな湖の上を鳥が飛んでいく", strings.Repeat("lantern mackerel orbit ", 40) + "x",
 	} {
 		require.NoError(t, Check(types.NewSecret(password), "editor"), password)
+	}
+}
+
+func TestRandomPasswordsOfTheLeastLengthAreAccepted(t *testing.T) {
+	const alphabet = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789!@#$"
+	random := rand.New(rand.NewPCG(1, 2))
+	for range 100 {
+		password := make([]byte, MinLength)
+		for i := range password {
+			password[i] = alphabet[random.IntN(len(alphabet))]
+		}
+		require.NoError(t, Check(types.NewSecret(string(password)), "editor"), "%s", password)
 	}
 }
