@@ -111,6 +111,15 @@ func TestOnlyTheRightPasskeyOnTheRightPageSignsIn(t *testing.T) {
 	require.ErrorAs(t, err, new(*types.PasskeyError))
 }
 
+func TestPasskeysWorkHoweverTheAddressIsSpelled(t *testing.T) {
+	w := testkit.New(t, testkit.NoManager)
+	req := types.PasskeyRequest{Origin: "https://Plugsafe.Example.com:443", Browser: enrol(t, w)}
+	options, err := w.Proxy.BeginAddPasskey(t.Context(), req)
+	require.NoError(t, err)
+	answer := types.PasskeyAnswer{PasskeyRequest: req, Credential: testkit.NewAuthenticator(t, origin).Create(options)}
+	require.NoError(t, w.Proxy.CompleteAddPasskey(t.Context(), answer))
+}
+
 func TestAResetRecoversFromALostPasskey(t *testing.T) {
 	w := testkit.New(t, testkit.NoManager)
 	key := addPasskey(t, w, enrol(t, w))

@@ -40,6 +40,7 @@ type Site struct{ party *webauthn.WebAuthn }
 
 // At returns the site at origin, such as https://plugsafe.example.com.
 func At(origin string) (*Site, error) {
+	origin = strings.ToLower(origin) // As a browser has it.
 	u, err := url.Parse(origin)
 	if err != nil || u.Hostname() == "" {
 		return nil, types.BadField("origin", "must be like https://plugsafe.example.com")
