@@ -22,7 +22,8 @@ func TestWeakPasswordsAreRefusedWithTheCause(t *testing.T) {
 		"too easy to guess": {
 			"Password1234!", "P@ssw0rd2026!", "qwertyuiop123", "123456789012", "1qaz2wsx3edc", "iloveyou12345",
 			"administrator", "0987654321qwe", "asdfghjkl;123", "zaq1xsw2cde3", "Welcome123456", "changemenow123",
-			"Adm1n!strator", "000000000001", "Summer2026!!!", "thisismypassword", "abcdefghijklmnop", "Plugsafe2026!", "............",
+			"Adm1n!strator", "000000000001", "Summer2026!!!", "thisismypassword",
+			"abcdefghijklmnop", "Plugsafe2026!", "............",
 			"correct horse battery staple", "CorrectHorseBatteryStaple", "xq-oncall@example.com",
 			"passwordpasswordpass", strings.Repeat("1234567890", 20),
 		},

@@ -55,7 +55,8 @@ type pieces struct {
 }
 
 func (p *pieces) add(start, end, guesses int) {
-	p.found = append(p.found, &match.Match{I: start, J: end - 1, Token: p.password[start:end], Guesses: float64(guesses)})
+	piece := &match.Match{I: start, J: end - 1, Token: p.password[start:end], Guesses: float64(guesses)}
+	p.found = append(p.found, piece)
 }
 
 // findWords takes the commonest word first.
