@@ -4,6 +4,7 @@ package etcdtest
 import (
 	"context"
 	"fmt"
+	"net"
 	"os"
 	"path/filepath"
 	"strings"
@@ -54,10 +55,27 @@ func StartCluster(ctx context.Context, binary, dir string, size int, flags ...st
 			return nil, trace.Wrap(err)
 		}
 	}
+	c.awaitPorts(ctx)
 	if c.Client, err = clientv3.New(clientv3.Config{Endpoints: c.Endpoints, Logger: zap.NewNop()}); err != nil {
 		return nil, trace.Wrap(err)
 	}
 	return c, trace.Wrap(c.AwaitHealthy(ctx))
+}
+
+// awaitPorts spares the client a refused connection, after which gRPC waits a second.
+// If a port stays closed, [Cluster.AwaitHealthy] says why.
+func (c *Cluster) awaitPorts(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, 5*time.Second)
+	defer cancel()
+	for _, endpoint := range c.Endpoints {
+		for ; ctx.Err() == nil; time.Sleep(10 * time.Millisecond) {
+			conn, err := new(net.Dialer).DialContext(ctx, "tcp", strings.TrimPrefix(endpoint, "http://"))
+			if err == nil {
+				_ = conn.Close()
+				break
+			}
+		}
+	}
 }
 
 // AwaitHealthy returns once every member knows of a leader and a read goes through.
