@@ -1,9 +1,7 @@
 package types
 
 import (
-	"maps"
-	"slices"
-	"strings"
+	"github.com/plugsafe/plugsafe/internal/util/text"
 )
 
 // Scope confines an editor or an auditor to the plugins that carry all of Labels,
@@ -34,9 +32,5 @@ func (s *Scope) String() string {
 	if s == nil {
 		return ""
 	}
-	var pairs []string
-	for _, key := range slices.Sorted(maps.Keys(s.Labels)) {
-		pairs = append(pairs, key+"="+s.Labels[key])
-	}
-	return strings.Join(pairs, ", ")
+	return text.Pairs(s.Labels)
 }

@@ -16,8 +16,7 @@ const (
 
 // SignInOptions are the ways in that a server offers. Passkeys are always one.
 type SignInOptions struct {
-	Passwords       bool
-	RequirePasskeys bool
+	Passwords bool
 	// Provider is the title of the provider of single sign-on, if there is one.
 	Provider string
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/tls"
 	"fmt"
+	"iter"
 	"sync"
 	"time"
 
@@ -17,6 +18,7 @@ import (
 	"github.com/plugsafe/plugsafe/internal/store/accounts"
 	"github.com/plugsafe/plugsafe/internal/store/backend"
 	"github.com/plugsafe/plugsafe/lib/events"
+	"github.com/plugsafe/plugsafe/lib/services"
 )
 
 const (
@@ -121,6 +123,11 @@ func (i *issuer) accept(ctx context.Context, identity types.Identity) (accounts.
 	}
 	i.accepted[identity.Serial] = acceptance{began: now, Acceptance: accepted}
 	return accepted, nil
+}
+
+func (s *Server) allIdentities(ctx context.Context) iter.Seq2[types.Identity, error] {
+	list := func(page types.Page) ([]types.Identity, string, error) { return s.identities.List(ctx, page) }
+	return services.All(list)
 }
 
 func checkIdentityRequest(req types.IdentityRequest) error {

@@ -6,8 +6,8 @@ import (
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/rpc/pki"
 	"github.com/plugsafe/plugsafe/internal/store/audit"
-	"github.com/plugsafe/plugsafe/lib/services"
 )
 
 // The audit log names people and identities alike, so a person and an editor's or
@@ -24,7 +24,7 @@ func (s *Server) requireOwnName(ctx context.Context, req types.IdentityRequest) 
 		return nil
 	}
 	name := userName(req.Name)
-	if name == audit.SystemUser || name == "local-admin" || name == "local-proxy" {
+	if name == audit.SystemUser || name == pki.LocalName(types.RoleAdmin) || name == pki.LocalName(types.RoleProxy) {
 		return types.BadField("name", "is one of the server's own")
 	}
 	_, err := s.users.Get(ctx, name)
@@ -39,12 +39,11 @@ func (s *Server) requireOwnName(ctx context.Context, req types.IdentityRequest) 
 
 // requireNoAutomation refuses a person the name of automation that can still act.
 func (s *Server) requireNoAutomation(ctx context.Context, name string) error {
-	list := func(page types.Page) ([]types.Identity, string, error) { return s.identities.List(ctx, page) }
-	for identity, err := range services.All(list) {
+	for identity, err := range s.allIdentities(ctx) {
 		if err != nil {
 			return trace.Wrap(err)
 		}
-		canAct := !identity.Revoked && s.cfg.Clock.Now().Before(identity.Expires)
+		canAct := pki.IsUsable(identity, s.cfg.Clock.Now())
 		if canAct && isOfAutomation(identity.Role) && userName(identity.Name) == name {
 			return types.BadField("name", "is an identity's, and the audit log could not tell the two apart")
 		}

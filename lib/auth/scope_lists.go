@@ -48,10 +48,6 @@ func (s *sight) plugin(ctx context.Context, name string) (*services.StoredPlugin
 
 // seesEvent leaves out those of an earlier plugin with the same name.
 func (s *sight) seesEvent(ctx context.Context, event types.Event) (bool, error) {
-	switch event.Type {
-	case events.PluginCreate, events.PluginUpdate, events.PluginDelete:
-		delete(s.plugins, event.Plugin) // It may have other labels now.
-	}
 	plugin, err := s.plugin(ctx, event.Plugin)
 	return plugin != nil && !event.Time.Before(plugin.Created), trace.Wrap(err)
 }
@@ -108,6 +104,10 @@ func (s *Server) followEvents(
 	}
 	seen := s.newSight(scope)
 	return s.auditLog.FollowEvents(ctx, after, func(event types.Event) error {
+		switch event.Type {
+		case events.PluginCreate, events.PluginUpdate, events.PluginDelete:
+			delete(seen.plugins, event.Plugin) // It may have other labels now.
+		}
 		if sees, err := seen.seesEvent(ctx, event); err != nil || !sees {
 			return trace.Wrap(err)
 		}

@@ -16,6 +16,8 @@ import (
 
 const sessionLifetime = 12 * time.Hour
 
+var errMustAddPasskey = &types.PasskeyError{Message: "this server requires a passkey; add one to your account first"}
+
 // methodOf knows that the first release had passwords alone.
 func methodOf(session *accounts.Holder) types.SignInMethod {
 	return cmp.Or(session.Session.Method, types.SignInPassword)
@@ -68,7 +70,7 @@ func (s *Server) openUsableSession(
 		return nil, trace.Wrap(err)
 	}
 	if s.cfg.SignIn.lacksPasskey(session) {
-		return nil, &types.PasskeyError{Message: "this server requires a passkey; add one to your account first"}
+		return nil, errMustAddPasskey
 	}
 	return session, nil
 }
@@ -122,10 +124,10 @@ func (s *Server) endOtherSession(ctx context.Context, by actor, token types.Secr
 }
 
 func (s *Server) endOtherSessions(ctx context.Context, by actor, token types.Secret) error {
-	if _, err := s.openUsableSession(ctx, accounts.Session, token); err != nil {
-		return trace.Wrap(err)
-	}
 	return s.changeAccount(ctx, by, token, func(c *accountChange) error {
+		if s.cfg.SignIn.lacksPasskey(c.session) {
+			return errMustAddPasskey
+		}
 		c.endOtherSessions()
 		c.record(events.UserLogout, "of all other sessions")
 		return nil

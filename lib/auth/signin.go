@@ -52,12 +52,9 @@ func newSignIns(ctx context.Context, cfg Config, opened *store.Store) (*signIns,
 }
 
 func (s *Server) signInOptions() types.SignInOptions {
-	options := types.SignInOptions{
-		Passwords:       !s.cfg.SignIn.DisablePasswords,
-		RequirePasskeys: s.cfg.SignIn.RequirePasskeys,
-	}
-	if s.signIns.provider != nil {
-		options.Provider = s.signIns.provider.Title()
+	options := types.SignInOptions{Passwords: !s.cfg.SignIn.DisablePasswords}
+	if provider := s.cfg.SignIn.SSO; provider != nil {
+		options.Provider = provider.Title
 	}
 	return options
 }

@@ -9,7 +9,6 @@ import (
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/rpc/pki"
-	"github.com/plugsafe/plugsafe/lib/services"
 )
 
 const (
@@ -71,9 +70,8 @@ func (s *Server) identityWarnings(ctx context.Context) []warning {
 
 // expiringIdentities returns those that expire soon and have not been issued again.
 func (s *Server) expiringIdentities(ctx context.Context) ([]types.Identity, error) {
-	list := func(page types.Page) ([]types.Identity, string, error) { return s.identities.List(ctx, page) }
 	latest := map[string]types.Identity{}
-	for identity, err := range services.All(list) {
+	for identity, err := range s.allIdentities(ctx) {
 		if err != nil {
 			return nil, trace.Wrap(err)
 		}

@@ -79,10 +79,7 @@ func (c *Config) chooseAPI() error {
 
 func isSafeOrigin(address string) bool {
 	u, err := url.Parse(address)
-	if err != nil || u.Host == "" || address != u.Scheme+"://"+u.Host {
-		return false
-	}
-	return u.Scheme == "https" || (u.Scheme == "http" && hostname.IsLoopback(u.Hostname()))
+	return err == nil && address == u.Scheme+"://"+u.Host && hostname.IsProtected(u)
 }
 
 type proxy struct {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/plugsafe/plugsafe/api/client"
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/util/text"
 	"github.com/plugsafe/plugsafe/lib/services"
 )
 
@@ -139,7 +140,7 @@ func (c *getCmd) inventory(s *session, api *client.Client) error {
 		header: "KIND\tID\tNAME\tATTRIBUTES",
 		empty:  "Nothing found. 'plugsafe get plugins' shows whether the plugin has synced.",
 		row: func(item types.InventoryItem) []string {
-			return []string{item.Kind, item.ID, item.Name, formatPairs(item.Attributes)}
+			return []string{item.Kind, item.ID, item.Name, text.Pairs(item.Attributes)}
 		},
 	})
 }

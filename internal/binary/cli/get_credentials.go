@@ -10,6 +10,7 @@ import (
 	"github.com/plugsafe/plugsafe/api/client"
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/plugins/lineup"
+	"github.com/plugsafe/plugsafe/internal/util/text"
 	"github.com/plugsafe/plugsafe/lib/services"
 )
 
@@ -68,7 +69,7 @@ func (c *getCmd) credentials(s *session, api *client.Client) error {
 				formatTime(r.Created),
 				r.CreatedBy,
 				expires,
-				formatPairs(labels),
+				text.Pairs(labels),
 				yesIf(r.Generated),
 			}
 		},

@@ -89,9 +89,8 @@ func (c *identitiesIssueCmd) scope() (*types.Scope, error) {
 func (s *session) warnOfOtherRights(api *client.Client, issued types.IdentityRequest) {
 	identities, _ := listIdentities(s.ctx, api) // The file is written, with or without this.
 	for _, other := range identities {
-		isValid := !other.Revoked && time.Now().Before(other.Expires)
 		differs := other.Role != issued.Role || other.Scope.String() != issued.Scope.String()
-		if other.Name == issued.Name && isValid && differs {
+		if other.Name == issued.Name && pki.IsUsable(other, time.Now()) && differs {
 			s.note("warning: the new file has other rights (%s) than an earlier one of %s (%s). Both are valid.",
 				describeRights(issued.Role, issued.Scope), other.Name, describeRights(other.Role, other.Scope))
 			return

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"iter"
-	"maps"
 	"slices"
 	"strings"
 	"text/tabwriter"
@@ -80,14 +79,6 @@ func formatTime(t time.Time) string {
 		return ""
 	}
 	return t.UTC().Format(time.RFC3339)
-}
-
-func formatPairs(pairs map[string]string) string {
-	var parts []string
-	for _, key := range slices.Sorted(maps.Keys(pairs)) {
-		parts = append(parts, key+"="+pairs[key])
-	}
-	return strings.Join(parts, ", ")
 }
 
 func yesIf(condition bool) string {

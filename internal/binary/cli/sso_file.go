@@ -24,15 +24,15 @@ func readSSO(path string) (*auth.SSOConfig, error) {
 	var cfg auth.SSOConfig
 	var scopes string
 	err = yamldoc.Fields{
-		"issuer":        yamldoc.Into(&cfg.Issuer, trimmed),
-		"client_id":     yamldoc.Into(&cfg.ClientID, trimmed),
+		"issuer":        yamldoc.Into(&cfg.Issuer, yamldoc.Node.Trimmed),
+		"client_id":     yamldoc.Into(&cfg.ClientID, yamldoc.Node.Trimmed),
 		"client_secret": yamldoc.Into(&cfg.ClientSecret, yamldoc.Node.Secret),
-		"title":         yamldoc.Into(&cfg.Title, trimmed),
+		"title":         yamldoc.Into(&cfg.Title, yamldoc.Node.Trimmed),
 		"scopes":        yamldoc.Into(&scopes, yamldoc.Node.Words),
-		"claim":         yamldoc.Into(&cfg.Claim, trimmed),
-		"editor":        yamldoc.Into(&cfg.Editors, yamldoc.List(trimmed)),
-		"auditor":       yamldoc.Into(&cfg.Auditors, yamldoc.List(trimmed)),
-		"require":       yamldoc.Into(&cfg.Require, yamldoc.Map(trimmed)),
+		"claim":         yamldoc.Into(&cfg.Claim, yamldoc.Node.Trimmed),
+		"editor":        yamldoc.Into(&cfg.Editors, yamldoc.List(yamldoc.Node.Trimmed)),
+		"auditor":       yamldoc.Into(&cfg.Auditors, yamldoc.List(yamldoc.Node.Trimmed)),
+		"require":       yamldoc.Into(&cfg.Require, yamldoc.Map(yamldoc.Node.Trimmed)),
 	}.Read(*document)
 	if err != nil {
 		return nil, trace.Wrap(err)
@@ -45,12 +45,4 @@ func readSSO(path string) (*auth.SSOConfig, error) {
 		return nil, document.Find(bad.Field).Locate(bad)
 	}
 	return &cfg, trace.Wrap(err)
-}
-
-func trimmed(node yamldoc.Node) (string, error) {
-	value, err := node.Text()
-	if strings.IndexAny(value, "“”„‘’") == 0 {
-		return "", node.Errorf("starts with a typographic quote; use straight quotes")
-	}
-	return text.Trim(value), err
 }

@@ -113,12 +113,12 @@ func (p *process) renewLocalIdentities(ctx context.Context) error {
 		if file, err := pki.ReadIdentity(path); err == nil && file.Role == role {
 			current = known[file.Serial]
 		}
-		usable := !current.Revoked && now.Before(current.Expires)
+		usable := pki.IsUsable(current, now)
 		if usable && !pki.ExpiresSoon(current, now) {
 			continue
 		}
 		bundle, err := pki.Request(ctx, admin.IssueIdentity, types.IdentityRequest{
-			Name: "local-" + string(role),
+			Name: pki.LocalName(role),
 			Role: role,
 			TTL:  localIdentityTTL,
 		})

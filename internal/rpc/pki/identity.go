@@ -119,6 +119,14 @@ func Describe(cert *x509.Certificate) types.Identity {
 	return identity
 }
 
+// LocalName is that of the identity with the given role that a server keeps in its data directory.
+func LocalName(role types.Role) string { return "local-" + string(role) }
+
+// IsUsable reports whether identity is neither revoked nor expired.
+func IsUsable(identity types.Identity, now time.Time) bool {
+	return !identity.Revoked && now.Before(identity.Expires)
+}
+
 // ExpiresSoon reports whether identity is in the last third of its life, and
 // in its last 30 days.
 func ExpiresSoon(identity types.Identity, now time.Time) bool {

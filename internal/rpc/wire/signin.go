@@ -7,17 +7,15 @@ import (
 
 func SignInOptionsToProto(v types.SignInOptions) *pb.GetSignInOptionsResponse {
 	return &pb.GetSignInOptionsResponse{
-		Passwords:       v.Passwords,
-		RequirePasskeys: v.RequirePasskeys,
-		Provider:        v.Provider,
+		Passwords: v.Passwords,
+		Provider:  v.Provider,
 	}
 }
 
 func SignInOptionsFromProto(v *pb.GetSignInOptionsResponse) types.SignInOptions {
 	return types.SignInOptions{
-		Passwords:       v.GetPasswords(),
-		RequirePasskeys: v.GetRequirePasskeys(),
-		Provider:        v.GetProvider(),
+		Passwords: v.GetPasswords(),
+		Provider:  v.GetProvider(),
 	}
 }
 

@@ -42,10 +42,10 @@ func NewProxy(address string) (*Proxy, error) {
 	if err != nil || u.Hostname() == "" || (u.Scheme != "https" && u.Scheme != "http") {
 		return nil, trace.BadParameter("the address must be that of the web pages, like https://plugsafe.example.com")
 	}
-	switch isLoopback := hostname.IsLoopback(u.Hostname()); {
-	case isLoopback && !hasScheme:
+	if !hasScheme && hostname.IsLoopback(u.Hostname()) {
 		u.Scheme = "http"
-	case u.Scheme == "http" && !isLoopback:
+	}
+	if !hostname.IsProtected(u) {
 		return nil, trace.BadParameter("http:// is for loopback alone; use https://%s", u.Host)
 	}
 	stay := func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }

@@ -37,7 +37,7 @@ func (c *Config) CheckAndSetDefaults() error {
 	switch {
 	case c.Issuer == "":
 		return types.BadField("issuer", "is required")
-	case err != nil || !isSafe(issuer) || issuer.User != nil || issuer.RawQuery+issuer.Fragment != "":
+	case err != nil || !hostname.IsProtected(issuer) || issuer.User != nil || issuer.RawQuery+issuer.Fragment != "":
 		return types.BadField("issuer", "must be like https://acme.okta.com; http:// is for loopback alone")
 	case c.ClientID == "":
 		return types.BadField("client_id", "is required")
@@ -62,8 +62,4 @@ func (c *Config) scopes() []string {
 		}
 	}
 	return scopes
-}
-
-func isSafe(u *url.URL) bool {
-	return u.Host != "" && (u.Scheme == "https" || (u.Scheme == "http" && hostname.IsLoopback(u.Hostname())))
 }

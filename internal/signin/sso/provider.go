@@ -68,9 +68,6 @@ func New(cfg Config, network plugins.Network, clock clockwork.Clock) (*Provider,
 	return &Provider{cfg: cfg, issuer: issuer, transport: egress.New(network), clock: clock}, nil
 }
 
-// Title is the provider's name on the sign-in page.
-func (p *Provider) Title() string { return p.cfg.Title }
-
 // Close ends the idle connections.
 func (p *Provider) Close() { p.transport.Close() }
 
@@ -126,7 +123,7 @@ func (p *Provider) fetchDiscovery(ctx context.Context) (*discovery, error) {
 	var hosts []*url.URL
 	for _, address := range addresses {
 		host, err := url.Parse(address)
-		if err != nil || !isSafe(host) {
+		if err != nil || !hostname.IsProtected(host) {
 			return nil, trace.AccessDenied("the provider's description lacks an address, or has one without https://")
 		}
 		hosts = append(hosts, host)

@@ -2,6 +2,8 @@
 package text
 
 import (
+	"maps"
+	"slices"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -21,6 +23,15 @@ func Line(s string) string {
 // Trim removes what copying from a page adds: white space and invisible marks.
 func Trim(s string) string {
 	return strings.TrimFunc(s, func(r rune) bool { return unicode.IsSpace(r) || unicode.Is(unicode.Cf, r) })
+}
+
+// Pairs lists a map in order of its keys, as in "env=prod, team=it".
+func Pairs(pairs map[string]string) string {
+	var parts []string
+	for _, key := range slices.Sorted(maps.Keys(pairs)) {
+		parts = append(parts, key+"="+pairs[key])
+	}
+	return strings.Join(parts, ", ")
 }
 
 // Clip shortens s to at most limit bytes, between characters, and marks the cut.

@@ -1,6 +1,7 @@
 package yamldoc
 
 import (
+	"cmp"
 	"maps"
 	"regexp"
 	"slices"
@@ -10,6 +11,7 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/util/text"
 )
 
 // aliasBudget is how many bytes aliases may add to a file. Readers walk a fixed
@@ -92,10 +94,23 @@ func (n Node) Secret() (types.Secret, error) {
 	value, err := n.Text()
 	if err == nil && value == "" {
 		err = n.Errorf(emptyMessage)
-	} else if n.raw.Style == 0 && strings.ContainsAny(value[:min(len(value), 3)], "“”„‘’") {
-		err = n.Errorf("starts with a typographic quote; use straight quotes")
+	} else if n.raw.Style == 0 && err == nil {
+		err = n.checkQuote(value)
 	}
 	return types.NewSecret(value), err
+}
+
+// Trimmed is [Node.Text] for a name or an ID, without what pasting adds around it.
+func (n Node) Trimmed() (string, error) {
+	value, err := n.Text()
+	return text.Trim(value), cmp.Or(err, n.checkQuote(value))
+}
+
+func (n Node) checkQuote(value string) error {
+	if strings.IndexAny(value, "“”„‘’") == 0 {
+		return n.Errorf("starts with a typographic quote; use straight quotes")
+	}
+	return nil
 }
 
 // Words is [Node.Text] that also takes a list, and joins it with commas.

@@ -339,12 +339,11 @@ func (*GetSignInOptionsRequest) Descriptor() ([]byte, []int) {
 }
 
 type GetSignInOptionsResponse struct {
-	state           protoimpl.MessageState `protogen:"open.v1"`
-	Passwords       bool                   `protobuf:"varint,1,opt,name=passwords,proto3" json:"passwords,omitempty"`
-	RequirePasskeys bool                   `protobuf:"varint,2,opt,name=require_passkeys,json=requirePasskeys,proto3" json:"require_passkeys,omitempty"`
-	Provider        string                 `protobuf:"bytes,3,opt,name=provider,proto3" json:"provider,omitempty"`
-	unknownFields   protoimpl.UnknownFields
-	sizeCache       protoimpl.SizeCache
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Passwords     bool                   `protobuf:"varint,1,opt,name=passwords,proto3" json:"passwords,omitempty"`
+	Provider      string                 `protobuf:"bytes,2,opt,name=provider,proto3" json:"provider,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *GetSignInOptionsResponse) Reset() {
@@ -380,13 +379,6 @@ func (*GetSignInOptionsResponse) Descriptor() ([]byte, []int) {
 func (x *GetSignInOptionsResponse) GetPasswords() bool {
 	if x != nil {
 		return x.Passwords
-	}
-	return false
-}
-
-func (x *GetSignInOptionsResponse) GetRequirePasskeys() bool {
-	if x != nil {
-		return x.RequirePasskeys
 	}
 	return false
 }
@@ -1933,11 +1925,10 @@ const file_plugsafe_v1_account_proto_rawDesc = "" +
 	"\aaddress\x18\x05 \x01(\tR\aaddress\x124\n" +
 	"\acreated\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\acreated\x124\n" +
 	"\aexpires\x18\a \x01(\v2\x1a.google.protobuf.TimestampR\aexpires\"\x19\n" +
-	"\x17GetSignInOptionsRequest\"\x7f\n" +
+	"\x17GetSignInOptionsRequest\"T\n" +
 	"\x18GetSignInOptionsResponse\x12\x1c\n" +
-	"\tpasswords\x18\x01 \x01(\bR\tpasswords\x12)\n" +
-	"\x10require_passkeys\x18\x02 \x01(\bR\x0frequirePasskeys\x12\x1a\n" +
-	"\bprovider\x18\x03 \x01(\tR\bprovider\"S\n" +
+	"\tpasswords\x18\x01 \x01(\bR\tpasswords\x12\x1a\n" +
+	"\bprovider\x18\x02 \x01(\tR\bprovider\"S\n" +
 	"\x0fBeginSSORequest\x12!\n" +
 	"\fredirect_url\x18\x01 \x01(\tR\vredirectUrl\x12\x1d\n" +
 	"\abrowser\x18\x02 \x01(\tB\x03\x80\x01\x01R\abrowser\"$\n" +
