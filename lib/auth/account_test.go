@@ -171,6 +171,14 @@ func TestAutomationAndPeopleCannotShareAName(t *testing.T) {
 	require.ErrorContains(t, second(w.Admin.CreateUser(t.Context(), "pipeline", types.UserEditor)), "is an identity's")
 }
 
+func TestTheFirstUserCannotTakeAutomationsName(t *testing.T) {
+	w := testkit.New(t, testkit.NoManager)
+	w.TLS(editor.Name, types.RoleEditor, day)
+	link, err := w.Server.InviteFirstUser(t.Context())
+	require.NoError(t, err)
+	require.ErrorContains(t, second(w.Proxy.AcceptInvitation(t.Context(), link.Token, editor)), "is an identity's")
+}
+
 func TestTheThrottleHoldsAcrossServersAndRestarts(t *testing.T) {
 	w := testkit.New(t, testkit.NoManager)
 	other := authtest.New(t, w.Config)

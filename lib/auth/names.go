@@ -37,8 +37,11 @@ func (s *Server) requireOwnName(ctx context.Context, req types.IdentityRequest) 
 	return trace.Wrap(err)
 }
 
-// requireNoAutomation refuses a person the name of automation that can still act.
-func (s *Server) requireNoAutomation(ctx context.Context, name string) error {
+// checkNewUsersName refuses one that is malformed, or is that of automation that can still act.
+func (s *Server) checkNewUsersName(ctx context.Context, name string) error {
+	if err := types.CheckName("name", name); err != nil {
+		return trace.Wrap(err)
+	}
 	for identity, err := range s.allIdentities(ctx) {
 		if err != nil {
 			return trace.Wrap(err)

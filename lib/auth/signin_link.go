@@ -91,7 +91,7 @@ func (a *attempt) withLink(ctx context.Context, token types.Secret, req types.Si
 	isFirst := user == nil
 	if isFirst {
 		user = s.users.New(userName(req.Name), nextEditor.Role, "")
-		if err := types.CheckName("name", user.Name); err != nil {
+		if err := s.checkNewUsersName(ctx, user.Name); err != nil {
 			return types.Grant{}, trace.Wrap(err)
 		}
 	}

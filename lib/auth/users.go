@@ -40,10 +40,7 @@ func (s *Server) findUser(ctx context.Context, name string) (*accounts.User, err
 
 func (s *Server) createUser(ctx context.Context, by actor, name string, role types.UserRole) (types.Grant, error) {
 	name = userName(name)
-	if err := cmp.Or(types.CheckName("name", name), checkUserRole(role)); err != nil {
-		return types.Grant{}, trace.Wrap(err)
-	}
-	if err := s.requireNoAutomation(ctx, name); err != nil {
+	if err := cmp.Or(s.checkNewUsersName(ctx, name), checkUserRole(role)); err != nil {
 		return types.Grant{}, trace.Wrap(err)
 	}
 	return s.invite(ctx, accounts.Invitation, func(invitation accounts.Ticket) (types.User, error) {
