@@ -38,7 +38,7 @@ func (f fixture) unpack(t *testing.T) datadir.Dir {
 
 func (f fixture) restore(t *testing.T) datadir.Dir {
 	dir := datadir.Dir(t.TempDir())
-	store := daemon.Store{DataDir: dir, RootKeyFile: f.file("test-only-root.key")}
+	store := daemon.Store{DataDir: dir, RootKey: datadir.RootKeySource{File: f.file("test-only-root.key")}}
 	_, err := daemon.Restore(t.Context(), store, f.file("store.backup"), logrus.New())
 	require.NoError(t, err)
 	return dir

@@ -29,7 +29,8 @@ type Config struct {
 	// stored under it.
 	Prefix string
 	// RootKey seals the keyset that seals the secrets. It is called at start-up,
-	// when the keyset changes and for a backup, so a remote KMS fits.
+	// when the keyset changes and for a backup, so a remote KMS fits. An error for
+	// which trace.IsConnectionProblem holds is an outage, and any other a wrong key.
 	RootKey tink.AEAD
 	// PreviousRootKey is set while the root key is being replaced.
 	PreviousRootKey tink.AEAD

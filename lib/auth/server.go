@@ -149,6 +149,10 @@ func (s *Server) Ready(ctx context.Context) error {
 	if err := s.store.Ping(ctx); err != nil {
 		return trace.Wrap(err)
 	}
+	// Another server may have changed the keyset while this one cannot use its root key.
+	if err := s.store.Backend.LoadKeys(ctx); err != nil {
+		return trace.Wrap(err)
+	}
 	// An etcd user may lack the right to ask for the status, and still do all else.
 	if status, err := s.store.Status(ctx); err == nil && status.Full {
 		return trace.Wrap(backend.ErrFull)

@@ -29,9 +29,13 @@ type restoreCmd struct {
 }
 
 func (c *restoreCmd) Run(s *session) error {
-	records, err := daemon.Restore(s.ctx, c.store(s), c.File, newLog(s.err, "warn", "text"))
+	target, err := c.store(s)
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	records, err := daemon.Restore(s.ctx, target, c.File, newLog(s.err, "warn", "text"))
 	if err == nil {
-		s.say("Restored %d records. Start the server with the same store and root key.", records)
+		s.say("Restored %d records. Start the server on the same store. The root key must stay where it is.", records)
 	}
 	return trace.Wrap(err)
 }

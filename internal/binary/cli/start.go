@@ -12,41 +12,9 @@ import (
 
 	"github.com/plugsafe/plugsafe/internal/binary/builtin"
 	"github.com/plugsafe/plugsafe/internal/binary/daemon"
-	"github.com/plugsafe/plugsafe/internal/binary/datadir"
 	"github.com/plugsafe/plugsafe/lib/auth"
 	"github.com/plugsafe/plugsafe/lib/plugins"
 )
-
-// storeFlags are for the commands that open the store themselves.
-type storeFlags struct {
-	RootKeyFile         string   `help:"The root key (root.key in the data directory)." type:"path" placeholder:"FILE" predictor:"file"`
-	PreviousRootKeyFile string   `help:"The old root key, while it is being replaced." type:"path" placeholder:"FILE" predictor:"file"`
-	EtcdEndpoints       []string `help:"An external etcd to use in place of the embedded one." placeholder:"URL"`
-	EtcdPrefix          string   `help:"Where the keys go in etcd." default:"/plugsafe/"`
-	EtcdCAFile          string   `help:"The CA of etcd's certificates." name:"etcd-ca-file" type:"path" placeholder:"FILE" predictor:"file"`
-	EtcdCertFile        string   `help:"A client certificate for etcd." type:"path" placeholder:"FILE" predictor:"file"`
-	EtcdKeyFile         string   `help:"That certificate's key." type:"path" placeholder:"FILE" predictor:"file"`
-	EtcdUser            string   `help:"A user of etcd." placeholder:"NAME"`
-	EtcdPasswordFile    string   `help:"A file with that user's password." type:"path" placeholder:"FILE" predictor:"file"`
-	EtcdQuota           byteSize `help:"The embedded etcd's quota, or that of an external one before 3.6." default:"2GiB"`
-}
-
-func (f storeFlags) store(s *session) daemon.Store {
-	return daemon.Store{
-		DataDir:             datadir.Dir(s.DataDir),
-		RootKeyFile:         f.RootKeyFile,
-		PreviousRootKeyFile: f.PreviousRootKeyFile,
-		Prefix:              f.EtcdPrefix,
-		QuotaBytes:          int64(f.EtcdQuota),
-		Fatal:               s.exit,
-		Endpoints:           f.EtcdEndpoints,
-		CAFile:              f.EtcdCAFile,
-		CertFile:            f.EtcdCertFile,
-		KeyFile:             f.EtcdKeyFile,
-		User:                f.EtcdUser,
-		PasswordFile:        f.EtcdPasswordFile,
-	}
-}
 
 type startCmd struct {
 	Roles                  []string `help:"What to run: auth, proxy or both." enum:"auth,proxy" default:"auth,proxy"`
@@ -73,7 +41,6 @@ func (c *startCmd) Run(s *session) (err error) {
 	cfg := daemon.Config{
 		Auth:         slices.Contains(c.Roles, "auth"),
 		Proxy:        slices.Contains(c.Roles, "proxy"),
-		Store:        c.store(s),
 		AuthAddrs:    s.AuthAddr,
 		IdentityFile: s.Identity,
 		DiagAddr:     c.DiagAddr,
@@ -94,6 +61,9 @@ func (c *startCmd) Run(s *session) (err error) {
 	}
 	if !cfg.Auth && !cfg.Proxy {
 		return trace.BadParameter("--roles needs auth, proxy or both")
+	}
+	if cfg.Store, err = c.store(s); err != nil {
+		return trace.Wrap(err)
 	}
 	if c.AllowLoopbackPlugins {
 		cfg.Network = plugins.NetworkAllowLoopback

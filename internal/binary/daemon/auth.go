@@ -13,6 +13,7 @@ import (
 	"github.com/plugsafe/plugsafe/internal/rpc/pki"
 	"github.com/plugsafe/plugsafe/internal/store/audit"
 	"github.com/plugsafe/plugsafe/internal/store/backend"
+	"github.com/plugsafe/plugsafe/internal/store/keyring"
 	"github.com/plugsafe/plugsafe/internal/util/files"
 	"github.com/plugsafe/plugsafe/lib/auth"
 	"github.com/plugsafe/plugsafe/lib/services"
@@ -36,35 +37,8 @@ func (p *process) startAuth(ctx context.Context) error {
 	if err != nil {
 		return trace.Wrap(err)
 	}
-	if err := p.Store.ensureRootKey(ctx, etcd.client, p.Log); err != nil {
+	if err := p.openServer(ctx, etcd); err != nil {
 		return trace.Wrap(err)
-	}
-	roots, err := p.Store.roots()
-	if err != nil {
-		return trace.Wrap(err)
-	}
-	p.server, err = auth.New(ctx, auth.Config{
-		Etcd:            etcd.client,
-		Prefix:          p.Store.Prefix,
-		RootKey:         roots.Current,
-		PreviousRootKey: roots.Previous,
-		QuotaBytes:      p.Store.QuotaBytes,
-		Types:           p.Types,
-		OAuthApps:       p.OAuthApps,
-		Network:         p.Network,
-		SignIn:          p.SignIn,
-		AuditMaxAge:     p.AuditMaxAge,
-		AuditMaxBytes:   p.AuditMaxBytes,
-		Metrics:         p.metrics,
-		Clock:           p.Clock,
-		Log:             p.Log,
-	})
-	isDamaged := errors.Is(err, backend.ErrKeyringDamaged) || errors.Is(err, services.ErrUnreadable)
-	if isDamaged && etcd.embedded != nil {
-		return etcd.embedded.Damaged(err)
-	}
-	if err != nil {
-		return p.Store.explain(err)
 	}
 	if err := p.renewLocalIdentities(ctx); err != nil {
 		return trace.Wrap(err)
@@ -90,6 +64,47 @@ func (p *process) startAuth(ctx context.Context) error {
 	p.authOnAllAddrs = isOnAllAddrs(listener)
 	p.AuthAddrs, p.IdentityFile = []string{p.addresses.AuthAddr}, p.Store.DataDir.Identity(types.RoleProxy)
 	return nil
+}
+
+func (p *process) openServer(ctx context.Context, etcd *openEtcd) error {
+	if err := p.Store.ensureRootKey(ctx, etcd.client, p.Log); err != nil {
+		return trace.Wrap(err)
+	}
+	source, err := p.Store.withRootKey(func(roots keyring.Roots) (err error) {
+		p.server, err = auth.New(ctx, p.authConfig(etcd, roots))
+		return trace.Wrap(err)
+	})
+	isDamaged := errors.Is(err, backend.ErrKeyringDamaged) || errors.Is(err, services.ErrUnreadable)
+	if isDamaged && etcd.embedded != nil {
+		return etcd.embedded.Damaged(err)
+	}
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	p.rootKey = source
+	if source.KMS != "" {
+		p.watchKMS(ctx, source.KMS)
+	}
+	return trace.Wrap(p.Store.DataDir.RememberRootKey(source))
+}
+
+func (p *process) authConfig(etcd *openEtcd, roots keyring.Roots) auth.Config {
+	return auth.Config{
+		Etcd:            etcd.client,
+		Prefix:          p.Store.Prefix,
+		RootKey:         roots.Current,
+		PreviousRootKey: roots.Previous,
+		QuotaBytes:      p.Store.QuotaBytes,
+		Types:           p.Types,
+		OAuthApps:       p.OAuthApps,
+		Network:         p.Network,
+		SignIn:          p.SignIn,
+		AuditMaxAge:     p.AuditMaxAge,
+		AuditMaxBytes:   p.AuditMaxBytes,
+		Metrics:         p.metrics,
+		Clock:           p.Clock,
+		Log:             p.Log,
+	}
 }
 
 // renewLocalIdentities issues each identity in the data directory anew if it is

@@ -66,6 +66,7 @@ type process struct {
 
 	// server is nil in a lone proxy.
 	server    *auth.Server
+	rootKey   datadir.RootKeySource
 	addresses datadir.Addresses
 	// authOnAllAddrs means that it listens on every address of this machine.
 	authOnAllAddrs bool
@@ -130,6 +131,7 @@ func (p *process) announce(ctx context.Context, diagURL string) {
 	}
 	if p.Auth {
 		line("Data", string(p.Store.DataDir))
+		line("Root key", p.rootKey.String())
 	}
 	line("Auth", p.addresses.AuthAddr)
 	line("Web", p.addresses.WebURL)

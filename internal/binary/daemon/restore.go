@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"context"
+	"io"
 	"os"
 
 	"github.com/gravitational/trace"
@@ -10,23 +11,27 @@ import (
 	"github.com/plugsafe/plugsafe/internal/binary/hint"
 	"github.com/plugsafe/plugsafe/internal/store"
 	"github.com/plugsafe/plugsafe/internal/store/backend"
+	"github.com/plugsafe/plugsafe/internal/store/keyring"
 )
 
 // Restore loads the backup at path into an empty store, and returns how many
 // records it held. It touches nothing until it has read the whole file.
 func Restore(ctx context.Context, target Store, path string, log logrus.FieldLogger) (int, error) {
-	roots, err := target.roots()
-	if err != nil {
-		return 0, trace.Wrap(err)
-	}
 	file, err := os.Open(path)
 	if err != nil {
 		return 0, trace.Wrap(err)
 	}
 	defer file.Close()
-	records, err := store.CheckBackup(file, roots)
+	var roots keyring.Roots
+	var records int
+	source, err := target.withRootKey(func(candidate keyring.Roots) (err error) {
+		_, _ = file.Seek(0, io.SeekStart) // The check refuses a file that cannot.
+		roots = candidate
+		records, err = store.CheckBackup(file, roots)
+		return trace.Wrap(err)
+	})
 	if err != nil {
-		return 0, target.explain(err)
+		return 0, trace.Wrap(err)
 	}
 	etcd, err := target.open(ctx, log)
 	if err != nil {
@@ -37,5 +42,8 @@ func Restore(ctx context.Context, target Store, path string, log logrus.FieldLog
 	if trace.IsAlreadyExists(err) {
 		return 0, hint.Add(err, "Restore into a new --data-dir, or under an unused --etcd-prefix.")
 	}
-	return records, target.explain(err)
+	if err != nil {
+		return 0, explainOpening(err, source)
+	}
+	return records, trace.Wrap(target.DataDir.RememberRootKey(source))
 }

@@ -1,10 +1,7 @@
 package daemon
 
 import (
-	"cmp"
 	"context"
-	"errors"
-	"os"
 	"slices"
 	"strings"
 	"time"
@@ -17,19 +14,17 @@ import (
 
 	"github.com/plugsafe/plugsafe/internal/binary/datadir"
 	"github.com/plugsafe/plugsafe/internal/binary/hint"
-	"github.com/plugsafe/plugsafe/internal/store/backend"
 	"github.com/plugsafe/plugsafe/internal/store/embedded"
-	"github.com/plugsafe/plugsafe/internal/store/keyring"
 	"github.com/plugsafe/plugsafe/internal/util/text"
 )
 
 // Store says where the state is and which keys open it.
 type Store struct {
-	DataDir             datadir.Dir
-	RootKeyFile         string
-	PreviousRootKeyFile string
-	Prefix              string
-	QuotaBytes          int64
+	DataDir datadir.Dir
+	// RootKey may be zero; see [Store.rootKeyCandidates].
+	RootKey, PreviousRootKey datadir.RootKeySource
+	Prefix                   string
+	QuotaBytes               int64
 	// Fatal is [embedded.Config.Fatal].
 	Fatal func(error)
 
@@ -130,51 +125,4 @@ func (s Store) dial() (_ *clientv3.Client, err error) {
 		return nil, hint.Add(trace.ConnectionProblem(nil, "cannot connect to etcd: %v", err), etcdHint)
 	}
 	return client, nil
-}
-
-func (s Store) rootKeyFile() string { return cmp.Or(s.RootKeyFile, s.DataDir.RootKey()) }
-
-// ensureRootKey generates a root key for an empty store, and for no other.
-func (s Store) ensureRootKey(ctx context.Context, client *clientv3.Client, log logrus.FieldLogger) error {
-	path := s.rootKeyFile()
-	if _, err := os.Stat(path); !errors.Is(err, os.ErrNotExist) {
-		return nil
-	}
-	empty, err := backend.IsEmpty(ctx, client, s.Prefix)
-	if err != nil || !empty {
-		return hint.Add(err, etcdHint)
-	}
-	if err := keyring.CreateRootKeyFile(path); errors.Is(err, os.ErrExist) {
-		return nil // A server that shares the file was faster.
-	} else if err != nil {
-		return trace.Wrap(err)
-	}
-	log.Infof("Created the root key %s. Keep a copy apart from the backups: nothing opens without it.", path)
-	return nil
-}
-
-func (s Store) roots() (roots keyring.Roots, err error) {
-	roots.Current, err = keyring.ReadRootKeyFile(s.rootKeyFile())
-	if errors.Is(err, os.ErrNotExist) {
-		return roots, hint.Add(trace.NotFound("the root key %s is missing", s.rootKeyFile()),
-			"Put the key that the data was encrypted with there, or name it with --root-key-file. "+
-				"A new key is never made for existing data.")
-	}
-	if err == nil && s.PreviousRootKeyFile != "" {
-		roots.Previous, err = keyring.ReadRootKeyFile(s.PreviousRootKeyFile)
-	}
-	return roots, trace.Wrap(err)
-}
-
-// explain adds the next step to a failure to open a store or a backup.
-func (s Store) explain(err error) error {
-	switch {
-	case errors.Is(err, keyring.ErrWrongRootKey):
-		return hint.Add(trace.BadParameter("wrong root key: %s does not open this data", s.rootKeyFile()),
-			"Give the right key with --root-key-file. "+
-				"If you are replacing it, give the old one with --previous-root-key-file.")
-	case trace.IsConnectionProblem(err):
-		return hint.Add(err, etcdHint)
-	}
-	return trace.Wrap(err)
 }

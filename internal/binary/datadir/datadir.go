@@ -30,9 +30,6 @@ func Default() Dir {
 
 func (d Dir) join(name string) string { return filepath.Join(string(d), name) }
 
-// RootKey is where the root key is unless a flag says otherwise.
-func (d Dir) RootKey() string { return d.join("root.key") }
-
 // Etcd is the embedded store's directory.
 func (d Dir) Etcd() string { return d.join("etcd") }
 
@@ -68,18 +65,24 @@ type Addresses struct {
 
 // WriteAddresses tells client commands where to call.
 func (d Dir) WriteAddresses(addresses Addresses) error {
-	data, err := json.Marshal(addresses)
-	if err != nil {
-		return trace.Wrap(err)
-	}
-	return trace.Wrap(files.Replace(d.join("server.json"), append(data, '\n')))
+	return trace.Wrap(writeJSON(d.join("server.json"), addresses))
 }
 
 // ReadAddresses returns what [Dir.WriteAddresses] wrote.
-func (d Dir) ReadAddresses() (addresses Addresses, err error) {
-	data, err := os.ReadFile(d.join("server.json"))
-	if err == nil {
-		err = json.Unmarshal(data, &addresses)
+func (d Dir) ReadAddresses() (Addresses, error) { return readJSON[Addresses](d.join("server.json")) }
+
+func writeJSON[T any](path string, value T) error {
+	data, err := json.Marshal(value)
+	if err != nil {
+		return trace.Wrap(err)
 	}
-	return addresses, trace.Wrap(err)
+	return trace.Wrap(files.Replace(path, append(data, '\n')))
+}
+
+func readJSON[T any](path string) (value T, _ error) {
+	data, err := os.ReadFile(path)
+	if err == nil {
+		err = json.Unmarshal(data, &value)
+	}
+	return value, trace.Wrap(err)
 }

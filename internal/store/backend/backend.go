@@ -9,6 +9,7 @@ import (
 	"github.com/jonboulle/clockwork"
 	"github.com/sirupsen/logrus"
 	clientv3 "go.etcd.io/etcd/client/v3"
+	"golang.org/x/sync/singleflight"
 
 	"github.com/plugsafe/plugsafe/internal/store/keyring"
 	"github.com/plugsafe/plugsafe/internal/store/layout"
@@ -63,6 +64,8 @@ type shared struct {
 	keys    atomic.Pointer[loadedKeys]
 	era     atomic.Pointer[Era]
 	splits  splits
+
+	openingKeys singleflight.Group
 }
 
 // New returns a backend that has not called etcd yet. It seals nothing before

@@ -3,6 +3,7 @@ package backend
 import (
 	"context"
 	"errors"
+	"strconv"
 
 	"github.com/gravitational/trace"
 
@@ -59,6 +60,15 @@ func (b *Backend) adoptKeys(record Record) (*loadedKeys, error) {
 	if current != nil && current.revision == record.Modified {
 		return current, nil
 	}
+	// Every call under way notices a change at once, and one of them asks the root key.
+	opened, err, _ := b.openingKeys.Do(strconv.FormatInt(record.Modified, 10), func() (any, error) {
+		return b.openKeys(record)
+	})
+	loaded, _ := opened.(*loadedKeys)
+	return loaded, trace.Wrap(err)
+}
+
+func (b *Backend) openKeys(record Record) (*loadedKeys, error) {
 	stored, ok := Decode[keyring.Stored](record)
 	if !ok {
 		return nil, trace.Wrap(ErrKeyringDamaged)

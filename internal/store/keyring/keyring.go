@@ -6,9 +6,7 @@
 package keyring
 
 import (
-	"bytes"
 	"encoding/binary"
-	"errors"
 	"maps"
 	"slices"
 	"time"
@@ -23,9 +21,6 @@ import (
 )
 
 const keysetContext = "plugsafe keyset"
-
-// ErrWrongRootKey means that no given root key opens the data.
-var ErrWrongRootKey = errors.New("the root key does not open this data")
 
 // Stored is a keyring's form in the store.
 type Stored struct {
@@ -55,28 +50,15 @@ func Generate(roots Roots, now time.Time) (*Keyring, error) {
 
 // Open unseals a stored keyring.
 func Open(roots Roots, stored Stored) (*Keyring, error) {
-	var cause error
-	for r, root := range roots.all() {
-		for w, wrap := range stored.Wraps {
-			handle, err := unwrap(root, wrap, keysetContext)
-			if err != nil {
-				cause = err
-				continue
-			}
-			if r > 0 {
-				w = -1
-			}
-			primitive, err := aead.New(handle)
-			return &Keyring{
-				AEAD:        primitive,
-				roots:       roots,
-				handle:      handle,
-				stored:      stored,
-				currentWrap: w,
-			}, trace.Wrap(err)
-		}
+	handle, currentWrap, err := roots.unwrapAny(stored.Wraps, keysetContext)
+	if err != nil {
+		return nil, trace.Wrap(err)
 	}
-	return nil, wrongRootKey(cause)
+	primitive, err := aead.New(handle)
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
+	return &Keyring{AEAD: primitive, roots: roots, handle: handle, stored: stored, currentWrap: currentWrap}, nil
 }
 
 // Stored returns what [Open] takes.
@@ -171,15 +153,4 @@ func build(roots Roots, manager *keyset.Manager, stored Stored) (*Keyring, error
 	}
 	stored.Wraps = [][]byte{sealed}
 	return Open(roots, stored)
-}
-
-func wrap(root tink.AEAD, handle *keyset.Handle, context string) ([]byte, error) {
-	var sealed bytes.Buffer
-	err := handle.WriteWithAssociatedData(keyset.NewBinaryWriter(&sealed), root, []byte(context))
-	return sealed.Bytes(), trace.Wrap(err)
-}
-
-func unwrap(root tink.AEAD, sealed []byte, context string) (*keyset.Handle, error) {
-	handle, err := keyset.ReadWithAssociatedData(keyset.NewBinaryReader(bytes.NewReader(sealed)), root, []byte(context))
-	return handle, trace.Wrap(err)
 }

@@ -1,9 +1,9 @@
 package keyring
 
 import (
+	"bytes"
 	"crypto/rand"
 	"encoding/base64"
-	"fmt"
 	"strings"
 
 	"github.com/gravitational/trace"
@@ -16,6 +16,9 @@ import (
 
 const rootKeyBytes = 32
 
+// KMSMark begins what a root key in a KMS has sealed.
+const KMSMark = "plugsafe kms 1\n"
+
 // Roots are the root keys that a server holds.
 type Roots struct {
 	Current tink.AEAD
@@ -23,19 +26,14 @@ type Roots struct {
 	Previous tink.AEAD
 }
 
-func (r Roots) all() []tink.AEAD {
-	if r.Previous == nil {
-		return []tink.AEAD{r.Current}
-	}
-	return []tink.AEAD{r.Current, r.Previous}
-}
+// fileKey is a root key from a file.
+type fileKey struct{ tink.AEAD }
 
-// wrongRootKey keeps the cause, which for a KMS may be an outage.
-func wrongRootKey(cause error) error {
-	if cause == nil {
-		return ErrWrongRootKey
+func (k fileKey) Decrypt(ciphertext, associatedData []byte) ([]byte, error) {
+	if bytes.HasPrefix(ciphertext, []byte(KMSMark)) {
+		return nil, &MismatchError{Why: "it was sealed by a KMS, not by a key file"}
 	}
-	return fmt.Errorf("%w (%s)", ErrWrongRootKey, cause.Error())
+	return k.AEAD.Decrypt(ciphertext, associatedData)
 }
 
 // CreateRootKeyFile writes a new root key, and never over an existing file.
@@ -56,5 +54,5 @@ func ReadRootKeyFile(path string) (tink.AEAD, error) {
 		return nil, trace.BadParameter("%s is not a root key: it must hold %d bytes in base64", path, rootKeyBytes)
 	}
 	root, err := subtle.NewAESGCM(key)
-	return root, trace.Wrap(err)
+	return fileKey{root}, trace.Wrap(err)
 }

@@ -28,19 +28,14 @@ func (r Roots) NewStreamKey(context string) (tink.StreamingAEAD, []byte, error) 
 func (r Roots) OpenStream(
 	sealedKey []byte, context string, stream io.Reader, associatedData []byte,
 ) (io.Reader, error) {
-	var cause error
-	for _, root := range r.all() {
-		handle, err := unwrap(root, sealedKey, context)
-		if err != nil {
-			cause = err
-			continue
-		}
-		key, err := streamingaead.New(handle)
-		if err != nil {
-			return nil, trace.Wrap(err)
-		}
-		plain, err := key.NewDecryptingReader(stream, associatedData)
-		return plain, trace.Wrap(err)
+	handle, _, err := r.unwrapAny([][]byte{sealedKey}, context)
+	if err != nil {
+		return nil, trace.Wrap(err)
 	}
-	return nil, wrongRootKey(cause)
+	key, err := streamingaead.New(handle)
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
+	plain, err := key.NewDecryptingReader(stream, associatedData)
+	return plain, trace.Wrap(err)
 }

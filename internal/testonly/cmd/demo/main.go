@@ -130,7 +130,7 @@ func startAfresh(dir datadir.Dir) error {
 		return trace.Wrap(err)
 	}
 	defer unlock()
-	if _, err := os.Stat(dir.RootKey()); err == nil {
+	if _, err := os.Stat(dir.RootKey().File); err == nil {
 		if _, err := os.Stat(marker); err != nil {
 			return trace.BadParameter("%s holds a server's data that is not a demo's", dir)
 		}

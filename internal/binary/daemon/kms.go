@@ -1,0 +1,43 @@
+package daemon
+
+import (
+	"context"
+	"time"
+
+	"github.com/gravitational/trace"
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/plugsafe/plugsafe/internal/store/kms"
+)
+
+const kmsCheckInterval = time.Minute
+
+// watchKMS tells of an outage, which otherwise would show only at the next start or backup.
+func (p *process) watchKMS(ctx context.Context, socket string) {
+	up := prometheus.NewGauge(prometheus.GaugeOpts{
+		Name: "plugsafe_kms_up",
+		Help: "Whether the KMS that holds the root key worked at the last check.",
+	})
+	p.metrics.MustRegister(up)
+	up.Set(1)
+
+	root := kms.New(socket)
+	wasUp := true
+	p.every(ctx, kmsCheckInterval, "check the KMS", func(ctx context.Context) error {
+		_, err := root.Check(ctx)
+		isUp := err == nil
+		switch {
+		case isUp == wasUp || ctx.Err() != nil:
+			return nil
+		case isUp:
+			up.Set(1)
+			p.Log.Info("The KMS works again.")
+		default:
+			up.Set(0)
+			p.Log.Warnf("The server goes on, but cannot restart, take a backup or rotate its keys: %s.",
+				trace.UserMessage(err))
+		}
+		wasUp = isUp
+		return nil
+	})
+}
