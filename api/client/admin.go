@@ -31,6 +31,26 @@ func (c *Client) RevokeIdentity(ctx context.Context, name string) error {
 	return trace.Wrap(err)
 }
 
+// GetCAStatus describes the CA, and who has yet to leave one that is being replaced.
+func (c *Client) GetCAStatus(ctx context.Context) (types.CAStatus, error) {
+	reply, err := c.control.GetCAStatus(ctx, &pb.GetCAStatusRequest{})
+	return wire.CAStatusFromProto(reply), trace.Wrap(err)
+}
+
+// RotateCA makes a new CA, which issues from now on. The old one is trusted until
+// [Client.FinishCARotation]. If a rotation is under way, it does nothing.
+func (c *Client) RotateCA(ctx context.Context) error {
+	_, err := c.control.RotateCA(ctx, &pb.RotateCARequest{})
+	return trace.Wrap(err)
+}
+
+// FinishCARotation drops the old CA and revokes what it issued. While someone is still
+// on it, trace.IsCompareFailed holds for the error. If no rotation is under way, it does nothing.
+func (c *Client) FinishCARotation(ctx context.Context, req types.FinishCARequest) error {
+	_, err := c.control.FinishCARotation(ctx, &pb.FinishCARotationRequest{Force: req.Force})
+	return trace.Wrap(err)
+}
+
 // GetKeyStatus describes the data keys.
 func (c *Client) GetKeyStatus(ctx context.Context) (types.KeyStatus, error) {
 	reply, err := c.rpc.GetKeyStatus(ctx, &pb.GetKeyStatusRequest{})

@@ -17,7 +17,6 @@ import (
 	"google.golang.org/grpc/metadata"
 
 	pb "github.com/plugsafe/plugsafe/api/gen/plugsafe/v1"
-	"github.com/plugsafe/plugsafe/internal/rpc/pki"
 	"github.com/plugsafe/plugsafe/internal/rpc/wire"
 	"github.com/plugsafe/plugsafe/internal/util/closed"
 )
@@ -65,7 +64,7 @@ func New(cfg Config) (*Client, error) {
 	if err := cfg.CheckAndSetDefaults(); err != nil {
 		return nil, trace.Wrap(err)
 	}
-	pool := &pool{cfg: cfg, conns: make([]*grpc.ClientConn, len(cfg.Addrs))}
+	pool := &pool{cfg: cfg, identity: identityFileOf(cfg.TLS), conns: make([]*connection, len(cfg.Addrs))}
 	return &Client{
 		pool:    pool,
 		rpc:     pb.NewAuthServiceClient(pool),
@@ -76,23 +75,6 @@ func New(cfg Config) (*Client, error) {
 
 // Close ends the connections, and the calls on them.
 func (c *Client) Close() error { return c.pool.close() }
-
-// LoadIdentity reads an identity file. Each new connection reads it again, so a
-// renewed file takes effect without a restart.
-func LoadIdentity(path string) (*tls.Config, error) {
-	file, err := pki.ReadIdentity(path)
-	if err != nil {
-		return nil, trace.Wrap(err)
-	}
-	cfg := file.TLSConfig()
-	cfg.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) {
-		if renewed, err := pki.ReadIdentity(path); err == nil {
-			return &renewed.Certificate, nil
-		}
-		return &file.Certificate, nil
-	}
-	return cfg, nil
-}
 
 // OnBehalfOf names, for the audit log, the person for whom a proxy makes the
 // calls with the returned context, and that person's IP address. Either may be

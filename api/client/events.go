@@ -28,6 +28,7 @@ func (c *Client) FollowEvents(ctx context.Context, after int64, handle func(type
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	for ctx.Err() == nil {
+		serial := c.pool.serial()
 		stream, err := c.rpc.FollowEvents(ctx, &pb.FollowEventsRequest{After: after})
 		if err != nil {
 			return trace.Wrap(err)
@@ -38,7 +39,9 @@ func (c *Client) FollowEvents(ctx context.Context, after int64, handle func(type
 			handleErr = handle(wire.EventFromProto(reply.GetEvent()))
 			return handleErr
 		})
-		if handleErr != nil || !trace.IsConnectionProblem(err) {
+		// The certificate that it began with may have ended, and its file been renewed.
+		canResume := trace.IsConnectionProblem(err) || (trace.IsAccessDenied(err) && c.pool.serial() != serial)
+		if handleErr != nil || !canResume {
 			return trace.Wrap(err)
 		}
 		// A read finds a server that can reach its store, or fails in time.

@@ -4,16 +4,14 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"slices"
 	"strings"
 	"sync"
 	"time"
 
 	"github.com/gravitational/trace"
 	"google.golang.org/grpc"
-	"google.golang.org/grpc/backoff"
 	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/credentials"
-	"google.golang.org/grpc/keepalive"
 	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
@@ -30,8 +28,12 @@ var errClosed = errors.New("the client is closed")
 type pool struct {
 	cfg Config
 
-	mu      sync.Mutex
-	conns   []*grpc.ClientConn
+	mu sync.Mutex
+	// identity is nil unless the TLS configuration is from [LoadIdentity].
+	identity *identityFile
+	// conns has a place for each address. retired are former ones with calls under way.
+	conns   []*connection
+	retired []*connection
 	current int
 	closed  bool
 }
@@ -56,7 +58,8 @@ func (p *pool) Invoke(ctx context.Context, method string, request, reply any, op
 }
 
 func (p *pool) invoke(ctx context.Context, method string, request, reply any, opts []grpc.CallOption) error {
-	return p.retry(ctx, func(conn *grpc.ClientConn, again bool) error {
+	return p.retry(ctx, func(conn *connection, again bool) error {
+		defer p.release(conn)
 		attempt, cancel := context.WithTimeout(ctx, p.cfg.AttemptTimeout)
 		defer cancel()
 		if again {
@@ -74,18 +77,24 @@ func isRead(method string) bool {
 func (p *pool) NewStream(
 	ctx context.Context, desc *grpc.StreamDesc, method string, opts ...grpc.CallOption,
 ) (stream grpc.ClientStream, err error) {
-	err = p.retry(ctx, func(conn *grpc.ClientConn, _ bool) error {
-		stream, err = conn.NewStream(ctx, desc, method, opts...)
+	err = p.retry(ctx, func(conn *connection, _ bool) error {
+		release := sync.OnceFunc(func() { p.release(conn) })
+		atEnd := grpc.OnFinish(func(error) { go release() }) // The callback must not block.
+		stream, err = conn.NewStream(ctx, desc, method, append(slices.Clip(opts), atEnd)...)
+		if err != nil {
+			release()
+		}
 		return err
 	})
 	return stream, err
 }
 
-func (p *pool) retry(ctx context.Context, attempt func(conn *grpc.ClientConn, again bool) error) error {
+// retry hands attempt a connection that it must release.
+func (p *pool) retry(ctx context.Context, attempt func(conn *connection, again bool) error) error {
 	var giveUp time.Time
 	redialled := false
 	for n := 1; ; n++ {
-		conn, err := p.conn()
+		conn, err := p.acquire()
 		if err != nil {
 			return trace.Wrap(err)
 		}
@@ -102,7 +111,7 @@ func (p *pool) retry(ctx context.Context, attempt func(conn *grpc.ClientConn, ag
 		case code == codes.Unauthenticated && !redialled:
 			// The identity file may have been renewed since this connection was made.
 			redialled = true
-			p.drop(conn)
+			p.redial(conn)
 			continue
 		case code != codes.Unavailable && code != codes.DeadlineExceeded && code != codes.Canceled:
 			return wire.ErrorFromGRPC(err)
@@ -124,70 +133,4 @@ func pause(ctx context.Context) {
 	case <-ctx.Done():
 	case <-time.After(retryPause):
 	}
-}
-
-func (p *pool) conn() (*grpc.ClientConn, error) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	if p.closed {
-		return nil, errClosed
-	}
-	if conn := p.conns[p.current]; conn != nil {
-		return conn, nil
-	}
-	opts := []grpc.DialOption{
-		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(wire.MaxReplyBytes)),
-		grpc.WithStaticStreamWindowSize(wire.WindowBytes),
-		grpc.WithStaticConnWindowSize(wire.WindowBytes),
-		grpc.WithConnectParams(grpc.ConnectParams{
-			Backoff: backoff.Config{
-				BaseDelay:  retryPause,
-				Multiplier: 1.6,
-				Jitter:     0.2,
-				MaxDelay:   time.Second,
-			},
-			MinConnectTimeout: 5 * time.Second,
-		}),
-	}
-	if p.cfg.TLS != nil {
-		opts = append(opts, grpc.WithTransportCredentials(credentials.NewTLS(p.cfg.TLS)),
-			grpc.WithKeepaliveParams(keepalive.ClientParameters{Time: 10 * time.Second, Timeout: 5 * time.Second}))
-	}
-	conn, err := grpc.NewClient("passthrough:///"+p.cfg.Addrs[p.current], append(opts, p.cfg.DialOptions...)...)
-	p.conns[p.current] = conn
-	return conn, trace.Wrap(err)
-}
-
-// leave moves to the next server, unless a concurrent call has done so.
-func (p *pool) leave(conn *grpc.ClientConn) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	if p.conns[p.current] == conn {
-		p.current = (p.current + 1) % len(p.conns)
-	}
-}
-
-func (p *pool) drop(conn *grpc.ClientConn) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	for i := range p.conns {
-		if p.conns[i] == conn {
-			p.conns[i] = nil
-			_ = conn.Close()
-		}
-	}
-}
-
-func (p *pool) close() error {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	p.closed = true
-	var errs []error
-	for i, conn := range p.conns {
-		if conn != nil {
-			errs = append(errs, conn.Close())
-			p.conns[i] = nil
-		}
-	}
-	return trace.NewAggregate(errs...)
 }

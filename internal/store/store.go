@@ -121,16 +121,6 @@ func (s *Store) Ping(ctx context.Context) error {
 	return nil
 }
 
-// CA returns the certificate authority of this store.
-func (s *Store) CA(ctx context.Context) (*pki.CA, error) {
-	bundle, err := s.Backend.GetSealed(ctx, layout.CA, "")
-	if err != nil {
-		return nil, trace.Wrap(err)
-	}
-	ca, err := pki.ParseCA(bundle)
-	return ca, trace.Wrap(err)
-}
-
 // SignInKey returns the key of challenges and throttles. It is derived from the audit
 // log's secret, which every store has had from its start.
 func (s *Store) SignInKey(ctx context.Context) (accounts.SignInKey, error) {

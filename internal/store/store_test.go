@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/plugsafe/plugsafe/internal/store"
+	"github.com/plugsafe/plugsafe/internal/store/accounts"
 	"github.com/plugsafe/plugsafe/internal/store/backend"
 	"github.com/plugsafe/plugsafe/internal/store/keyring"
 	"github.com/plugsafe/plugsafe/internal/store/layout"
@@ -27,14 +28,14 @@ func TestServersThatStartTogetherAgreeOnKeysAndCA(t *testing.T) {
 		})
 	}
 	require.NoError(t, group.Wait())
-	want, err := stores[0].CA(t.Context())
+	want, err := accounts.NewAuthorities(stores[0].Backend).Read(t.Context(), nil)
 	require.NoError(t, err)
 	wantKeys, err := stores[0].Backend.KeyStatus(t.Context())
 	require.NoError(t, err)
 	for _, opened := range stores {
-		ca, err := opened.CA(t.Context())
+		ca, err := accounts.NewAuthorities(opened.Backend).Read(t.Context(), nil)
 		require.NoError(t, err)
-		require.True(t, want.Pool().Equal(ca.Pool()))
+		require.Equal(t, want.Current.ID(), ca.Current.ID())
 		keys, err := opened.Backend.KeyStatus(t.Context())
 		require.NoError(t, err)
 		require.Equal(t, wantKeys, keys)

@@ -103,6 +103,10 @@ var accessTable = map[protoreflect.Name]allowed{
 	"ListIdentities": adminOnly,
 	"RevokeIdentity": adminOnly,
 
+	"GetCAStatus":      adminOnly,
+	"RotateCA":         adminOnly,
+	"FinishCARotation": adminOnly,
+
 	"GetKeyStatus":   adminOnly,
 	"RotateKeys":     adminOnly,
 	"Backup":         adminOnly,

@@ -121,7 +121,7 @@ func (s *Server) authenticate(ctx context.Context) (_ context.Context, by actor,
 	if s.cfg.Authenticator != nil {
 		by.Caller, err = s.cfg.Authenticator.Authenticate(ctx)
 	} else {
-		ctx, by, err = s.authenticateCertificate(ctx)
+		ctx, by, err = s.authenticateCall(ctx)
 	}
 	if from, ok := peer.FromContext(ctx); ok && by.RemoteAddr == "" {
 		by.RemoteAddr = from.Addr.String()

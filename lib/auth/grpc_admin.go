@@ -24,6 +24,21 @@ func (service) RevokeIdentity(ctx context.Context, req *pb.RevokeIdentityRequest
 	return &pb.RevokeIdentityResponse{}, api(ctx).RevokeIdentity(ctx, req.GetName())
 }
 
+func (service) GetCAStatus(ctx context.Context, _ *pb.GetCAStatusRequest) (*pb.GetCAStatusResponse, error) {
+	status, err := api(ctx).GetCAStatus(ctx)
+	return wire.CAStatusToProto(status), err
+}
+
+func (service) RotateCA(ctx context.Context, _ *pb.RotateCARequest) (*pb.RotateCAResponse, error) {
+	return &pb.RotateCAResponse{}, api(ctx).RotateCA(ctx)
+}
+
+func (service) FinishCARotation(
+	ctx context.Context, req *pb.FinishCARotationRequest,
+) (*pb.FinishCARotationResponse, error) {
+	return &pb.FinishCARotationResponse{}, api(ctx).FinishCARotation(ctx, types.FinishCARequest{Force: req.GetForce()})
+}
+
 func (service) GetKeyStatus(ctx context.Context, _ *pb.GetKeyStatusRequest) (*pb.GetKeyStatusResponse, error) {
 	status, err := api(ctx).GetKeyStatus(ctx)
 	return wire.KeyStatusToProto(status), err

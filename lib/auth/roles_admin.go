@@ -33,6 +33,30 @@ func (a *ServerWithRoles) RevokeIdentity(ctx context.Context, name string) error
 	return a.server.revokeIdentity(ctx, a.actor(ctx), name)
 }
 
+// GetCAStatus describes the CA, and who has yet to leave one that is being replaced.
+func (a *ServerWithRoles) GetCAStatus(ctx context.Context) (types.CAStatus, error) {
+	if err := a.authorize(ctx, administer, ""); err != nil {
+		return types.CAStatus{}, trace.Wrap(err)
+	}
+	return a.server.caStatus(ctx)
+}
+
+// RotateCA makes a new CA, and goes on trusting the old one.
+func (a *ServerWithRoles) RotateCA(ctx context.Context) error {
+	if err := a.authorize(ctx, administer, ""); err != nil {
+		return trace.Wrap(err)
+	}
+	return a.server.rotateCA(ctx, a.actor(ctx))
+}
+
+// FinishCARotation drops the old CA.
+func (a *ServerWithRoles) FinishCARotation(ctx context.Context, req types.FinishCARequest) error {
+	if err := a.authorize(ctx, administer, ""); err != nil {
+		return trace.Wrap(err)
+	}
+	return a.server.finishCARotation(ctx, a.actor(ctx), req)
+}
+
 // GetKeyStatus describes the data keys.
 func (a *ServerWithRoles) GetKeyStatus(ctx context.Context) (types.KeyStatus, error) {
 	if err := a.authorize(ctx, administer, ""); err != nil {

@@ -30,9 +30,10 @@ type Server struct {
 	auditLog    events.Log
 	recorder    events.Recorder
 
-	users      *accounts.Users
-	identities *accounts.Identities
-	oauthFlows *accounts.OAuthFlows
+	users       *accounts.Users
+	identities  *accounts.Identities
+	authorities *accounts.Authorities
+	oauthFlows  *accounts.OAuthFlows
 	// store is for what concerns it as a whole: its keys, backups, room and receipts.
 	store *store.Store
 
@@ -75,7 +76,7 @@ func New(ctx context.Context, cfg Config) (*Server, error) {
 		return nil, trace.Wrap(err)
 	}
 	opened.Limits = cfg.limits()
-	ca, err := opened.CA(ctx)
+	issuer, err := newIssuer(ctx, opened.Backend, cfg.Clock)
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}
@@ -90,7 +91,6 @@ func New(ctx context.Context, cfg Config) (*Server, error) {
 	}
 
 	plugins := local.NewPluginsService(storage)
-	identities := accounts.NewIdentities(opened.Backend)
 	s := &Server{
 		cfg:         cfg,
 		plugins:     plugins,
@@ -100,12 +100,13 @@ func New(ctx context.Context, cfg Config) (*Server, error) {
 		auditLog:    opened.Audit,
 		recorder:    opened.Audit,
 		users:       accounts.NewUsers(opened.Backend),
-		identities:  identities,
+		identities:  accounts.NewIdentities(opened.Backend),
+		authorities: accounts.NewAuthorities(opened.Backend),
 		oauthFlows:  accounts.NewOAuthFlows(opened.Backend),
 		store:       opened,
 		registry:    registry,
 		manager:     pluginManager,
-		issuer:      &issuer{ca: ca, identities: identities, clock: cfg.Clock},
+		issuer:      issuer,
 		signIns:     signIns,
 		repeats:     newRepeats(),
 		allowances:  newAllowances(),

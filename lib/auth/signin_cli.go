@@ -89,8 +89,12 @@ func (a *attempt) withLoginCode(ctx context.Context, code types.Secret, publicKe
 	a.identify(approval.User.Name)
 	a.details["approved_by"] = string(approval.Session.Method)
 
+	trust, err := s.issuer.freshTrust(ctx)
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
 	now := s.cfg.Clock.Now().UTC()
-	certified, certificates, err := s.issuer.ca.SignLogin(types.IdentityRequest{
+	certified, certificates, err := trust.Current.SignLogin(types.IdentityRequest{
 		Name:      approval.User.Name,
 		Role:      types.Role(approval.User.Role),
 		TTL:       approval.LoginExpires().Sub(now),
@@ -106,7 +110,7 @@ func (a *attempt) withLoginCode(ctx context.Context, code types.Secret, publicKe
 		SignIn:  accounts.SignIn{Method: approval.Session.Method, Created: now, Address: a.by.RemoteAddr},
 	}
 	trail := backend.Trail{Events: []types.Event{a.event(events.UserLogin, "")}}
-	if err := s.users.Trade(ctx, approval, login, trail); err != nil {
+	if err := s.users.Trade(ctx, approval, login, trust, trail); err != nil {
 		return nil, trace.Wrap(err)
 	}
 	return certificates, nil

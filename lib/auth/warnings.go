@@ -3,6 +3,7 @@ package auth
 import (
 	"context"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/gravitational/trace"
@@ -17,6 +18,8 @@ const (
 	warningInterval = time.Hour
 	// quotaWarning is the share of etcd's quota from which the log warns.
 	quotaWarning = 0.7
+	// caRotationWarning is the age from which a rotation of the CA looks forgotten.
+	caRotationWarning = 24 * time.Hour
 )
 
 type warning struct{ subject, message string }
@@ -32,7 +35,7 @@ func (s *Server) keepWarning(ctx context.Context) {
 			return
 		case <-ticker.Chan():
 		}
-		for _, w := range append(s.roomWarnings(ctx), s.identityWarnings(ctx)...) {
+		for _, w := range slices.Concat(s.roomWarnings(ctx), s.identityWarnings(ctx), s.caWarnings(ctx)) {
 			if s.cfg.Clock.Since(lastWarned[w.subject]) >= warningInterval {
 				lastWarned[w.subject] = s.cfg.Clock.Now()
 				s.cfg.Log.Warn(w.message)
@@ -57,12 +60,21 @@ func (s *Server) roomWarnings(ctx context.Context) []warning {
 	return []warning{{"quota", message}}
 }
 
+func (s *Server) caWarnings(ctx context.Context) []warning {
+	trust, err := s.issuer.freshTrust(ctx)
+	if err != nil || trust.Old == nil || s.cfg.Clock.Since(trust.Current.Created()) < caRotationWarning {
+		return nil
+	}
+	return []warning{{"ca", "The old CA is still trusted. Run: plugsafe ca status"}}
+}
+
 func (s *Server) identityWarnings(ctx context.Context) []warning {
 	expiring, _ := s.expiringIdentities(ctx)
 	var warnings []warning
 	for _, identity := range expiring {
 		expires := identity.Expires.Format(time.RFC3339)
-		message := fmt.Sprintf("Identity %s expires on %s. Issue it again.", identity.Name, expires)
+		message := fmt.Sprintf("Identity %[1]s expires on %[2]s. Run: plugsafe identities renew %[1]s",
+			identity.Name, expires)
 		warnings = append(warnings, warning{"identity " + identity.Name, message})
 	}
 	return warnings

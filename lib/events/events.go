@@ -6,6 +6,7 @@ package events
 
 import (
 	"cmp"
+	"slices"
 	"strings"
 	"time"
 
@@ -79,6 +80,10 @@ const (
 	IdentityIssue  = "identity.issue"
 	IdentityRevoke = "identity.revoke"
 
+	// A host may have had events of these two types first, too.
+	CARotate = "ca.rotate"
+	CAFinish = "ca.finish"
+
 	KeysRotate   = "keys.rotate"
 	StoreBackup  = "store.backup"
 	StoreRestore = "store.restore"
@@ -127,6 +132,8 @@ var codes = map[string]string{
 	PasskeyRemove:       "PS408",
 	IdentityIssue:       "PS500",
 	IdentityRevoke:      "PS501",
+	CARotate:            "PS502",
+	CAFinish:            "PS503",
 	KeysRotate:          "PS600",
 	StoreBackup:         "PS601",
 	StoreRestore:        "PS602",
@@ -153,10 +160,12 @@ func stamp(event types.Event, code string, now time.Time) types.Event {
 	return event
 }
 
+var sharedWithHosts = []string{UserRole, PasskeyAdd, PasskeyRemove, CARotate, CAFinish}
+
 // Reserved reports whether eventType is Plugsafe's alone, or starts with
 // "plugin.", "audit." or "plugsafe.", under which it may add more.
 func Reserved(eventType string) bool {
-	if eventType == UserRole || eventType == PasskeyAdd || eventType == PasskeyRemove {
+	if slices.Contains(sharedWithHosts, eventType) {
 		return false
 	}
 	word, _, _ := strings.Cut(eventType, ".")

@@ -45,6 +45,8 @@ var sentences = map[string]string{
 	PasskeyRemove:       "{user} removed a passkey",
 	IdentityIssue:       "{user} issued identity {name}",
 	IdentityRevoke:      "{user} revoked identity {name}",
+	CARotate:            "{user} began to replace the CA",
+	CAFinish:            "{user} dropped the old CA",
 	KeysRotate:          "Key rotation by {user}",
 	StoreBackup:         "{user} took a backup",
 	StoreRestore:        "The store was restored from a backup",

@@ -44,6 +44,7 @@ type commands struct {
 	Audit           auditCmd           `cmd:"" help:"Read or verify the audit log."`
 	Users           usersCmd           `cmd:"" help:"Manage the people who sign in."`
 	Identities      identitiesCmd      `cmd:"" help:"Manage the certificates of remote proxies and automation."`
+	CA              caCmd              `cmd:"" name:"ca" help:"Replace the certificate authority that issues identities."`
 	Keys            keysCmd            `cmd:"" help:"Manage the keys that encrypt the store."`
 	Store           storeCmd           `cmd:"" help:"Show or free the room in etcd."`
 	Backup          backupCmd          `cmd:"" help:"Write an encrypted copy of the running store to a file."`

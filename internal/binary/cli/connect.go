@@ -54,7 +54,7 @@ func (s *session) chooseCaller(role types.Role) (caller, error) {
 	}
 
 	local, err := pki.ReadIdentity(datadir.Dir(s.DataDir).Identity(role))
-	isOfSameServer := err == nil && local.Roots.Equal(login.Identity.Roots)
+	isOfSameServer := err == nil && local.Store == login.Identity.Store
 	dirWasChosen := s.DataDir != string(datadir.Default())
 	switch {
 	case dirWasChosen && err == nil && !isOfSameServer:
@@ -115,9 +115,9 @@ func (s *session) checkExpiry(c caller) error {
 		return hint.Add(trace.AccessDenied("your login expired on %s", expires), "%s", loginAgain(c.login))
 	case hasExpired:
 		return hint.Add(trace.AccessDenied("the identity %s expired on %s", c.path, expires),
-			"Get a new one with 'plugsafe identities issue'. A running server renews its own.")
+			"Get a new one with 'plugsafe identities renew'. A running server renews its own.")
 	case c.login == nil && pki.ExpiresSoon(c.identity.Identity, now):
-		s.note("warning: the identity %s expires on %s; issue it again.", c.path, expires)
+		s.note("warning: the identity %s expires on %s; renew it.", c.path, expires)
 	}
 	return nil
 }
@@ -125,6 +125,12 @@ func (s *session) checkExpiry(c caller) error {
 func (s *session) dial(c caller) (*client.Client, error) {
 	// Recovering a large store takes minutes. A server that hangs is noticed sooner, by its missing pings.
 	cfg := client.Config{Addrs: c.addrs, TLS: c.identity.TLSConfig(), AttemptTimeout: 10 * time.Minute}
+	// A command that lasts follows its file through a renewal. A pipe can be read only once.
+	if info, err := os.Stat(c.path); err == nil && info.Mode().IsRegular() && c.login == nil {
+		if cfg.TLS, err = client.LoadIdentity(c.path); err != nil {
+			return nil, trace.Wrap(err)
+		}
+	}
 	if len(c.addrs) == 1 {
 		cfg.RetryTimeout = 2 * time.Second // With nowhere else to go, say so soon.
 	}

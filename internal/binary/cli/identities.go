@@ -16,7 +16,8 @@ import (
 )
 
 type identitiesCmd struct {
-	Issue  identitiesIssueCmd  `cmd:"" help:"Write a new identity file. Issue a name again to renew it."`
+	Issue  identitiesIssueCmd  `cmd:"" help:"Write a new identity file."`
+	Renew  identitiesRenewCmd  `cmd:"" help:"Replace an identity's file with a new one that has the same role and labels."`
 	Ls     identitiesListCmd   `cmd:"" help:"List identities."`
 	Revoke identitiesRevokeCmd `cmd:"" help:"Revoke every certificate issued under a name, on open connections too."`
 }

@@ -2,7 +2,8 @@ package cli
 
 import (
 	"cmp"
-	"io"
+	"errors"
+	"os"
 	"strings"
 	"time"
 
@@ -10,6 +11,7 @@ import (
 
 	"github.com/plugsafe/plugsafe/api/client"
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/binary/hint"
 	"github.com/plugsafe/plugsafe/internal/rpc/pki"
 	"github.com/plugsafe/plugsafe/internal/util/text"
 )
@@ -33,21 +35,15 @@ func (c *identitiesIssueCmd) Run(s *session) error {
 	}
 	req := types.IdentityRequest{Name: c.Name, Role: c.role(), TTL: time.Duration(c.TTL), Scope: scope}
 	path := cmp.Or(c.Out, c.Name+".pem")
-	err = createFile(path, func(w io.Writer) error {
-		bundle, err := pki.Request(s.ctx, api.IssueIdentity, req)
-		if err == nil {
-			_, err = w.Write(bundle)
-		}
-		return err
-	})
+	err = createFile(path, s.identityWriter(api, req))
+	if errors.Is(err, os.ErrExist) {
+		return hint.Add(err, "To replace it, run 'plugsafe identities renew %s --out %s'. "+
+			"For a new identity or other rights, choose another file with --out.", c.Name, path)
+	}
 	if err != nil {
 		return trace.Wrap(err)
 	}
-	s.say("Wrote %s, with the role %s until %s. It holds a private key.",
-		path, req.Role, formatTime(time.Now().Add(req.TTL)))
-	if scope != nil {
-		s.say("It is confined to the plugins with %s.", scope)
-	}
+	s.sayIssued(path, req)
 	if c.Role == nil {
 		s.note("warning: a proxy can put any name in the audit log, and read Assist's key. " +
 			"For automation, use --role editor or --role auditor.")

@@ -60,10 +60,8 @@ func (keysRotateCmd) Run(s *session) error {
 				s.say("Re-encrypting: %d of %d records", progress.Done, progress.Total)
 			}
 		})
-		if trace.IsConnectionProblem(err) || s.ctx.Err() != nil {
-			return hint.Add(err, "Nothing is lost. Run the command again to resume.")
-		} else if err != nil {
-			return err
+		if err != nil {
+			return s.mayRunAgain(err)
 		}
 		if len(last.Unreadable) > 0 {
 			unreadable := strings.Join(last.Unreadable, ", ")

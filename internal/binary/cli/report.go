@@ -47,6 +47,13 @@ func (s *session) usualHint(err error) string {
 	switch {
 	case errors.Is(err, syscall.ENOSPC):
 		return "The disk is full. Free some room on it."
+	case isKMSOutage(err):
+		return "Nothing is lost. See that the KMS plugin runs and reaches its KMS, and run the command again."
+	case isOfAnotherCA(err) && s.caller.login != nil:
+		return "The server's CA has been replaced. " + loginAgain(s.caller.login)
+	case isOfAnotherCA(err):
+		return "The identity is from another store, or from a CA that has been replaced. " +
+			"An administrator can issue a new one with 'plugsafe identities issue'."
 	case trace.IsConnectionProblem(err) && s.caller.login != nil:
 		return "Check that the auth server of " + s.caller.login.URL + " runs, and that this machine reaches it."
 	case trace.IsConnectionProblem(err) && s.Identity == "" && files.CheckRoom(s.DataDir, embedded.RoomToStart) != nil:
@@ -74,6 +81,25 @@ func (s *session) usualHint(err error) string {
 		return "Correct that and run the command again."
 	}
 	return ""
+}
+
+// mayRunAgain adds a hint to the error of a command that is safe to repeat, if it was interrupted.
+func (s *session) mayRunAgain(err error) error {
+	wasInterrupted := trace.IsConnectionProblem(err) || s.ctx.Err() != nil
+	if wasInterrupted && !isKMSOutage(err) && !isOfAnotherCA(err) {
+		return hint.Add(err, "Nothing is lost. Run the command again to resume.")
+	}
+	return trace.Wrap(err)
+}
+
+// isKMSOutage goes by the server's words, as that is one connection problem among others.
+func isKMSOutage(err error) bool {
+	return trace.IsConnectionProblem(err) && strings.Contains(err.Error(), "the KMS at ")
+}
+
+// isOfAnotherCA goes by the words of crypto/x509, as gRPC keeps nothing else of a failed handshake.
+func isOfAnotherCA(err error) bool {
+	return trace.IsConnectionProblem(err) && strings.Contains(err.Error(), "signed by unknown authority")
 }
 
 // denialHint goes by the server's words, as its denials are all of one kind.

@@ -10,16 +10,11 @@ import (
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/rpc/grpcserver"
-	"github.com/plugsafe/plugsafe/internal/rpc/pki"
-	"github.com/plugsafe/plugsafe/internal/store/audit"
 	"github.com/plugsafe/plugsafe/internal/store/backend"
 	"github.com/plugsafe/plugsafe/internal/store/keyring"
-	"github.com/plugsafe/plugsafe/internal/util/files"
 	"github.com/plugsafe/plugsafe/lib/auth"
 	"github.com/plugsafe/plugsafe/lib/services"
 )
-
-const localIdentityTTL = 90 * 24 * time.Hour
 
 func (p *process) startAuth(ctx context.Context) error {
 	if len(p.AuthAddrs) == 0 {
@@ -40,10 +35,9 @@ func (p *process) startAuth(ctx context.Context) error {
 	if err := p.openServer(ctx, etcd); err != nil {
 		return trace.Wrap(err)
 	}
-	if err := p.renewLocalIdentities(ctx); err != nil {
+	if err := p.keepLocalIdentities(ctx); err != nil {
 		return trace.Wrap(err)
 	}
-	p.every(ctx, time.Minute, "renew the local identities", p.renewLocalIdentities)
 	if etcd.embedded != nil {
 		p.every(ctx, time.Minute, "maintain the store", etcd.embedded.Maintain)
 		p.spawn(func() {
@@ -105,47 +99,4 @@ func (p *process) authConfig(etcd *openEtcd, roots keyring.Roots) auth.Config {
 		Clock:           p.Clock,
 		Log:             p.Log,
 	}
-}
-
-// renewLocalIdentities issues each identity in the data directory anew if it is
-// missing, unknown to this store, revoked or near its end.
-func (p *process) renewLocalIdentities(ctx context.Context) error {
-	admin := p.server.WithRoles(auth.Caller{Name: audit.SystemUser, Role: types.RoleAdmin})
-	known := map[string]types.Identity{}
-	listPage := func(page types.Page) ([]types.Identity, string, error) {
-		return admin.ListIdentities(ctx, page)
-	}
-	for identity, err := range services.All(listPage) {
-		if err != nil {
-			return trace.Wrap(err)
-		}
-		known[identity.Serial] = identity
-	}
-	for _, role := range []types.Role{types.RoleAdmin, types.RoleProxy} {
-		path := p.Store.DataDir.Identity(role)
-		now := p.Clock.Now()
-		var current types.Identity
-		if file, err := pki.ReadIdentity(path); err == nil && file.Role == role {
-			current = known[file.Serial]
-		}
-		usable := pki.IsUsable(current, now)
-		if usable && !pki.ExpiresSoon(current, now) {
-			continue
-		}
-		bundle, err := pki.Request(ctx, admin.IssueIdentity, types.IdentityRequest{
-			Name: pki.LocalName(role),
-			Role: role,
-			TTL:  localIdentityTTL,
-		})
-		if err == nil {
-			err = files.Replace(path, bundle)
-		}
-		// A full store must not keep the server from starting, as its recovery needs one.
-		if err != nil && usable {
-			p.Log.WithError(err).Warnf("Cannot renew %s yet.", path)
-		} else if err != nil {
-			return trace.Wrap(err)
-		}
-	}
-	return nil
 }

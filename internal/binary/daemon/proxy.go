@@ -12,10 +12,7 @@ import (
 
 	"github.com/gravitational/trace"
 
-	"github.com/plugsafe/plugsafe/api/client"
-	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/binary/hint"
-	"github.com/plugsafe/plugsafe/internal/rpc/pki"
 	"github.com/plugsafe/plugsafe/internal/util/hostname"
 	"github.com/plugsafe/plugsafe/lib/web"
 )
@@ -154,51 +151,4 @@ func (p *process) webCertificate(ctx context.Context) (*atomic.Pointer[tls.Certi
 	}
 	p.every(ctx, time.Minute, "read the web certificate", load)
 	return &current, load(ctx)
-}
-
-// dialAuth goes through gRPC even within one process, so that the proxy has no other way in.
-func (p *process) dialAuth(ctx context.Context) (*client.Client, error) {
-	if len(p.AuthAddrs) == 0 || p.IdentityFile == "" {
-		err := trace.BadParameter(
-			"a proxy without an auth server of its own needs --auth-addr and --identity")
-		return nil, hint.Add(err,
-			"On the auth server, run: plugsafe identities issue NAME --role proxy --out FILE")
-	}
-	checkIdentity := func(context.Context) error {
-		identity, err := pki.ReadIdentity(p.IdentityFile)
-		if err != nil {
-			return trace.Wrap(err)
-		}
-		if identity.Role != types.RoleProxy {
-			return trace.BadParameter("%s has the role %s, and a proxy must hold the role proxy alone",
-				p.IdentityFile, identity.Role)
-		}
-		if !p.Auth && pki.ExpiresSoon(identity.Identity, p.Clock.Now()) {
-			p.Log.Warnf("The identity %s expires on %s. Issue it again and replace the file.",
-				p.IdentityFile, identity.Expires.Format(time.RFC3339))
-		}
-		return nil
-	}
-	if err := checkIdentity(ctx); err != nil {
-		return nil, trace.Wrap(err)
-	}
-	p.every(ctx, time.Hour, "read the proxy's identity", checkIdentity)
-
-	tlsConfig, err := client.LoadIdentity(p.IdentityFile)
-	if err != nil {
-		return nil, trace.Wrap(err)
-	}
-	tlsConfig.Time = p.Clock.Now
-	auth, err := client.New(client.Config{Addrs: p.AuthAddrs, TLS: tlsConfig, RetryTimeout: 3 * time.Second})
-	if err != nil {
-		return nil, trace.Wrap(err)
-	}
-	p.onClose(func() { _ = auth.Close() })
-	if !p.Auth {
-		p.ready = func(ctx context.Context) error {
-			_, _, err := auth.ListPlugins(ctx, types.PluginQuery{Page: types.Page{Size: 1}})
-			return trace.Wrap(err)
-		}
-	}
-	return auth, nil
 }

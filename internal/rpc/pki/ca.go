@@ -6,9 +6,11 @@ import (
 	"crypto/ecdsa"
 	"crypto/elliptic"
 	"crypto/rand"
+	"crypto/sha256"
 	"crypto/tls"
 	"crypto/x509"
 	"crypto/x509/pkix"
+	"encoding/hex"
 	"encoding/pem"
 	"net"
 	"slices"
@@ -35,22 +37,38 @@ type CA struct {
 	key  crypto.PrivateKey
 }
 
-// GenerateCA returns a new CA's certificate and key in PEM.
-func GenerateCA(now time.Time) ([]byte, error) {
+// GenerateCA returns the certificate and key, in PEM, of a store's first CA.
+func GenerateCA(now time.Time) ([]byte, error) { return generateCA(now, nil) }
+
+// GenerateSuccessor is [GenerateCA] for the CA that replaces this one.
+func (ca *CA) GenerateSuccessor(now time.Time) ([]byte, error) {
+	return generateCA(now, []string{lineage(ca.cert)})
+}
+
+func generateCA(now time.Time, units []string) ([]byte, error) {
 	key, err := newKey()
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}
 	template := &x509.Certificate{
-		Subject:   pkix.Name{CommonName: "Plugsafe CA", SerialNumber: rand.Text()},
+		Subject:   pkix.Name{CommonName: "Plugsafe CA", SerialNumber: rand.Text(), OrganizationalUnit: units},
 		NotBefore: now.Add(-clockSkew), NotAfter: now.Add(caLifetime),
-		KeyUsage: x509.KeyUsageCertSign, IsCA: true, BasicConstraintsValid: true, MaxPathLenZero: true,
+		KeyUsage: x509.KeyUsageCertSign, IsCA: true, BasicConstraintsValid: true,
+		MaxPathLen: 1, // For [CA.Vouch].
 	}
 	der, err := x509.CreateCertificate(rand.Reader, template, template, key.private.Public(), key.private)
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}
 	return key.bundle(certPEM(der)), nil
+}
+
+// lineage is the same for all CAs of one store: the serial number in the name of its first.
+func lineage(ca *x509.Certificate) string {
+	if units := ca.Subject.OrganizationalUnit; len(units) == 1 {
+		return units[0]
+	}
+	return ca.Subject.SerialNumber
 }
 
 // ParseCA reads what [GenerateCA] returned.
@@ -62,12 +80,19 @@ func ParseCA(bundle []byte) (*CA, error) {
 	return &CA{cert: pair.Leaf, key: pair.PrivateKey}, nil
 }
 
-// Pool holds the CA's certificate alone.
-func (ca *CA) Pool() *x509.CertPool {
-	pool := x509.NewCertPool()
-	pool.AddCert(ca.cert)
-	return pool
+// ID is the start of the SHA-256 fingerprint of its certificate.
+func (ca *CA) ID() string { return caID(ca.cert) }
+
+func caID(cert *x509.Certificate) string {
+	fingerprint := sha256.Sum256(cert.Raw)
+	return hex.EncodeToString(fingerprint[:8])
 }
+
+// Created is when it was generated.
+func (ca *CA) Created() time.Time { return ca.cert.NotBefore.Add(clockSkew) }
+
+// AddTo adds its certificate to pool.
+func (ca *CA) AddTo(pool *x509.CertPool) { pool.AddCert(ca.cert) }
 
 // Anchors reports whether a verified chain ends in this CA, and not in another
 // that the listener also trusts.
@@ -126,11 +151,22 @@ func (ca *CA) ServerCertificate(now time.Time, ttl time.Duration) (*tls.Certific
 	return &tls.Certificate{Certificate: [][]byte{cert.Raw}, PrivateKey: key, Leaf: cert}, nil
 }
 
+// Vouch returns a certificate in which ca accepts what other has signed, for ttl.
+func (ca *CA) Vouch(other *CA, now time.Time, ttl time.Duration) (*x509.Certificate, error) {
+	return ca.sign(other.cert.PublicKey, now, ttl, &x509.Certificate{
+		RawSubject:   other.cert.RawSubject,
+		SubjectKeyId: other.cert.SubjectKeyId,
+		KeyUsage:     x509.KeyUsageCertSign,
+		ExtKeyUsage:  []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth},
+		IsCA:         true, BasicConstraintsValid: true, MaxPathLenZero: true,
+	})
+}
+
 func (ca *CA) sign(
 	public crypto.PublicKey, now time.Time, ttl time.Duration, template *x509.Certificate,
 ) (*x509.Certificate, error) {
 	template.NotBefore, template.NotAfter = now.Add(-clockSkew), now.Add(ttl)
-	template.KeyUsage = x509.KeyUsageDigitalSignature
+	template.KeyUsage |= x509.KeyUsageDigitalSignature
 	der, err := x509.CreateCertificate(rand.Reader, template, ca.cert, public, ca.key)
 	if err != nil {
 		return nil, trace.Wrap(err)

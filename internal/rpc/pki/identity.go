@@ -64,6 +64,8 @@ type IdentityFile struct {
 	types.Identity
 	Certificate tls.Certificate
 	Roots       *x509.CertPool
+	// CA is the [CA.ID] of its issuer. Store tells one store from another, whichever of its CAs that is.
+	CA, Store string
 }
 
 // ReadIdentity is [ParseIdentity] on the file at path.
@@ -92,7 +94,15 @@ func ParseIdentity(bundle []byte) (*IdentityFile, error) {
 		return nil, invalid
 	}
 	pair.Certificate = pair.Certificate[:1]
-	return &IdentityFile{Identity: Describe(pair.Leaf), Certificate: pair, Roots: (&CA{cert: ca}).Pool()}, nil
+	roots := x509.NewCertPool()
+	roots.AddCert(ca)
+	return &IdentityFile{
+		Identity:    Describe(pair.Leaf),
+		Certificate: pair,
+		Roots:       roots,
+		CA:          caID(ca),
+		Store:       lineage(ca),
+	}, nil
 }
 
 // TLSConfig dials auth servers as this identity.

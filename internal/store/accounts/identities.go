@@ -24,6 +24,8 @@ type identityRecord struct {
 	Issued  time.Time    `json:"issued"`
 	Expires time.Time    `json:"expires"`
 	Scope   *types.Scope `json:"scope,omitempty"`
+	// CA is the ID of its issuer. Only a store's first CA has records without.
+	CA string `json:"ca,omitempty"`
 	// Format 1 knows only Revoked. Format 2 sets that in every record, and overrules
 	// it with Accepted, so that a server of format 1 which still runs turns every caller away.
 	Revoked  bool `json:"revoked,omitempty"`
@@ -36,12 +38,13 @@ func identityKey(identity types.Identity) string {
 	return identitiesOf(identity.Name) + identity.Serial
 }
 
-func encodeIdentity(identity types.Identity) string {
+func encodeIdentity(identity types.Identity, ca string) string {
 	return backend.Encode(identityRecord{
 		Role:     string(identity.Role),
 		Issued:   identity.Issued,
 		Expires:  identity.Expires,
 		Scope:    identity.Scope,
+		CA:       ca,
 		Revoked:  true,
 		Accepted: !identity.Revoked,
 	})
@@ -62,10 +65,16 @@ func decodeIdentity(record backend.Record) types.Identity {
 	}
 }
 
-// Create records an issued certificate.
-func (i *Identities) Create(ctx context.Context, identity types.Identity, trail backend.Trail) error {
+func issuerOf(record backend.Record) string {
+	stored, _ := backend.Decode[identityRecord](record)
+	return stored.CA
+}
+
+// Create records a certificate that the current CA has issued. It is stale if that has been replaced.
+func (i *Identities) Create(ctx context.Context, identity types.Identity, by *Trust, trail backend.Trail) error {
 	t := i.backend.Begin()
-	t.Put(identityKey(identity), encodeIdentity(identity))
+	by.guard(t)
+	t.Put(identityKey(identity), encodeIdentity(identity, by.Current.ID()))
 	return trace.Wrap(t.Commit(ctx, trail))
 }
 
@@ -98,9 +107,28 @@ func (i *Identities) List(ctx context.Context, page types.Page) ([]types.Identit
 	return backend.ListOf(layout.Identities, decodeIdentity).Page(ctx, i.backend, page)
 }
 
+// Each visits every identity, with the ID of the CA that issued it.
+func (i *Identities) Each(ctx context.Context, visit func(identity types.Identity, ca string)) error {
+	return trace.Wrap(i.backend.Scan(ctx, backend.Within(layout.Identities), func(record backend.Record) error {
+		visit(decodeIdentity(record), issuerOf(record))
+		return nil
+	}))
+}
+
 // Revoke revokes the certificates issued under name. Each transaction that
 // revokes some carries a trail.
 func (i *Identities) Revoke(ctx context.Context, name string, trail func() backend.Trail) error {
+	return i.revokeIf(ctx, name, func(backend.Record) bool { return true }, trail)
+}
+
+// RevokeOld is [Identities.Revoke] for those that the CA with the given ID has not issued.
+func (i *Identities) RevokeOld(ctx context.Context, name, currentCA string, trail func() backend.Trail) error {
+	return i.revokeIf(ctx, name, func(record backend.Record) bool { return issuerOf(record) != currentCA }, trail)
+}
+
+func (i *Identities) revokeIf(
+	ctx context.Context, name string, isMeant func(backend.Record) bool, trail func() backend.Trail,
+) error {
 	return backend.Retry(ctx, func() error {
 		found := false
 		for records, err := range i.backend.Chunks(ctx, backend.Within(identitiesOf(name)), backend.MaxOps) {
@@ -108,7 +136,16 @@ func (i *Identities) Revoke(ctx context.Context, name string, trail func() backe
 				return trace.Wrap(err)
 			}
 			found = true
-			if err := i.revokeAll(ctx, records, trail); err != nil {
+			t := i.backend.Begin()
+			for _, record := range records {
+				if isMeant(record) {
+					revoke(t, record)
+				}
+			}
+			if !t.HasWrites() {
+				continue
+			}
+			if err := t.Commit(ctx, trail()); err != nil {
 				return trace.Wrap(err)
 			}
 		}
@@ -119,21 +156,14 @@ func (i *Identities) Revoke(ctx context.Context, name string, trail func() backe
 	})
 }
 
-func (i *Identities) revokeAll(ctx context.Context, records []backend.Record, trail func() backend.Trail) error {
-	t := i.backend.Begin()
-	for _, record := range records {
-		identity := decodeIdentity(record)
-		if identity.Revoked {
-			continue
-		}
-		identity.Revoked = true
-		t.IfUnchanged(record.Key, record.Modified)
-		t.Put(record.Key, encodeIdentity(identity))
+func revoke(t *backend.Txn, record backend.Record) {
+	identity := decodeIdentity(record)
+	if identity.Revoked {
+		return
 	}
-	if !t.HasWrites() {
-		return nil
-	}
-	return trace.Wrap(t.Commit(ctx, trail()))
+	identity.Revoked = true
+	t.IfUnchanged(record.Key, record.Modified)
+	t.Put(record.Key, encodeIdentity(identity, issuerOf(record)))
 }
 
 // ShutOutFormat1 rewrites the records that a server of that format would accept.
@@ -147,7 +177,7 @@ func (i *Identities) ShutOutFormat1(ctx context.Context) error {
 			for _, record := range records {
 				if stored, ok := backend.Decode[identityRecord](record); ok && !stored.Revoked {
 					t.IfUnchanged(record.Key, record.Modified)
-					t.Put(record.Key, encodeIdentity(decodeIdentity(record)))
+					t.Put(record.Key, encodeIdentity(decodeIdentity(record), stored.CA))
 				}
 			}
 			if err := t.Commit(ctx, backend.Trail{}); err != nil {

@@ -39,9 +39,9 @@ func (u *Users) Sessions(ctx context.Context, user *User) ([]*Holder, error) {
 	return sessions, trace.Wrap(err)
 }
 
-// DeleteSessions deletes those of anyone's sessions for which mustEnd holds.
-func (u *Users) DeleteSessions(ctx context.Context, mustEnd func(*Holder) bool) error {
-	batch := backend.Batch{Begin: u.backend.Begin}
+// FindSessions returns those of anyone's sessions that still hold, and match.
+func (u *Users) FindSessions(ctx context.Context, matches func(*Holder) bool) ([]*Holder, error) {
+	var found []*Holder
 	err := u.eachSession(ctx, func(session *Holder) (err error) {
 		session.User, err = u.Get(ctx, session.ticket.User)
 		switch {
@@ -49,13 +49,25 @@ func (u *Users) DeleteSessions(ctx context.Context, mustEnd func(*Holder) bool) 
 			return nil
 		case err != nil:
 			return trace.Wrap(err)
-		case mustEnd(session):
-			return batch.Delete(ctx, session.raw.Key)
+		case session.ticket.Epoch == session.User.record.Epoch && matches(session):
+			found = append(found, session)
 		}
 		return nil
 	})
+	return found, trace.Wrap(err)
+}
+
+// DeleteSessions deletes those of anyone's sessions for which mustEnd holds.
+func (u *Users) DeleteSessions(ctx context.Context, mustEnd func(*Holder) bool) error {
+	sessions, err := u.FindSessions(ctx, mustEnd)
 	if err != nil {
 		return trace.Wrap(err)
+	}
+	batch := backend.Batch{Begin: u.backend.Begin}
+	for _, session := range sessions {
+		if err := batch.Delete(ctx, session.raw.Key); err != nil {
+			return trace.Wrap(err)
+		}
 	}
 	return trace.Wrap(batch.Flush(ctx))
 }

@@ -49,6 +49,8 @@ type SignIn struct {
 	Address string             `json:"address,omitempty"`
 	// LoginExpires is when the [Login] ends that a [LoginCode] is for.
 	LoginExpires time.Time `json:"login_expires,omitzero"`
+	// CA is the ID of the issuer of a [Login].
+	CA string `json:"ca,omitempty"`
 }
 
 type ticketRecord struct {
@@ -88,6 +90,11 @@ type Holder struct {
 // LoginExpires is [SignIn.LoginExpires].
 func (h *Holder) LoginExpires() time.Time { return h.ticket.LoginExpires }
 
+// IsOldLogin reports whether this is a [Login] that the CA with the given ID has not issued.
+func (h *Holder) IsOldLogin(currentCA string) bool {
+	return h.Session.CommandLine && h.ticket.CA != currentCA
+}
+
 // Warrant lets the holder act until the ticket is ended.
 func (h *Holder) Warrant() backend.Warrant {
 	const refusal = "the session ended while the request was under way"
@@ -109,9 +116,12 @@ func (u *Users) PutFirstTicket(ctx context.Context, ticket Ticket) error {
 	return trace.Wrap(t.Commit(ctx, backend.Trail{}))
 }
 
-// Trade uses up one ticket to issue another. It is stale if the first is used meanwhile.
-func (u *Users) Trade(ctx context.Context, used *Holder, ticket Ticket, trail backend.Trail) error {
+// Trade uses up a [LoginCode] for a [Login] from the current CA. It is stale if the code is
+// used meanwhile, or the CA replaced.
+func (u *Users) Trade(ctx context.Context, used *Holder, ticket Ticket, by *Trust, trail backend.Trail) error {
+	ticket.CA = by.Current.ID()
 	t := u.backend.Begin()
+	by.guard(t)
 	t.IfUnchanged(used.raw.Key, used.raw.Modified)
 	t.Delete(used.raw.Key)
 	t.Put(ticket.key(), ticket.record().encodeFor(used.ticket.User, used.ticket.Epoch))

@@ -32,7 +32,7 @@ var changes = []string{
 	events.CredentialsCreate, events.CredentialsDelete, events.CredentialsRevoke, events.RotationRequest,
 	events.UserCreate, events.UserDelete, events.UserReset, events.UserPassword,
 	events.UserRole, events.PasskeyAdd, events.PasskeyRemove,
-	events.IdentityIssue, events.IdentityRevoke,
+	events.IdentityIssue, events.IdentityRevoke, events.CARotate, events.CAFinish,
 	events.KeysRotate, events.StoreBackup, events.StoreRestore, events.StoreRecover, events.AuditForged,
 }
 

@@ -22,6 +22,7 @@ const (
 
 	ServerSecrets = "secrets/"
 	CA            = ServerSecrets + "ca"
+	OldCA         = ServerSecrets + "old_ca" // Present while the CA is being replaced.
 	AuditSecret   = ServerSecrets + "audit"
 )
 
@@ -43,6 +44,7 @@ const (
 const (
 	Users      = "users/"        // <name>
 	Identities = "identities/"   // <name>/<serial>
+	CAMoves    = "ca_moves/"     // <name of an identity>, while the CA is being replaced
 	Passkeys   = "passkeys/"     // <handle of a user>
 	Subjects   = "sso_subjects/" // <digest of the issuer and the subject>, holding the user's name
 )

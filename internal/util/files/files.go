@@ -6,6 +6,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"syscall"
 
 	"github.com/gravitational/trace"
 )
@@ -13,6 +14,31 @@ import (
 // Replace writes data to path, over whatever is there.
 func Replace(path string, data []byte) error {
 	return write(path, os.Rename, writeAll(data))
+}
+
+// Rewrite is [Replace] for a file that someone else may have set up. It follows links, and
+// keeps the owner and the mode, so that whoever could read the file still can.
+func Rewrite(path string, fill func(io.Writer) error) error {
+	target, err := filepath.EvalSymlinks(path)
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	info, err := os.Stat(target)
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	publish := func(from, to string) error {
+		if owner, ok := info.Sys().(*syscall.Stat_t); ok {
+			if err := os.Chown(from, int(owner.Uid), int(owner.Gid)); err != nil {
+				return &os.PathError{Op: "keep the owner of", Path: path, Err: errors.Unwrap(err)}
+			}
+		}
+		if err := os.Chmod(from, info.Mode().Perm()); err != nil {
+			return trace.Wrap(err)
+		}
+		return trace.Wrap(os.Rename(from, to))
+	}
+	return write(target, publish, fill)
 }
 
 // Create writes data to path, and fails with os.ErrExist if path exists.

@@ -10,6 +10,7 @@ import (
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
 	durationpb "google.golang.org/protobuf/types/known/durationpb"
+	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
@@ -411,11 +412,390 @@ func (*RecordDenialResponse) Descriptor() ([]byte, []int) {
 	return file_plugsafe_v1_control_proto_rawDescGZIP(), []int{7}
 }
 
+type GetCAStatusRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetCAStatusRequest) Reset() {
+	*x = GetCAStatusRequest{}
+	mi := &file_plugsafe_v1_control_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetCAStatusRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetCAStatusRequest) ProtoMessage() {}
+
+func (x *GetCAStatusRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_plugsafe_v1_control_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetCAStatusRequest.ProtoReflect.Descriptor instead.
+func (*GetCAStatusRequest) Descriptor() ([]byte, []int) {
+	return file_plugsafe_v1_control_proto_rawDescGZIP(), []int{8}
+}
+
+type GetCAStatusResponse struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Current *Authority             `protobuf:"bytes,1,opt,name=current,proto3" json:"current,omitempty"`
+	// Set during a rotation.
+	Old           *Authority     `protobuf:"bytes,2,opt,name=old,proto3" json:"old,omitempty"`
+	Holders       []*OldCAHolder `protobuf:"bytes,3,rep,name=holders,proto3" json:"holders,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetCAStatusResponse) Reset() {
+	*x = GetCAStatusResponse{}
+	mi := &file_plugsafe_v1_control_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetCAStatusResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetCAStatusResponse) ProtoMessage() {}
+
+func (x *GetCAStatusResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_plugsafe_v1_control_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetCAStatusResponse.ProtoReflect.Descriptor instead.
+func (*GetCAStatusResponse) Descriptor() ([]byte, []int) {
+	return file_plugsafe_v1_control_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *GetCAStatusResponse) GetCurrent() *Authority {
+	if x != nil {
+		return x.Current
+	}
+	return nil
+}
+
+func (x *GetCAStatusResponse) GetOld() *Authority {
+	if x != nil {
+		return x.Old
+	}
+	return nil
+}
+
+func (x *GetCAStatusResponse) GetHolders() []*OldCAHolder {
+	if x != nil {
+		return x.Holders
+	}
+	return nil
+}
+
+type Authority struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Id            string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	Created       *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=created,proto3" json:"created,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Authority) Reset() {
+	*x = Authority{}
+	mi := &file_plugsafe_v1_control_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Authority) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Authority) ProtoMessage() {}
+
+func (x *Authority) ProtoReflect() protoreflect.Message {
+	mi := &file_plugsafe_v1_control_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Authority.ProtoReflect.Descriptor instead.
+func (*Authority) Descriptor() ([]byte, []int) {
+	return file_plugsafe_v1_control_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *Authority) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+func (x *Authority) GetCreated() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Created
+	}
+	return nil
+}
+
+type OldCAHolder struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Role  string                 `protobuf:"bytes,2,opt,name=role,proto3" json:"role,omitempty"`
+	// "not_renewed", "renewal_unused", "old_in_use" or "login".
+	Reason        string                 `protobuf:"bytes,3,opt,name=reason,proto3" json:"reason,omitempty"`
+	Expires       *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=expires,proto3" json:"expires,omitempty"`
+	LastCall      *timestamppb.Timestamp `protobuf:"bytes,5,opt,name=last_call,json=lastCall,proto3" json:"last_call,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *OldCAHolder) Reset() {
+	*x = OldCAHolder{}
+	mi := &file_plugsafe_v1_control_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *OldCAHolder) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*OldCAHolder) ProtoMessage() {}
+
+func (x *OldCAHolder) ProtoReflect() protoreflect.Message {
+	mi := &file_plugsafe_v1_control_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use OldCAHolder.ProtoReflect.Descriptor instead.
+func (*OldCAHolder) Descriptor() ([]byte, []int) {
+	return file_plugsafe_v1_control_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *OldCAHolder) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *OldCAHolder) GetRole() string {
+	if x != nil {
+		return x.Role
+	}
+	return ""
+}
+
+func (x *OldCAHolder) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
+func (x *OldCAHolder) GetExpires() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Expires
+	}
+	return nil
+}
+
+func (x *OldCAHolder) GetLastCall() *timestamppb.Timestamp {
+	if x != nil {
+		return x.LastCall
+	}
+	return nil
+}
+
+type RotateCARequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RotateCARequest) Reset() {
+	*x = RotateCARequest{}
+	mi := &file_plugsafe_v1_control_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RotateCARequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RotateCARequest) ProtoMessage() {}
+
+func (x *RotateCARequest) ProtoReflect() protoreflect.Message {
+	mi := &file_plugsafe_v1_control_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RotateCARequest.ProtoReflect.Descriptor instead.
+func (*RotateCARequest) Descriptor() ([]byte, []int) {
+	return file_plugsafe_v1_control_proto_rawDescGZIP(), []int{12}
+}
+
+type RotateCAResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RotateCAResponse) Reset() {
+	*x = RotateCAResponse{}
+	mi := &file_plugsafe_v1_control_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RotateCAResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RotateCAResponse) ProtoMessage() {}
+
+func (x *RotateCAResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_plugsafe_v1_control_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RotateCAResponse.ProtoReflect.Descriptor instead.
+func (*RotateCAResponse) Descriptor() ([]byte, []int) {
+	return file_plugsafe_v1_control_proto_rawDescGZIP(), []int{13}
+}
+
+type FinishCARotationRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Without it, the call is a conflict while anyone is still on the old CA.
+	Force         bool `protobuf:"varint,1,opt,name=force,proto3" json:"force,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FinishCARotationRequest) Reset() {
+	*x = FinishCARotationRequest{}
+	mi := &file_plugsafe_v1_control_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FinishCARotationRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FinishCARotationRequest) ProtoMessage() {}
+
+func (x *FinishCARotationRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_plugsafe_v1_control_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FinishCARotationRequest.ProtoReflect.Descriptor instead.
+func (*FinishCARotationRequest) Descriptor() ([]byte, []int) {
+	return file_plugsafe_v1_control_proto_rawDescGZIP(), []int{14}
+}
+
+func (x *FinishCARotationRequest) GetForce() bool {
+	if x != nil {
+		return x.Force
+	}
+	return false
+}
+
+type FinishCARotationResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FinishCARotationResponse) Reset() {
+	*x = FinishCARotationResponse{}
+	mi := &file_plugsafe_v1_control_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FinishCARotationResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FinishCARotationResponse) ProtoMessage() {}
+
+func (x *FinishCARotationResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_plugsafe_v1_control_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FinishCARotationResponse.ProtoReflect.Descriptor instead.
+func (*FinishCARotationResponse) Descriptor() ([]byte, []int) {
+	return file_plugsafe_v1_control_proto_rawDescGZIP(), []int{15}
+}
+
 var File_plugsafe_v1_control_proto protoreflect.FileDescriptor
 
 const file_plugsafe_v1_control_proto_rawDesc = "" +
 	"\n" +
-	"\x19plugsafe/v1/control.proto\x12\vplugsafe.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1bplugsafe/v1/resources.proto\"B\n" +
+	"\x19plugsafe/v1/control.proto\x12\vplugsafe.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1bplugsafe/v1/resources.proto\"B\n" +
 	"\x16AcceptDeletionsRequest\x12\x16\n" +
 	"\x06plugin\x18\x01 \x01(\tR\x06plugin\x12\x10\n" +
 	"\x03ids\x18\x02 \x03(\tR\x03ids\"\x19\n" +
@@ -435,12 +815,34 @@ const file_plugsafe_v1_control_proto_rawDesc = "" +
 	"\x13RecordDenialRequest\x12\x16\n" +
 	"\x06action\x18\x01 \x01(\tR\x06action\x12\x16\n" +
 	"\x06plugin\x18\x02 \x01(\tR\x06plugin\"\x16\n" +
-	"\x14RecordDenialResponse2\xe4\x02\n" +
+	"\x14RecordDenialResponse\"\x14\n" +
+	"\x12GetCAStatusRequest\"\xa5\x01\n" +
+	"\x13GetCAStatusResponse\x120\n" +
+	"\acurrent\x18\x01 \x01(\v2\x16.plugsafe.v1.AuthorityR\acurrent\x12(\n" +
+	"\x03old\x18\x02 \x01(\v2\x16.plugsafe.v1.AuthorityR\x03old\x122\n" +
+	"\aholders\x18\x03 \x03(\v2\x18.plugsafe.v1.OldCAHolderR\aholders\"Q\n" +
+	"\tAuthority\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\tR\x02id\x124\n" +
+	"\acreated\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\acreated\"\xbc\x01\n" +
+	"\vOldCAHolder\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
+	"\x04role\x18\x02 \x01(\tR\x04role\x12\x16\n" +
+	"\x06reason\x18\x03 \x01(\tR\x06reason\x124\n" +
+	"\aexpires\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\aexpires\x127\n" +
+	"\tlast_call\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\blastCall\"\x11\n" +
+	"\x0fRotateCARequest\"\x12\n" +
+	"\x10RotateCAResponse\"/\n" +
+	"\x17FinishCARotationRequest\x12\x14\n" +
+	"\x05force\x18\x01 \x01(\bR\x05force\"\x1a\n" +
+	"\x18FinishCARotationResponse2\xe0\x04\n" +
 	"\x0eControlService\x12\\\n" +
 	"\x0fAcceptDeletions\x12#.plugsafe.v1.AcceptDeletionsRequest\x1a$.plugsafe.v1.AcceptDeletionsResponse\x12G\n" +
 	"\bRollBack\x12\x1c.plugsafe.v1.RollBackRequest\x1a\x1d.plugsafe.v1.RollBackResponse\x12V\n" +
 	"\rSteerRotation\x12!.plugsafe.v1.SteerRotationRequest\x1a\".plugsafe.v1.SteerRotationResponse\x12S\n" +
-	"\fRecordDenial\x12 .plugsafe.v1.RecordDenialRequest\x1a!.plugsafe.v1.RecordDenialResponseB=Z;github.com/plugsafe/plugsafe/api/gen/plugsafe/v1;plugsafev1b\x06proto3"
+	"\fRecordDenial\x12 .plugsafe.v1.RecordDenialRequest\x1a!.plugsafe.v1.RecordDenialResponse\x12P\n" +
+	"\vGetCAStatus\x12\x1f.plugsafe.v1.GetCAStatusRequest\x1a .plugsafe.v1.GetCAStatusResponse\x12G\n" +
+	"\bRotateCA\x12\x1c.plugsafe.v1.RotateCARequest\x1a\x1d.plugsafe.v1.RotateCAResponse\x12_\n" +
+	"\x10FinishCARotation\x12$.plugsafe.v1.FinishCARotationRequest\x1a%.plugsafe.v1.FinishCARotationResponseB=Z;github.com/plugsafe/plugsafe/api/gen/plugsafe/v1;plugsafev1b\x06proto3"
 
 var (
 	file_plugsafe_v1_control_proto_rawDescOnce sync.Once
@@ -454,36 +856,57 @@ func file_plugsafe_v1_control_proto_rawDescGZIP() []byte {
 	return file_plugsafe_v1_control_proto_rawDescData
 }
 
-var file_plugsafe_v1_control_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
+var file_plugsafe_v1_control_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
 var file_plugsafe_v1_control_proto_goTypes = []any{
-	(*AcceptDeletionsRequest)(nil),  // 0: plugsafe.v1.AcceptDeletionsRequest
-	(*AcceptDeletionsResponse)(nil), // 1: plugsafe.v1.AcceptDeletionsResponse
-	(*RollBackRequest)(nil),         // 2: plugsafe.v1.RollBackRequest
-	(*RollBackResponse)(nil),        // 3: plugsafe.v1.RollBackResponse
-	(*SteerRotationRequest)(nil),    // 4: plugsafe.v1.SteerRotationRequest
-	(*SteerRotationResponse)(nil),   // 5: plugsafe.v1.SteerRotationResponse
-	(*RecordDenialRequest)(nil),     // 6: plugsafe.v1.RecordDenialRequest
-	(*RecordDenialResponse)(nil),    // 7: plugsafe.v1.RecordDenialResponse
-	(*WriteResult)(nil),             // 8: plugsafe.v1.WriteResult
-	(*durationpb.Duration)(nil),     // 9: google.protobuf.Duration
+	(*AcceptDeletionsRequest)(nil),   // 0: plugsafe.v1.AcceptDeletionsRequest
+	(*AcceptDeletionsResponse)(nil),  // 1: plugsafe.v1.AcceptDeletionsResponse
+	(*RollBackRequest)(nil),          // 2: plugsafe.v1.RollBackRequest
+	(*RollBackResponse)(nil),         // 3: plugsafe.v1.RollBackResponse
+	(*SteerRotationRequest)(nil),     // 4: plugsafe.v1.SteerRotationRequest
+	(*SteerRotationResponse)(nil),    // 5: plugsafe.v1.SteerRotationResponse
+	(*RecordDenialRequest)(nil),      // 6: plugsafe.v1.RecordDenialRequest
+	(*RecordDenialResponse)(nil),     // 7: plugsafe.v1.RecordDenialResponse
+	(*GetCAStatusRequest)(nil),       // 8: plugsafe.v1.GetCAStatusRequest
+	(*GetCAStatusResponse)(nil),      // 9: plugsafe.v1.GetCAStatusResponse
+	(*Authority)(nil),                // 10: plugsafe.v1.Authority
+	(*OldCAHolder)(nil),              // 11: plugsafe.v1.OldCAHolder
+	(*RotateCARequest)(nil),          // 12: plugsafe.v1.RotateCARequest
+	(*RotateCAResponse)(nil),         // 13: plugsafe.v1.RotateCAResponse
+	(*FinishCARotationRequest)(nil),  // 14: plugsafe.v1.FinishCARotationRequest
+	(*FinishCARotationResponse)(nil), // 15: plugsafe.v1.FinishCARotationResponse
+	(*WriteResult)(nil),              // 16: plugsafe.v1.WriteResult
+	(*durationpb.Duration)(nil),      // 17: google.protobuf.Duration
+	(*timestamppb.Timestamp)(nil),    // 18: google.protobuf.Timestamp
 }
 var file_plugsafe_v1_control_proto_depIdxs = []int32{
-	8, // 0: plugsafe.v1.RollBackResponse.result:type_name -> plugsafe.v1.WriteResult
-	9, // 1: plugsafe.v1.SteerRotationRequest.overlap:type_name -> google.protobuf.Duration
-	8, // 2: plugsafe.v1.SteerRotationResponse.result:type_name -> plugsafe.v1.WriteResult
-	0, // 3: plugsafe.v1.ControlService.AcceptDeletions:input_type -> plugsafe.v1.AcceptDeletionsRequest
-	2, // 4: plugsafe.v1.ControlService.RollBack:input_type -> plugsafe.v1.RollBackRequest
-	4, // 5: plugsafe.v1.ControlService.SteerRotation:input_type -> plugsafe.v1.SteerRotationRequest
-	6, // 6: plugsafe.v1.ControlService.RecordDenial:input_type -> plugsafe.v1.RecordDenialRequest
-	1, // 7: plugsafe.v1.ControlService.AcceptDeletions:output_type -> plugsafe.v1.AcceptDeletionsResponse
-	3, // 8: plugsafe.v1.ControlService.RollBack:output_type -> plugsafe.v1.RollBackResponse
-	5, // 9: plugsafe.v1.ControlService.SteerRotation:output_type -> plugsafe.v1.SteerRotationResponse
-	7, // 10: plugsafe.v1.ControlService.RecordDenial:output_type -> plugsafe.v1.RecordDenialResponse
-	7, // [7:11] is the sub-list for method output_type
-	3, // [3:7] is the sub-list for method input_type
-	3, // [3:3] is the sub-list for extension type_name
-	3, // [3:3] is the sub-list for extension extendee
-	0, // [0:3] is the sub-list for field type_name
+	16, // 0: plugsafe.v1.RollBackResponse.result:type_name -> plugsafe.v1.WriteResult
+	17, // 1: plugsafe.v1.SteerRotationRequest.overlap:type_name -> google.protobuf.Duration
+	16, // 2: plugsafe.v1.SteerRotationResponse.result:type_name -> plugsafe.v1.WriteResult
+	10, // 3: plugsafe.v1.GetCAStatusResponse.current:type_name -> plugsafe.v1.Authority
+	10, // 4: plugsafe.v1.GetCAStatusResponse.old:type_name -> plugsafe.v1.Authority
+	11, // 5: plugsafe.v1.GetCAStatusResponse.holders:type_name -> plugsafe.v1.OldCAHolder
+	18, // 6: plugsafe.v1.Authority.created:type_name -> google.protobuf.Timestamp
+	18, // 7: plugsafe.v1.OldCAHolder.expires:type_name -> google.protobuf.Timestamp
+	18, // 8: plugsafe.v1.OldCAHolder.last_call:type_name -> google.protobuf.Timestamp
+	0,  // 9: plugsafe.v1.ControlService.AcceptDeletions:input_type -> plugsafe.v1.AcceptDeletionsRequest
+	2,  // 10: plugsafe.v1.ControlService.RollBack:input_type -> plugsafe.v1.RollBackRequest
+	4,  // 11: plugsafe.v1.ControlService.SteerRotation:input_type -> plugsafe.v1.SteerRotationRequest
+	6,  // 12: plugsafe.v1.ControlService.RecordDenial:input_type -> plugsafe.v1.RecordDenialRequest
+	8,  // 13: plugsafe.v1.ControlService.GetCAStatus:input_type -> plugsafe.v1.GetCAStatusRequest
+	12, // 14: plugsafe.v1.ControlService.RotateCA:input_type -> plugsafe.v1.RotateCARequest
+	14, // 15: plugsafe.v1.ControlService.FinishCARotation:input_type -> plugsafe.v1.FinishCARotationRequest
+	1,  // 16: plugsafe.v1.ControlService.AcceptDeletions:output_type -> plugsafe.v1.AcceptDeletionsResponse
+	3,  // 17: plugsafe.v1.ControlService.RollBack:output_type -> plugsafe.v1.RollBackResponse
+	5,  // 18: plugsafe.v1.ControlService.SteerRotation:output_type -> plugsafe.v1.SteerRotationResponse
+	7,  // 19: plugsafe.v1.ControlService.RecordDenial:output_type -> plugsafe.v1.RecordDenialResponse
+	9,  // 20: plugsafe.v1.ControlService.GetCAStatus:output_type -> plugsafe.v1.GetCAStatusResponse
+	13, // 21: plugsafe.v1.ControlService.RotateCA:output_type -> plugsafe.v1.RotateCAResponse
+	15, // 22: plugsafe.v1.ControlService.FinishCARotation:output_type -> plugsafe.v1.FinishCARotationResponse
+	16, // [16:23] is the sub-list for method output_type
+	9,  // [9:16] is the sub-list for method input_type
+	9,  // [9:9] is the sub-list for extension type_name
+	9,  // [9:9] is the sub-list for extension extendee
+	0,  // [0:9] is the sub-list for field type_name
 }
 
 func init() { file_plugsafe_v1_control_proto_init() }
@@ -498,7 +921,7 @@ func file_plugsafe_v1_control_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_plugsafe_v1_control_proto_rawDesc), len(file_plugsafe_v1_control_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   8,
+			NumMessages:   16,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

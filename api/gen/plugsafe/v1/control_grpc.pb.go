@@ -19,18 +19,21 @@ import (
 const _ = grpc.SupportPackageIsVersion9
 
 const (
-	ControlService_AcceptDeletions_FullMethodName = "/plugsafe.v1.ControlService/AcceptDeletions"
-	ControlService_RollBack_FullMethodName        = "/plugsafe.v1.ControlService/RollBack"
-	ControlService_SteerRotation_FullMethodName   = "/plugsafe.v1.ControlService/SteerRotation"
-	ControlService_RecordDenial_FullMethodName    = "/plugsafe.v1.ControlService/RecordDenial"
+	ControlService_AcceptDeletions_FullMethodName  = "/plugsafe.v1.ControlService/AcceptDeletions"
+	ControlService_RollBack_FullMethodName         = "/plugsafe.v1.ControlService/RollBack"
+	ControlService_SteerRotation_FullMethodName    = "/plugsafe.v1.ControlService/SteerRotation"
+	ControlService_RecordDenial_FullMethodName     = "/plugsafe.v1.ControlService/RecordDenial"
+	ControlService_GetCAStatus_FullMethodName      = "/plugsafe.v1.ControlService/GetCAStatus"
+	ControlService_RotateCA_FullMethodName         = "/plugsafe.v1.ControlService/RotateCA"
+	ControlService_FinishCARotation_FullMethodName = "/plugsafe.v1.ControlService/FinishCARotation"
 )
 
 // ControlServiceClient is the client API for ControlService service.
 //
 // For semantics around ctx use and closing/ending streaming RPCs, please refer to https://pkg.go.dev/google.golang.org/grpc/?tab=doc#ClientConn.NewStream.
 //
-// ControlService steers running plugins. It has the callers and the metadata of AuthService,
-// which cannot gain a call: that would break whoever implements its generated interfaces.
+// ControlService steers running plugins and the CA. It has the callers and the metadata of
+// AuthService, which cannot gain a call: that would break whoever implements its generated interfaces.
 type ControlServiceClient interface {
 	// Consents to deletions that a plugin's status shows as held. The plugin syncs at once, and
 	// deletes the items if the vendor still does not list them.
@@ -43,6 +46,12 @@ type ControlServiceClient interface {
 	SteerRotation(ctx context.Context, in *SteerRotationRequest, opts ...grpc.CallOption) (*SteerRotationResponse, error)
 	// Puts in the audit log that a proxy has refused the person for whom it calls.
 	RecordDenial(ctx context.Context, in *RecordDenialRequest, opts ...grpc.CallOption) (*RecordDenialResponse, error)
+	// Describes the CA, and who has yet to leave one that is being replaced.
+	GetCAStatus(ctx context.Context, in *GetCAStatusRequest, opts ...grpc.CallOption) (*GetCAStatusResponse, error)
+	// Makes a new CA, and goes on trusting the old one. It does nothing during a rotation.
+	RotateCA(ctx context.Context, in *RotateCARequest, opts ...grpc.CallOption) (*RotateCAResponse, error)
+	// Drops the old CA and revokes what it issued. It does nothing outside a rotation.
+	FinishCARotation(ctx context.Context, in *FinishCARotationRequest, opts ...grpc.CallOption) (*FinishCARotationResponse, error)
 }
 
 type controlServiceClient struct {
@@ -93,12 +102,42 @@ func (c *controlServiceClient) RecordDenial(ctx context.Context, in *RecordDenia
 	return out, nil
 }
 
+func (c *controlServiceClient) GetCAStatus(ctx context.Context, in *GetCAStatusRequest, opts ...grpc.CallOption) (*GetCAStatusResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(GetCAStatusResponse)
+	err := c.cc.Invoke(ctx, ControlService_GetCAStatus_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *controlServiceClient) RotateCA(ctx context.Context, in *RotateCARequest, opts ...grpc.CallOption) (*RotateCAResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(RotateCAResponse)
+	err := c.cc.Invoke(ctx, ControlService_RotateCA_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *controlServiceClient) FinishCARotation(ctx context.Context, in *FinishCARotationRequest, opts ...grpc.CallOption) (*FinishCARotationResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(FinishCARotationResponse)
+	err := c.cc.Invoke(ctx, ControlService_FinishCARotation_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // ControlServiceServer is the server API for ControlService service.
 // All implementations must embed UnimplementedControlServiceServer
 // for forward compatibility.
 //
-// ControlService steers running plugins. It has the callers and the metadata of AuthService,
-// which cannot gain a call: that would break whoever implements its generated interfaces.
+// ControlService steers running plugins and the CA. It has the callers and the metadata of
+// AuthService, which cannot gain a call: that would break whoever implements its generated interfaces.
 type ControlServiceServer interface {
 	// Consents to deletions that a plugin's status shows as held. The plugin syncs at once, and
 	// deletes the items if the vendor still does not list them.
@@ -111,6 +150,12 @@ type ControlServiceServer interface {
 	SteerRotation(context.Context, *SteerRotationRequest) (*SteerRotationResponse, error)
 	// Puts in the audit log that a proxy has refused the person for whom it calls.
 	RecordDenial(context.Context, *RecordDenialRequest) (*RecordDenialResponse, error)
+	// Describes the CA, and who has yet to leave one that is being replaced.
+	GetCAStatus(context.Context, *GetCAStatusRequest) (*GetCAStatusResponse, error)
+	// Makes a new CA, and goes on trusting the old one. It does nothing during a rotation.
+	RotateCA(context.Context, *RotateCARequest) (*RotateCAResponse, error)
+	// Drops the old CA and revokes what it issued. It does nothing outside a rotation.
+	FinishCARotation(context.Context, *FinishCARotationRequest) (*FinishCARotationResponse, error)
 	mustEmbedUnimplementedControlServiceServer()
 }
 
@@ -132,6 +177,15 @@ func (UnimplementedControlServiceServer) SteerRotation(context.Context, *SteerRo
 }
 func (UnimplementedControlServiceServer) RecordDenial(context.Context, *RecordDenialRequest) (*RecordDenialResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method RecordDenial not implemented")
+}
+func (UnimplementedControlServiceServer) GetCAStatus(context.Context, *GetCAStatusRequest) (*GetCAStatusResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method GetCAStatus not implemented")
+}
+func (UnimplementedControlServiceServer) RotateCA(context.Context, *RotateCARequest) (*RotateCAResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method RotateCA not implemented")
+}
+func (UnimplementedControlServiceServer) FinishCARotation(context.Context, *FinishCARotationRequest) (*FinishCARotationResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method FinishCARotation not implemented")
 }
 func (UnimplementedControlServiceServer) mustEmbedUnimplementedControlServiceServer() {}
 func (UnimplementedControlServiceServer) testEmbeddedByValue()                        {}
@@ -226,6 +280,60 @@ func _ControlService_RecordDenial_Handler(srv interface{}, ctx context.Context, 
 	return interceptor(ctx, in, info, handler)
 }
 
+func _ControlService_GetCAStatus_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(GetCAStatusRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ControlServiceServer).GetCAStatus(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: ControlService_GetCAStatus_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ControlServiceServer).GetCAStatus(ctx, req.(*GetCAStatusRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _ControlService_RotateCA_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(RotateCARequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ControlServiceServer).RotateCA(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: ControlService_RotateCA_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ControlServiceServer).RotateCA(ctx, req.(*RotateCARequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _ControlService_FinishCARotation_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(FinishCARotationRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ControlServiceServer).FinishCARotation(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: ControlService_FinishCARotation_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ControlServiceServer).FinishCARotation(ctx, req.(*FinishCARotationRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // ControlService_ServiceDesc is the grpc.ServiceDesc for ControlService service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -248,6 +356,18 @@ var ControlService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "RecordDenial",
 			Handler:    _ControlService_RecordDenial_Handler,
+		},
+		{
+			MethodName: "GetCAStatus",
+			Handler:    _ControlService_GetCAStatus_Handler,
+		},
+		{
+			MethodName: "RotateCA",
+			Handler:    _ControlService_RotateCA_Handler,
+		},
+		{
+			MethodName: "FinishCARotation",
+			Handler:    _ControlService_FinishCARotation_Handler,
 		},
 	},
 	Streams:  []grpc.StreamDesc{},
