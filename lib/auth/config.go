@@ -41,6 +41,8 @@ type Config struct {
 	OAuthApps map[string]plugins.OAuthApp
 	// Network says which addresses plugins may reach.
 	Network plugins.Network
+	// Outbound, if set, gives a proxy, further CAs or a list of hosts.
+	Outbound *plugins.Outbound
 	// DisableManager keeps this server from ever running the plugins.
 	DisableManager bool
 	// OnInventoryChange is called on the server that runs the plugins, after each
@@ -115,7 +117,14 @@ func (c *Config) backend() backend.Config {
 }
 
 func (c *Config) registry() pluginhost.Config {
-	return pluginhost.Config{Types: c.Types, OAuthApps: c.OAuthApps, Network: c.Network, Clock: c.Clock, Log: c.Log}
+	return pluginhost.Config{
+		Types:     c.Types,
+		OAuthApps: c.OAuthApps,
+		Network:   c.Network,
+		Outbound:  c.Outbound,
+		Clock:     c.Clock,
+		Log:       c.Log,
+	}
 }
 
 func (c *Config) manager(storage services.Election) manager.Config {
@@ -124,6 +133,7 @@ func (c *Config) manager(storage services.Election) manager.Config {
 		Types:             append([]plugins.Type{}, c.Types...), // A server may have none.
 		OAuthApps:         c.OAuthApps,
 		Network:           c.Network,
+		Outbound:          c.Outbound,
 		OnInventoryChange: c.OnInventoryChange,
 		Clock:             c.Clock,
 		Log:               c.Log,

@@ -46,7 +46,7 @@ func newSignIns(ctx context.Context, cfg Config, opened *store.Store) (*signIns,
 		sessions:   throttle.Limiter{Burst: 100, Interval: time.Minute},
 	}
 	if cfg.SignIn.SSO != nil {
-		s.provider, err = sso.New(sso.Config(*cfg.SignIn.SSO), cfg.Network, cfg.Clock)
+		s.provider, err = sso.New(sso.Config(*cfg.SignIn.SSO), cfg.Network, cfg.Outbound, cfg.Clock)
 	}
 	return s, trace.Wrap(err)
 }

@@ -88,7 +88,10 @@ func (v *visit) answer(plugin *types.Plugin, question string) (string, error) {
 	if err != nil {
 		return "", trace.Wrap(err)
 	}
-	transport := egress.New(v.Network)
+	transport, err := egress.New(v.Network, v.Outbound)
+	if err != nil {
+		return "", trace.Wrap(err)
+	}
 	defer transport.Close()
 	answer, err := openaiapi.Ask(v.ctx, &plugins.Env{
 		Settings:   plugin.Spec.Settings,

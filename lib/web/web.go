@@ -16,6 +16,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/plugsafe/plugsafe/api/client"
+	"github.com/plugsafe/plugsafe/internal/plugins/egress"
 	"github.com/plugsafe/plugsafe/internal/util/hostname"
 	"github.com/plugsafe/plugsafe/lib/plugins"
 )
@@ -41,8 +42,10 @@ type Config struct {
 	PublicAuthAddr string
 	// Network says which addresses Assist may reach.
 	Network plugins.Network
-	Clock   clockwork.Clock
-	Log     logrus.FieldLogger
+	// Outbound, if set, gives Assist a proxy, further CAs or a list of hosts.
+	Outbound *plugins.Outbound
+	Clock    clockwork.Clock
+	Log      logrus.FieldLogger
 }
 
 // CheckAndSetDefaults validates the configuration.
@@ -54,6 +57,9 @@ func (c *Config) CheckAndSetDefaults() error {
 	if !isSafeOrigin(c.PublicURL) {
 		return trace.BadParameter("the public address must be like https://plugsafe.example.com, " +
 			"with no path; http:// is for loopback alone")
+	}
+	if _, err := egress.New(c.Network, c.Outbound); err != nil {
+		return trace.Wrap(err)
 	}
 	if c.Clock == nil {
 		c.Clock = clockwork.NewRealClock()

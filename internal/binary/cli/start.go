@@ -29,6 +29,7 @@ type startCmd struct {
 	RequirePasskeys        bool     `help:"Have every local user add a passkey before they can do anything else."`
 	DiagAddr               string   `help:"Where to serve /healthz, /readyz and /metrics." placeholder:"HOST:PORT"`
 	storeFlags
+	outboundFlags
 	OAuthAppsFile        string   `help:"A YAML file with the client ID and secret of the Slack app." name:"oauth-apps-file" type:"path" placeholder:"FILE" predictor:"file"`
 	AllowLoopbackPlugins bool     `help:"Let plugins call loopback addresses, over plain HTTP too. For demos and tests."`
 	AuditMaxAge          duration `help:"How long audit events are kept." default:"365d"`
@@ -63,6 +64,9 @@ func (c *startCmd) Run(s *session) (err error) {
 		return trace.BadParameter("--roles needs auth, proxy or both")
 	}
 	if cfg.Store, err = c.store(s); err != nil {
+		return trace.Wrap(err)
+	}
+	if cfg.Outbound, err = c.outbound(cfg.Log); err != nil {
 		return trace.Wrap(err)
 	}
 	if c.AllowLoopbackPlugins {

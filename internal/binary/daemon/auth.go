@@ -92,6 +92,7 @@ func (p *process) authConfig(etcd *openEtcd, roots keyring.Roots) auth.Config {
 		Types:           p.Types,
 		OAuthApps:       p.OAuthApps,
 		Network:         p.Network,
+		Outbound:        p.Outbound,
 		SignIn:          p.SignIn,
 		AuditMaxAge:     p.AuditMaxAge,
 		AuditMaxBytes:   p.AuditMaxBytes,

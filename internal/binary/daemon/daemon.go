@@ -46,6 +46,7 @@ type Config struct {
 	Types         []plugins.Type
 	OAuthApps     map[string]plugins.OAuthApp
 	Network       plugins.Network
+	Outbound      *plugins.Outbound
 	AuditMaxAge   time.Duration
 	AuditMaxBytes int64
 
@@ -135,6 +136,9 @@ func (p *process) announce(ctx context.Context, diagURL string) {
 	}
 	line("Auth", p.addresses.AuthAddr)
 	line("Web", p.addresses.WebURL)
+	if p.Outbound != nil && p.Outbound.Proxy != nil {
+		line("Outbound", "through the proxy "+p.Outbound.Proxy.Host)
+	}
 	line("Diagnostics", diagURL)
 	if p.SignIn.SSO != nil && p.Proxy {
 		banner += "Register this redirect address with the provider:\n"

@@ -92,6 +92,7 @@ func (p *process) startProxy(ctx context.Context) error {
 		PublicAuthAddr:    p.publicAuthAddr(webHost),
 		TrustForwardedFor: p.Web.BehindTLSTerminator,
 		Network:           p.Network,
+		Outbound:          p.Outbound,
 		Clock:             p.Clock,
 		Log:               p.Log,
 	})

@@ -3,54 +3,20 @@ package egress
 import (
 	"bytes"
 	"context"
-	"crypto/tls"
-	"errors"
-	"net"
 	"net/http"
 	"net/url"
 	"slices"
 	"strings"
-	"syscall"
 	"time"
 
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/lib/plugins"
 )
 
 const (
 	requestTimeout = time.Minute
 	maxRedirects   = 5
+	userAgent      = "Plugsafe"
 )
-
-// Transport holds the connections of all plugins.
-type Transport struct {
-	network plugins.Network
-	http    *http.Transport
-}
-
-// New returns a transport under the given policy.
-func New(network plugins.Network) *Transport {
-	return newTransport(guard{
-		network: network,
-		resolve: net.DefaultResolver.LookupNetIP,
-		dial:    new(net.Dialer).DialContext,
-	})
-}
-
-func newTransport(g guard) *Transport {
-	return &Transport{network: g.network, http: &http.Transport{
-		DialContext:            g.dialContext,
-		TLSClientConfig:        &tls.Config{MinVersion: tls.VersionTLS12},
-		TLSHandshakeTimeout:    10 * time.Second,
-		ForceAttemptHTTP2:      true,
-		MaxIdleConns:           256,
-		IdleConnTimeout:        time.Minute,
-		MaxResponseHeaderBytes: 256 << 10,
-	}}
-}
-
-// Close ends the idle connections.
-func (t *Transport) Close() { t.http.CloseIdleConnections() }
 
 // Origins returns the scheme and host of each of a plugin's destination settings.
 func Origins(description *types.PluginType, settings map[string]string) []string {
@@ -107,14 +73,14 @@ func (c *confined) RoundTrip(req *http.Request) (*http.Response, error) {
 	defer cancel()
 	out := req.Clone(ctx)
 	if out.UserAgent() == "" {
-		out.Header.Set("User-Agent", "Plugsafe")
+		out.Header.Set("User-Agent", userAgent)
 	}
 	reply, err := c.transport.http.RoundTrip(out)
 	if err != nil {
-		return nil, explain(req, err)
+		return nil, c.transport.explain(req, err)
 	}
 	defer reply.Body.Close()
-	body, err := readWithinLimits(req, reply)
+	body, err := c.transport.readWithinLimits(req, reply)
 	if err != nil {
 		return nil, err
 	}
@@ -131,22 +97,4 @@ func (c *confined) admit(u *url.URL) error {
 		return refused(u.Host, why)
 	}
 	return nil
-}
-
-func explain(req *http.Request, err error) error {
-	if failure, ok := errors.AsType[*types.VendorError](err); ok {
-		return failure
-	}
-	if errors.Is(req.Context().Err(), context.Canceled) {
-		return context.Canceled
-	}
-	why := "the connection failed"
-	if timeout, ok := errors.AsType[net.Error](err); ok && timeout.Timeout() {
-		why = "it did not answer in time"
-	} else if _, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
-		why = "its TLS certificate is not valid or not trusted"
-	} else if errors.Is(err, syscall.ECONNREFUSED) {
-		why = "it refused the connection"
-	}
-	return unreachable(req.URL.Host, why)
 }

@@ -31,7 +31,7 @@ func request(t *testing.T, client *http.Client, method, url string) error {
 // when every name resolves to the given addresses.
 func dials(t *testing.T, network plugins.Network, url string, resolved ...string) bool {
 	var dialled atomic.Bool
-	transport := newTransport(guard{
+	transport, err := newTransport(guard{
 		network: network,
 		resolve: func(context.Context, string, string) (addrs []netip.Addr, _ error) {
 			for _, addr := range resolved {
@@ -43,7 +43,8 @@ func dials(t *testing.T, network plugins.Network, url string, resolved ...string
 			dialled.Store(true)
 			return nil, errors.New("this dialer never connects")
 		},
-	})
+	}, plugins.Outbound{})
+	require.NoError(t, err)
 	require.Error(t, request(t, transport.Client([]string{url}), http.MethodGet, url))
 	return dialled.Load()
 }
@@ -91,7 +92,7 @@ func TestClientStaysAtItsDestinationAndBoundsReplies(t *testing.T) {
 	defer own.Close()
 	untrusted := httptest.NewTLSServer(mux)
 	defer untrusted.Close()
-	transport := New(plugins.NetworkLoopbackOnly)
+	transport := Loopback()
 	defer transport.Close()
 
 	client := transport.Client([]string{own.URL, untrusted.URL})

@@ -1,20 +1,17 @@
 // Package egress is the only way from a plugin to the network.
 //
 // Its errors are [*types.VendorError]s in our own words, as those of net/http
-// can quote what the peer sent. It ignores HTTP_PROXY and its kin: through a
-// proxy it could not see which address a name resolves to.
+// can quote what the peer sent. It ignores HTTPS_PROXY and its kin. Through a
+// proxy it cannot see which address a name resolves to, so using one takes a setting.
 package egress
 
 import (
 	"context"
-	"fmt"
 	"net"
 	"net/netip"
-	"net/url"
 	"slices"
 	"time"
 
-	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/lib/plugins"
 )
 
@@ -36,8 +33,14 @@ var forbidden = []netip.Prefix{
 type guard struct {
 	network plugins.Network
 	resolve func(ctx context.Context, network, host string) ([]netip.Addr, error)
-	dial    func(ctx context.Context, network, address string) (net.Conn, error)
+	dial    dialFunc
+	// proxy is nil if there is none.
+	proxy *proxy
 }
+
+type dialFunc func(ctx context.Context, network, address string) (net.Conn, error)
+
+const notLoopback = "is not a loopback address, and this server reaches no others"
 
 // refusal says why addr is out of bounds, or is empty.
 func refusal(network plugins.Network, addr netip.Addr, plainHTTP bool) string {
@@ -52,7 +55,7 @@ func refusal(network plugins.Network, addr netip.Addr, plainHTTP bool) string {
 	case plainHTTP:
 		return "must be reached with https://"
 	case network == plugins.NetworkLoopbackOnly:
-		return "is not a loopback address, and this server reaches no others"
+		return notLoopback
 	}
 	return ""
 }
@@ -63,21 +66,23 @@ func isForbidden(addr netip.Addr) bool {
 
 // literal returns the address of a host that needs no look-up.
 func literal(host string) (netip.Addr, bool) {
-	if host == "localhost" {
+	if canonicalName(host) == "localhost" {
 		return netip.AddrFrom4([4]byte{127, 0, 0, 1}), true
 	}
 	addr, err := netip.ParseAddr(host)
 	return addr, err == nil
 }
 
-// Refusal says why no connection to u can be allowed, as far as that shows
-// without a look-up. It is empty if one may be.
-func (t *Transport) Refusal(u *url.URL) string {
-	if addr, ok := literal(u.Hostname()); ok {
-		return refusal(t.network, addr, u.Scheme != "https")
+// refusalAsWritten says what is wrong with a host, as far as that shows without a look-up.
+func (g guard) refusalAsWritten(host, port string, plainHTTP bool) string {
+	if addr, ok := literal(host); ok {
+		return refusal(g.network, addr, plainHTTP)
 	}
-	if u.Scheme != "https" {
+	if plainHTTP {
 		return "must be reached with https://"
+	}
+	if g.proxy.carries(host, port) {
+		return nameRefusal(host)
 	}
 	return ""
 }
@@ -88,6 +93,9 @@ func (g guard) dialContext(ctx context.Context, network, address string) (net.Co
 	host, port, err := net.SplitHostPort(address)
 	if err != nil {
 		return nil, err
+	}
+	if g.proxy.carries(host, port) {
+		return g.dialThroughProxy(ctx, host, port)
 	}
 	addrs, err := g.addresses(ctx, host)
 	if err != nil {
@@ -110,31 +118,30 @@ func (g guard) dialContext(ctx context.Context, network, address string) (net.Co
 	return nil, err
 }
 
+// dialThroughProxy leaves names to the proxy. It may filter by them, and this
+// machine may have no way to resolve them.
+func (g guard) dialThroughProxy(ctx context.Context, host, port string) (net.Conn, error) {
+	if why := g.refusalAsWritten(host, port, false); why != "" {
+		return nil, refused(host, why)
+	}
+	_, isLiteral := literal(host)
+	staysOnLoopback := isLiteral && g.proxy.isOnLoopback()
+	if g.network == plugins.NetworkLoopbackOnly && !staysOnLoopback {
+		return nil, refused(host, notLoopback)
+	}
+	return g.proxy.tunnel(ctx, g.dial, net.JoinHostPort(host, port))
+}
+
 func (g guard) addresses(ctx context.Context, host string) ([]netip.Addr, error) {
 	if addr, ok := literal(host); ok {
 		return []netip.Addr{addr}, nil
 	}
 	if g.network == plugins.NetworkLoopbackOnly {
-		return nil, refused(host, "is not a loopback address, and this server reaches no others")
+		return nil, refused(host, notLoopback)
 	}
 	addrs, err := g.resolve(ctx, "ip", host)
 	if err != nil || len(addrs) == 0 {
-		return nil, unreachable(host, "its name does not resolve")
+		return nil, errNoSuchName
 	}
 	return addrs, nil
-}
-
-func refused(host, why string) error {
-	return &types.VendorError{
-		Reason:  types.VendorUnexpected,
-		Message: fmt.Sprintf("%s %s.", host, why),
-		Hint:    "Check the plugin's settings.",
-	}
-}
-
-func unreachable(host, why string) error {
-	return &types.VendorError{
-		Reason: types.VendorUnreachable, Message: fmt.Sprintf("%s is unreachable: %s.", host, why),
-		Hint: "Check the address and the network, or try again later.",
-	}
 }

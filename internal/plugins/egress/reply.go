@@ -22,14 +22,14 @@ func (bufferedBody) Close() error { return nil }
 
 // readWithinLimits refuses a reply that would take too much memory to hold or to
 // decode, and one that takes its sync past the budget.
-func readWithinLimits(req *http.Request, reply *http.Response) ([]byte, error) {
+func (t *Transport) readWithinLimits(req *http.Request, reply *http.Response) ([]byte, error) {
 	limit := int64(maxBodyBytes + 1)
 	if reply.StatusCode >= http.StatusMultipleChoices {
 		limit = maxErrorBytes
 	}
 	body, err := io.ReadAll(io.LimitReader(reply.Body, limit))
 	if err != nil {
-		return nil, explain(req, err)
+		return nil, t.explain(req, err)
 	}
 	if len(body) > maxBodyBytes {
 		return nil, refused(req.URL.Host, "sent a reply above the limit of 32 MiB")

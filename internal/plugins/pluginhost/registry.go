@@ -25,6 +25,7 @@ type Config struct {
 	// OAuthApps are keyed by type name.
 	OAuthApps map[string]plugins.OAuthApp
 	Network   plugins.Network
+	Outbound  *plugins.Outbound
 	Clock     clockwork.Clock
 	Log       logrus.FieldLogger
 }
@@ -48,9 +49,13 @@ type Type struct {
 
 // NewRegistry validates the types and their OAuth apps.
 func NewRegistry(cfg Config) (*Registry, error) {
+	transport, err := egress.New(cfg.Network, cfg.Outbound)
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
 	r := &Registry{
 		types:     map[string]*Type{},
-		transport: egress.New(cfg.Network),
+		transport: transport,
 		clock:     cfg.Clock,
 		log:       cfg.Log,
 	}

@@ -69,7 +69,11 @@ func explainExchange(err error) error {
 func explainCall(err error, otherwise string) error {
 	const unreachable = "the provider cannot be reached"
 	if failure, ok := errors.AsType[*types.VendorError](err); ok {
-		return trace.AccessDenied("%s: %s", unreachable, strings.TrimSuffix(failure.Message, "."))
+		advice := failure.Message
+		if failure.Reason == types.VendorUnreachable { // The hint of any other speaks of a plugin.
+			advice += " " + failure.Hint
+		}
+		return trace.AccessDenied("%s: %s", unreachable, strings.TrimSuffix(advice, "."))
 	}
 	if timeout, ok := errors.AsType[net.Error](err); ok && timeout.Timeout() {
 		return trace.AccessDenied("%s: it did not answer in time", unreachable)

@@ -52,9 +52,9 @@ type discovery struct {
 	client *http.Client
 }
 
-// New returns a provider that is reached under the plugins' network policy. An
-// issuer on loopback is the operator's choice, and is confined to that.
-func New(cfg Config, network plugins.Network, clock clockwork.Clock) (*Provider, error) {
+// New returns a provider that is reached under the plugins' network policy, but for their list
+// of hosts. An issuer on loopback is the operator's choice, and is confined to that.
+func New(cfg Config, network plugins.Network, outbound *plugins.Outbound, clock clockwork.Clock) (*Provider, error) {
 	if err := cfg.CheckAndSetDefaults(); err != nil {
 		return nil, trace.Wrap(err)
 	}
@@ -65,7 +65,15 @@ func New(cfg Config, network plugins.Network, clock clockwork.Clock) (*Provider,
 	if hostname.IsLoopback(issuer.Hostname()) {
 		network = plugins.NetworkLoopbackOnly
 	}
-	return &Provider{cfg: cfg, issuer: issuer, transport: egress.New(network), clock: clock}, nil
+	if outbound != nil {
+		outbound = new(*outbound)
+		outbound.PluginHosts = nil
+	}
+	transport, err := egress.New(network, outbound)
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
+	return &Provider{cfg: cfg, issuer: issuer, transport: transport, clock: clock}, nil
 }
 
 // Close ends the idle connections.

@@ -25,7 +25,7 @@ func DirectEnv(
 	t.Helper()
 	server := httptest.NewServer(vendor)
 	t.Cleanup(server.Close)
-	transport := egress.New(plugins.NetworkLoopbackOnly)
+	transport := egress.Loopback()
 	t.Cleanup(transport.Close)
 	settings, err := typ.CheckSettings(vendor.Settings(server.URL))
 	require.NoError(t, err)

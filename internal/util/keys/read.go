@@ -1,7 +1,6 @@
 package keys
 
 import (
-	"bytes"
 	"crypto"
 	"crypto/x509"
 	"encoding/base64"
@@ -116,12 +115,16 @@ func (c *contents) read(input string) error {
 	if looksLikeDER([]byte(input)) {
 		return c.readDER([]byte(input))
 	}
+	return c.readText(strings.TrimFunc(decodeText(input), isWrapping))
+}
+
+func decodeText(input string) string {
 	decoded, err := text.Read("", strings.NewReader(input))
 	if err != nil {
 		// PEM survives a friendly name in a legacy code page beside it.
-		decoded = bytes.ToValidUTF8([]byte(input), []byte("?"))
+		return strings.ToValidUTF8(input, "?")
 	}
-	return c.readText(strings.TrimFunc(string(decoded), isWrapping))
+	return string(decoded)
 }
 
 func (c *contents) readText(input string) error {

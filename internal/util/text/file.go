@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"io"
 	"os"
+	"strings"
 	"unicode/utf8"
 
 	"github.com/gravitational/trace"
@@ -25,6 +26,19 @@ func ReadFile(path string) ([]byte, error) {
 	}
 	defer f.Close()
 	return Read(path, f)
+}
+
+// ReadPassword returns the one line in the file at path. Spaces in it are part of the password.
+func ReadPassword(path string) (string, error) {
+	data, err := ReadFile(path)
+	if err != nil {
+		return "", trace.Wrap(err)
+	}
+	password := strings.Trim(string(data), "\n")
+	if password == "" || strings.Contains(password, "\n") {
+		return "", trace.BadParameter("%s must hold one line, which is the password", path)
+	}
+	return password, nil
 }
 
 // Read returns the text of r as UTF-8 with LF line endings and no byte-order

@@ -23,6 +23,8 @@ type Config struct {
 	OAuthApps map[string]plugins.OAuthApp
 	// Network says which addresses plugins may reach.
 	Network plugins.Network
+	// Outbound, if set, gives a proxy, further CAs or a list of hosts.
+	Outbound *plugins.Outbound
 	// OnInventoryChange is called after each committed batch of a sync, which waits
 	// for it. It is called concurrently for different plugins.
 	OnInventoryChange func(types.InventoryChange)

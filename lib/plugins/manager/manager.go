@@ -27,6 +27,7 @@ func New(cfg Config) (*Manager, error) {
 		Types:     cfg.Types,
 		OAuthApps: cfg.OAuthApps,
 		Network:   cfg.Network,
+		Outbound:  cfg.Outbound,
 		Clock:     cfg.Clock,
 		Log:       cfg.Log,
 	})

@@ -52,7 +52,7 @@ func newTrial(cfg Config, url string, credential types.Credential) (*trial, erro
 		typ:       cfg.Type,
 		strict:    cfg.Strict,
 		clock:     clockwork.NewFakeClockAt(cfg.now()),
-		transport: egress.New(plugins.NetworkLoopbackOnly),
+		transport: egress.Loopback(),
 	}
 	log := logrus.New()
 	log.SetOutput(t)
