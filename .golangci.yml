@@ -1,6 +1,6 @@
 version: "2"
 run:
-  build-tags: [faults, memory]
+  build-tags: [faults, memory, operations]
 linters:
   default: standard
   enable:
