@@ -14,6 +14,12 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: No server runs the plugins.
+      - alert: PlugsafeKMSDown
+        expr: plugsafe_kms_up == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot use its root key, so it could not restart. Its log says why."
       - alert: PlugsafeStoreFull
         expr: max(plugsafe_store_full) == 1
         labels: {severity: critical}

@@ -3,8 +3,13 @@ data-dir: /var/lib/plugsafe
 log-format: json
 diag-addr: 127.0.0.1:3000
 
-# To keep the root key off the data directory's disk and out of its snapshots:
-# root-key-file: /etc/plugsafe/root.key
+# The first start makes the root key, and can write only in the data directory. To keep the
+# key elsewhere, in a KMS or in an HSM, follow "Replace the root key" in docs/operations.md.
+root-key-file: /var/lib/plugsafe/root.key
+
+# To reach vendors through a proxy, and only some of them:
+# outbound-proxy: http://proxy.example.com:3128
+# plugin-hosts: [acme.okta.com, "*.atlassian.net"]
 
 # To serve other machines:
 # auth-addr: 0.0.0.0:3025

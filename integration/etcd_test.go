@@ -2,12 +2,8 @@ package integration
 
 import (
 	"context"
-	"crypto/x509"
-	"encoding/pem"
 	"net/url"
-	"os"
 	"sync"
-	"time"
 
 	"github.com/rogpeppe/go-internal/testscript"
 	"go.etcd.io/etcd/client/pkg/v3/transport"
@@ -15,38 +11,12 @@ import (
 	"go.etcd.io/etcd/server/v3/etcdserver/api/v3client"
 	"go.uber.org/zap"
 
-	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/rpc/pki"
 	"github.com/plugsafe/plugsafe/internal/testonly/etcdtest"
 )
 
 // certs writes ca.pem, and server.pem and client.pem, each with its key.
 func writeCerts(ts *testscript.TestScript, _ bool, _ []string) {
-	bundle, err := pki.GenerateCA(time.Now())
-	ts.Check(err)
-	ca, err := pki.ParseCA(bundle)
-	ts.Check(err)
-	caBlock, _ := pem.Decode(bundle)
-	server, err := ca.ServerCertificate(time.Now(), time.Hour)
-	ts.Check(err)
-	serverKey, err := x509.MarshalPKCS8PrivateKey(server.PrivateKey)
-	ts.Check(err)
-	issue := func(_ context.Context, req types.IdentityRequest) ([]byte, error) {
-		_, certificates, err := ca.SignIdentity(req, time.Now())
-		return certificates, err
-	}
-	req := types.IdentityRequest{Name: "client", Role: "none", TTL: time.Hour}
-	client, err := pki.Request(context.Background(), issue, req)
-	ts.Check(err)
-	serverCertPEM := pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: server.Certificate[0]})
-	serverKeyPEM := pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: serverKey})
-	for name, content := range map[string][]byte{
-		"ca.pem":     pem.EncodeToMemory(caBlock),
-		"client.pem": client,
-		"server.pem": append(serverCertPEM, serverKeyPEM...),
-	} {
-		ts.Check(os.WriteFile(ts.MkAbs(name), content, 0o600))
-	}
+	ts.Check(etcdtest.WriteCertificates(ts.MkAbs(".")))
 }
 
 // etcd tls | password | stop

@@ -107,7 +107,8 @@ func startUpgrade(t *testing.T) *upgrade {
 
 func buildRelease(t *testing.T) string {
 	dir := t.TempDir()
-	const script = `git -C ../.. archive "$1" | tar -x -C "$2" && cd "$2" && go build -trimpath ./cmd/plugsafe`
+	const script = `git -C ../.. archive "$1" | tar -x -C "$2" && cd "$2" &&
+		CGO_ENABLED=0 go build -trimpath ./cmd/plugsafe`
 	output, err := exec.CommandContext(t.Context(), "sh", "-c", script, "sh", format1Release, dir).CombinedOutput()
 	require.NoError(t, err, "building the release takes the repository's history: %s", output)
 	return filepath.Join(dir, "plugsafe")

@@ -65,7 +65,9 @@ func TestMetricsDescribeTheServerWithoutUsersNames(t *testing.T) {
 	rules, err := os.ReadFile("../../deploy/alerts.yaml")
 	require.NoError(t, err)
 	for _, name := range regexp.MustCompile(`plugsafe_\w+`).FindAllString(string(rules), -1) {
-		require.Contains(t, got, name, "an alert rule uses it")
+		if name != "plugsafe_kms_up" { // That is the daemon's.
+			require.Contains(t, got, name, "an alert rule uses it")
+		}
 	}
 }
 

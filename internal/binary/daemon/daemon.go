@@ -14,6 +14,7 @@ import (
 	"sync"
 	"time"
 
+	systemd "github.com/coreos/go-systemd/v22/daemon"
 	"github.com/gravitational/trace"
 	"github.com/jonboulle/clockwork"
 	"github.com/prometheus/client_golang/prometheus"
@@ -120,6 +121,7 @@ func (p *process) start(ctx context.Context) error {
 		}
 	}
 	p.announce(ctx, diagURL)
+	_, _ = systemd.SdNotify(false, systemd.SdNotifyReady) // Without systemd there is nobody to tell.
 	return nil
 }
 

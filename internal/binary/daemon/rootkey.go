@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 
 	"github.com/gravitational/trace"
 	"github.com/sirupsen/logrus"
@@ -79,7 +80,18 @@ func (s Store) withRootKey(open func(keyring.Roots) error) (datadir.RootKeySourc
 		}
 		firstErr = cmp.Or(firstErr, explainOpening(err, source))
 	}
-	return datadir.RootKeySource{}, firstErr
+	return datadir.RootKeySource{}, s.pointToLastKey(firstErr)
+}
+
+// pointToLastKey helps someone who has given a new root key, and not the old one.
+func (s Store) pointToLastKey(err error) error {
+	last := cmp.Or(s.DataDir.RememberedRootKey(), s.DataDir.RootKey())
+	_, noFile := os.Stat(last.File)
+	wasTried := slices.Contains(s.rootKeyCandidates(), last) || last == s.PreviousRootKey
+	if wasTried || (last.KMS == "" && noFile != nil) {
+		return err
+	}
+	return hint.Add(err, "%s This data directory has had %s.", hint.Of(err), last)
 }
 
 func loadRootKey(source datadir.RootKeySource) (tink.AEAD, error) {
