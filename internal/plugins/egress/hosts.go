@@ -52,7 +52,7 @@ func parseHost(entry string) (pattern hostPattern, ok bool) {
 		return hostPattern{addrs: addrs.Masked()}, true
 	}
 	if host, port, err := net.SplitHostPort(entry); err == nil {
-		if number, err := strconv.ParseUint(port, 10, 16); err != nil || number == 0 {
+		if !isPort(port) {
 			return pattern, false
 		}
 		entry = host
@@ -71,6 +71,11 @@ func parseHost(entry string) (pattern hostPattern, ok bool) {
 	}
 	pattern.name = canonicalName(entry)
 	return pattern, dnsName.MatchString(pattern.name) && !endsInNumber(pattern.name)
+}
+
+func isPort(port string) bool {
+	number, err := strconv.ParseUint(port, 10, 16)
+	return err == nil && number > 0
 }
 
 // canonicalName is the one spelling of a name that goes to a resolver.

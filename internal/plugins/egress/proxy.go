@@ -45,6 +45,8 @@ func CheckProxy(address *url.URL) error {
 		return trace.BadParameter("must start with http:// or https://; SOCKS is not supported")
 	case address.Hostname() == "":
 		return trace.BadParameter("must be like http://proxy.example.com:3128")
+	case !isPort(portOf(address)):
+		return trace.BadParameter("has a port that is not between 1 and 65535")
 	case strings.Trim(address.Path, "/") != "" || address.RawQuery != "" || address.Fragment != "":
 		return trace.BadParameter("must be the proxy's own address, with no path; a PAC file is not supported")
 	}
