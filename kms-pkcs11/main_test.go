@@ -157,7 +157,7 @@ func TestAPINFileIsReadAsPeopleSaveIt(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "pin")
 	for content, want := range map[string]string{
 		"47 11":                    "47 11",
-		"\ufeff4711\r\n\r\n":       "4711",
+		"\ufeff4711 \r\n\r\n":      "4711",
 		"\xff\xfe4\x007\x00\n\x00": "47",
 		"4\x007\x00":               "",
 		"4711\n0815\n":             "",

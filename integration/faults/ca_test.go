@@ -14,6 +14,7 @@ import (
 	"sync/atomic"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 	clientv3 "go.etcd.io/etcd/client/v3"
@@ -126,7 +127,8 @@ func (r *caRotation) awaitHolders(names ...string) {
 	r.await(fmt.Sprint("only ", names, " are on the old CA"), func() bool {
 		status, err := admin.GetCAStatus(r.t.Context())
 		require.NoError(r.t, err)
-		return slices.EqualFunc(status.Holders, names, func(h types.OldCAHolder, name string) bool { return h.Name == name })
+		hasName := func(holder types.OldCAHolder, name string) bool { return holder.Name == name }
+		return slices.EqualFunc(status.Holders, names, hasName)
 	})
 }
 

@@ -85,7 +85,8 @@ func TestTheMainJobInAContainer(t *testing.T) {
 	m.write("okta.yaml", file)
 	m.run(plugsafe + "create -f - < okta.yaml")
 	m.comesToSay(`^user `, plugsafe+"get inventory --plugin okta")
-	m.write("second.yaml", "{kind: plugin_static_credentials, version: v1, spec: {credentials: {api_token: CANARY-second}}}")
+	m.write("second.yaml",
+		"{kind: plugin_static_credentials, version: v1, spec: {credentials: {api_token: CANARY-second}}}")
 	m.says("okta-2", plugsafe+"rotate okta -f - < second.yaml")
 	m.says("okta-1", plugsafe+"rollback okta")
 	m.says("^65532$", "stat -c %u /srv/plugsafe/root.key")

@@ -55,7 +55,8 @@ func serviceUser() (name string, id int) {
 
 func newMachine(t *testing.T) *machine {
 	t.Cleanup(func() { skipped.CompareAndSwap(false, t.Skipped()) })
-	root, err := os.MkdirTemp("", "m") //nolint:usetesting // A test's own is closed to others, and too long for a socket.
+	//nolint:usetesting // A test's own directory is closed to others, and too long for a socket.
+	root, err := os.MkdirTemp("", "m")
 	require.NoError(t, err)
 	t.Cleanup(func() { require.NoError(t, os.RemoveAll(root)) })
 	require.NoError(t, os.Chmod(root, 0o755))

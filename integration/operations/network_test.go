@@ -20,7 +20,8 @@ func TestAProxyAPrivateCAAndAListOfHosts(t *testing.T) {
 	_, okta, file := startOkta(t, (*httptest.Server).StartTLS)
 	m.write("okta.yaml", file)
 	m.write("proxy.password", tinyproxy.Password+"\r\n")
-	m.write("company-ca.crt", string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: okta.Certificate().Raw})))
+	ca := pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: okta.Certificate().Raw})
+	m.write("company-ca.crt", string(ca))
 	m.substitute("proxy.example.com:3128", proxy.Addr)
 
 	m.follow("Go through a proxy")

@@ -69,10 +69,10 @@ func (w *caWorld) holders() map[string]types.OldCAReason {
 	return reasons
 }
 
-// awaitReason calls as c until that has been noted, which a server does a few times a second.
-func (w *caWorld) awaitReason(c *client.Client, name string, want types.OldCAReason) {
+// awaitReason calls as c, which is the identity "ci", until that has been noted.
+func (w *caWorld) awaitReason(c *client.Client, want types.OldCAReason) {
 	w.t.Helper()
-	isNoted := func() bool { return ping(w.t, c) == nil && w.holders()[name] == want }
+	isNoted := func() bool { return ping(w.t, c) == nil && w.holders()["ci"] == want }
 	require.Eventually(w.t, isNoted, time.Minute, 10*time.Millisecond)
 }
 
@@ -103,7 +103,7 @@ func TestBothCAsWorkOnEveryServerUntilTheRotationIsFinished(t *testing.T) {
 			require.NoError(t, ping(t, renewed.dial(t, addr)))
 		}
 		stays := renewed.dial(t, other.Addr)
-		w.awaitReason(stays, "ci", "")
+		w.awaitReason(stays, "")
 
 		require.NoError(t, w.finish(false))
 		require.True(t, trace.IsConnectionProblem(ping(t, open)), "it redials, and no longer knows the server")
@@ -138,11 +138,11 @@ func TestTheOldCAStaysUntilEveryoneHasBeenSeenToLeaveIt(t *testing.T) {
 
 	renewed := w.issue("ci").dial(t, w.Addr)
 	require.Equal(t, types.OldCARenewalUnused, w.holders()["ci"])
-	w.awaitReason(renewed, "ci", "")
+	w.awaitReason(renewed, "")
 
 	// A second machine has the same name, and the old file.
 	w.Clock.Advance(time.Hour)
-	w.awaitReason(old, "ci", types.OldCAInUse)
+	w.awaitReason(old, types.OldCAInUse)
 	w.Clock.Advance(time.Hour)
 	require.Equal(t, types.OldCAInUse, w.holders()["ci"], "its last call was with the old file")
 	require.Eventually(t, func() bool {
@@ -153,7 +153,7 @@ func TestTheOldCAStaysUntilEveryoneHasBeenSeenToLeaveIt(t *testing.T) {
 	}, time.Minute, 10*time.Millisecond)
 	require.Equal(t, types.OldCAInUse, w.holders()["ci"], "both files have been used within a minute")
 	w.Clock.Advance(time.Minute)
-	w.awaitReason(renewed, "ci", "")
+	w.awaitReason(renewed, "")
 	require.NoError(t, w.finish(false))
 }
 
@@ -298,7 +298,7 @@ func TestAClientFollowsItsFileToTheNewCAAndSoDoesItsStream(t *testing.T) {
 		if event.Sequence == 1 {
 			w.rotate()
 			renew()
-			w.awaitReason(c, "ci", "")
+			w.awaitReason(c, "")
 			require.NoError(t, w.finish(false))
 			require.NoError(t, w.Server.EmitEvent(t.Context(), types.Event{Type: "after"}))
 		}

@@ -122,7 +122,7 @@ func (c *caFinishCmd) Run(s *session) error {
 		for _, holder := range before.Holders {
 			s.say("Locked out, wherever an old file or login is used: %s", text.Line(holder.Name))
 		}
-		s.note("If its key has leaked, check 'plugsafe identities ls' and 'plugsafe users ls' for any that are not yours.")
+		s.note("If its key has leaked, look for strangers in 'plugsafe identities ls' and 'plugsafe users ls'.")
 		return nil
 	})
 }

@@ -108,7 +108,8 @@ func (c *identitiesRenewCmd) model(all []types.Identity, existing *pki.IdentityF
 		rights, newestRights := describeRights(other.Role, other.Scope), describeRights(newest.Role, newest.Scope)
 		if rights != newestRights && pki.IsUsable(other, time.Now()) {
 			return types.Identity{}, hint.Add(
-				trace.BadParameter("%q has certificates with different rights: (%s) and (%s)", c.Name, rights, newestRights),
+				trace.BadParameter("%q has certificates with different rights: (%s) and (%s)",
+					c.Name, rights, newestRights),
 				"Name the file to renew with --out. Or issue it again, with the --role and --label that you want.")
 		}
 	}

@@ -35,7 +35,8 @@ func (f outboundFlags) outbound(log logrus.FieldLogger) (_ *plugins.Outbound, er
 		return nil, trace.Wrap(err)
 	}
 	if f.PluginHosts != nil && len(outbound.PluginHosts) == 0 {
-		return nil, hint.Add(trace.BadParameter("--plugin-hosts is empty"), "List the hosts, or leave it out to admit all.")
+		return nil, hint.Add(trace.BadParameter("--plugin-hosts is empty"),
+			"List the hosts, or leave it out to admit all.")
 	}
 	if outbound.Proxy, err = f.proxy(log); err != nil {
 		return nil, trace.Wrap(err)

@@ -26,13 +26,11 @@ func (p *process) watchKMS(ctx context.Context, socket string) {
 	p.every(ctx, kmsCheckInterval, "check the KMS", func(ctx context.Context) error {
 		_, err := root.Check(ctx)
 		isUp := err == nil
-		switch {
-		case isUp == wasUp || ctx.Err() != nil:
-			return nil
-		case isUp:
+		hasChanged := isUp != wasUp && ctx.Err() == nil
+		if hasChanged && isUp {
 			up.Set(1)
 			p.Log.Info("The KMS works again.")
-		default:
+		} else if hasChanged {
 			up.Set(0)
 			p.Log.Warnf("The server goes on, but cannot restart, take a backup or rotate its keys: %s.",
 				trace.UserMessage(err))

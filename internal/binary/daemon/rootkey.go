@@ -120,8 +120,9 @@ func explainOpening(err error, source datadir.RootKeySource) error {
 		if mismatch, ok := errors.AsType[*keyring.MismatchError](err); ok {
 			message += "; " + mismatch.Why
 		}
-		return hint.Add(trace.BadParameter("%s", message), "Give the right key with --root-key-file or --root-key-kms. "+
-			"If you are replacing it, give the old one with --previous-root-key-file or --previous-root-key-kms.")
+		return hint.Add(trace.BadParameter("%s", message),
+			"Give the right key with --root-key-file or --root-key-kms. If you are replacing it, "+
+				"give the old one with --previous-root-key-file or --previous-root-key-kms.")
 	case keyring.IsOutage(err):
 		return hint.Add(err, "This says nothing of the key or the data. "+
 			"See that the KMS plugin runs and reaches its KMS, and try again.")

@@ -38,7 +38,7 @@ func (t *Transport) explain(req *http.Request, err error) error {
 		route = " through the proxy " + t.guard.proxy.addr
 	}
 	if t.ignoredVariable != "" {
-		next += fmt.Sprintf(" The server ignores %s; to use a proxy, start it with --outbound-proxy.", t.ignoredVariable)
+		next += " The server ignores " + t.ignoredVariable + "; to use a proxy, start it with --outbound-proxy."
 	}
 	return &types.VendorError{
 		Reason:  types.VendorUnreachable,
@@ -83,7 +83,7 @@ func certificateFault(err error) (why, next string) {
 	_, hasNoRoots := errors.AsType[x509.SystemRootsError](err)
 	if isUnknown || hasNoRoots {
 		return "its TLS certificate is from an unknown CA",
-			"If that CA is your own, or that of a proxy which inspects TLS, give it to the server with --plugin-ca-file."
+			"If that is your own CA, or that of a proxy which inspects TLS, start the server with --plugin-ca-file."
 	}
 	return "its TLS certificate is not valid", "Have whoever runs it check the certificate."
 }

@@ -78,7 +78,9 @@ func TestTheProxyIsNotAskedForWhatCanBeSeenToBeOutOfBounds(t *testing.T) {
 }
 
 func TestPluginsReachTheListedHostsAlone(t *testing.T) {
-	hosts := []string{" Acme.Okta.com. ", "*.atlassian.net", ".bücher.invalid", "jamf.invalid:8443", "10.0.0.0/8", "::1"}
+	hosts := []string{
+		" Acme.Okta.com. ", "*.atlassian.net", ".bücher.invalid", "jamf.invalid:8443", "10.0.0.0/8", "::1",
+	}
 	for host, isListed := range map[string]bool{
 		"acme.okta.com": true, "ACME.okta.com.:444": true, "a.b.atlassian.net": true, "x.xn--bcher-kva.invalid": true,
 		"jamf.invalid:8443": true, "10.9.9.9": true, "[::ffff:10.9.9.9]": true, "[::1]": true,
@@ -91,7 +93,7 @@ func TestPluginsReachTheListedHostsAlone(t *testing.T) {
 			require.Equal(t, isListed, route(t, plugins.NetworkAllowLoopback, outbound, "https://"+host) != "", host)
 		}
 	}
-	for _, entry := range []string{"", "*", "*.", "https://okta.com", "okta.com/", "a*.okta.com", "a b", "a:b", "10.0"} {
+	for _, entry := range []string{"", "*", "*.", "https://okta.com", "okta.com/", "a*.com", "a b", "a:b", "10.0"} {
 		require.Error(t, CheckHosts([]string{entry}), entry)
 	}
 }

@@ -1,7 +1,13 @@
 package kms_test
 
 import (
+	"bytes"
+	"crypto/aes"
+	"crypto/cipher"
+	"encoding/base64"
+	"encoding/json"
 	"errors"
+	"fmt"
 	"net"
 	"os"
 	"path/filepath"
@@ -14,6 +20,7 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
+	kmsapi "k8s.io/kms/apis/v2"
 
 	"github.com/plugsafe/plugsafe/internal/store/keyring"
 	"github.com/plugsafe/plugsafe/internal/store/kms"
@@ -48,6 +55,27 @@ func TestAMessageIsBoundToItsAssociatedData(t *testing.T) {
 	require.Equal(t, message, opened)
 	_, err = kms.New(socket).Decrypt(sealed, []byte("backup"))
 	require.Error(t, err)
+}
+
+func TestTheStoredFormIsAsDescribed(t *testing.T) {
+	plugin := kmstest.Start(t, "key")
+	key := bytes.Repeat([]byte{1}, 32)
+	sealed, err := plugin.Encrypt(t.Context(), &kmsapi.EncryptRequest{Plaintext: key, Uid: "1"})
+	require.NoError(t, err)
+	annotations, err := json.Marshal(sealed.GetAnnotations())
+	require.NoError(t, err)
+	block, err := aes.NewCipher(key)
+	require.NoError(t, err)
+	gcm, err := cipher.NewGCMWithRandomNonce(block)
+	require.NoError(t, err)
+
+	encode := base64.StdEncoding.EncodeToString
+	stored := "plugsafe kms 1\n" + fmt.Sprintf(
+		`{"key": {"key_id": "key", "annotations": %s, "ciphertext": %q}, "ciphertext": %q}`,
+		annotations, encode(sealed.GetCiphertext()), encode(gcm.Seal(nil, nil, []byte("keyset"), []byte("context"))))
+	opened, err := kms.New(plugin.Socket).Decrypt([]byte(stored), []byte("context"))
+	require.NoError(t, err)
+	require.Equal(t, "keyset", string(opened))
 }
 
 func TestAFailingKMSIsNeverTakenForAWrongKey(t *testing.T) {

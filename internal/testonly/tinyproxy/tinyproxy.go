@@ -47,7 +47,7 @@ func Start(t testing.TB, settings ...string) *Proxy {
 		Args: []string{"-d", "-c", config},
 		Log:  filepath.Join(dir, "log"),
 	}
-	require.NoError(t, p.Process.Start())
+	require.NoError(t, p.Start())
 	t.Cleanup(func() { _ = p.Stop(os.Kill) })
 	listens := func() bool {
 		conn, err := new(net.Dialer).DialContext(t.Context(), "tcp", p.Addr)

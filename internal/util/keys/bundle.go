@@ -3,6 +3,7 @@ package keys
 import (
 	"crypto/x509"
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/gravitational/trace"
@@ -47,6 +48,8 @@ func ReadBundle(path string) ([]*x509.Certificate, error) {
 	switch {
 	case len(certificates) > 0:
 		return certificates, nil
+	case slices.Contains(labels, "PKCS7"):
+		return nil, trace.BadParameter("%s is PKCS #7; convert it with 'openssl pkcs7 -print_certs'", path)
 	case len(labels) > 0:
 		return nil, trace.BadParameter("%s holds a %s, and no certificate", path, text.Clip(labels[0], 40))
 	}

@@ -28,13 +28,13 @@ func ReadFile(path string) ([]byte, error) {
 	return Read(path, f)
 }
 
-// ReadPassword returns the one line in the file at path. Spaces in it are part of the password.
+// ReadPassword returns the one line in the file at path, without the blanks around it.
 func ReadPassword(path string) (string, error) {
 	data, err := ReadFile(path)
 	if err != nil {
 		return "", trace.Wrap(err)
 	}
-	password := strings.Trim(string(data), "\n")
+	password := Trim(string(data))
 	if password == "" || strings.Contains(password, "\n") {
 		return "", trace.BadParameter("%s must hold one line, which is the password", path)
 	}
