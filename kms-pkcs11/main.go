@@ -73,5 +73,5 @@ func run(cfg tokenConfig, pinFile, socket string) (err error) {
 		return err
 	}
 	defer token.close()
-	return serve(ctx, socket, token)
+	return serve(ctx, strings.TrimPrefix(socket, "unix://"), token)
 }

@@ -3,7 +3,6 @@ package client
 import (
 	"crypto/tls"
 	"crypto/x509"
-	"os"
 	"runtime"
 	"sync"
 	"time"
@@ -67,11 +66,7 @@ func identityFileOf(cfg *tls.Config) *identityFile {
 // reread reports whether the file has been renewed. One that is half written has not, yet.
 func (f *identityFile) reread() (renewed bool) {
 	f.read = time.Now()
-	// A pipe can be read only once, and opening it again could block.
-	if info, err := os.Stat(f.path); err != nil || !info.Mode().IsRegular() {
-		return false
-	}
-	file, err := pki.ReadIdentity(f.path)
+	file, err := pki.ReadRegularIdentity(f.path)
 	if err != nil || file.Serial == f.serial {
 		return false
 	}

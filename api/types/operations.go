@@ -9,6 +9,8 @@ type KeyStatus struct {
 	Rotating bool `json:"rotating"`
 	// PreviousRootKey is true while a replaced root key still opens the keyset.
 	PreviousRootKey bool `json:"previous_root_key"`
+	// RootKeyID is the name under which a KMS has sealed the keyset. It is empty for a key file.
+	RootKeyID string `json:"root_key_id,omitempty"`
 }
 
 // DataKey is one key of the keyset.

@@ -21,6 +21,9 @@ func TestAnIdentityThroughARenewalANewCAAndItsRevocation(t *testing.T) {
 	m.refuses("still on the old CA: ci", "plugsafe ca finish")
 	m.run("plugsafe whoami --identity first.pem")
 	m.followBlock("Replace the CA", 1)
+	m.refuses("still on the old CA: ci", "plugsafe ca finish")
+	m.followBlock("Replace the CA", 2)
+	m.followBlock("Replace the CA", 3)
 	m.refuses("CA that has been replaced", "plugsafe whoami --identity first.pem")
 	m.run("systemctl restart plugsafe", "plugsafe whoami --identity ci.pem")
 
@@ -32,6 +35,7 @@ func TestAnIdentityThroughARenewalANewCAAndItsRevocation(t *testing.T) {
 func TestAfterALeak(t *testing.T) {
 	m := installed(t)
 	requireWorking := m.addOkta()
+	m.run("plugsafe ca rotate") // The CA that this makes leaks too.
 	m.follow("Issue an identity")
 	m.follow("Replace the root key")
 	m.follow("Retire the old root key")
@@ -39,4 +43,12 @@ func TestAfterALeak(t *testing.T) {
 	require.Regexp(t, `(?m)^ci +editor +revoked`, m.output)
 	m.refuses("CA that has been replaced", "plugsafe whoami --identity ci.pem")
 	requireWorking(m)
+}
+
+func TestAProxyThatRunsOnItsOldFileKeepsTheOldCA(t *testing.T) {
+	m := installed(t)
+	m.run("plugsafe identities issue edge --role proxy", "cp edge.pem remote.pem",
+		"plugsafe start --roles proxy --identity remote.pem", "plugsafe ca rotate")
+	m.run("plugsafe identities renew edge", "plugsafe whoami --identity edge.pem")
+	m.refuses("still on the old CA: edge", "plugsafe ca finish")
 }

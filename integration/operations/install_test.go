@@ -49,7 +49,8 @@ func TestBackingUpAndRestoring(t *testing.T) {
 	requireWorking := m.addOkta()
 	m.follow("Back up")
 	m.run("plugsafe rm plugin/okta")
-	m.follow("Restore")
+	m.followBlock("Restore", 0)
+	m.followBlock("Restore", 1)
 	requireWorking(m)
 
 	m.run("systemctl stop plugsafe")

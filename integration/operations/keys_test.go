@@ -18,8 +18,13 @@ func TestReplacingTheRootKeyLeavesAStoreThatAPlainStartOpens(t *testing.T) {
 	m.follow("Retire the old root key")
 	requireWorking(m)
 
+	m.run("sleep 1") // The next key's name has the time in it.
+	m.follow("Replace the root key")
+	m.says("previous root key still opens", "plugsafe keys status")
+	m.follow("Retire the old root key")
+
 	m.run("systemctl stop plugsafe")
-	m.refuses("(?s)wrong root key.*has had .*/new.key", "plugsafe start --root-key-file root.key")
+	m.refuses("(?s)wrong root key.*has had .*/root-.*key", "plugsafe start --root-key-file root.key")
 	m.run("plugsafe start")
 	requireWorking(m)
 }
@@ -44,7 +49,8 @@ func TestTheRootKeyMovesToSoftHSMAndBack(t *testing.T) {
 	m.follow("Retire the old root key")
 	m.run("rm /var/lib/plugsafe/root.key")
 	m.follow("Back up")
-	m.follow("Restore")
+	m.followBlock("Restore", 0)
+	m.followBlock("Restore", 1)
 	requireWorking(m)
 
 	m.run("systemctl stop plugsafe-kms")

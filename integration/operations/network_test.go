@@ -60,7 +60,6 @@ func TestSeveralServersAndANewRootKeyForThem(t *testing.T) {
 	endpoint := startEtcd(t, dir)
 	a, b := withBinaries(t), withBinaries(t)
 	for _, m := range []*machine{a, b} {
-		// That is all of Install but the start, and what needs one.
 		m.run(commandsOf(t, sequence{"Install", 0})[:4]...)
 		m.run("export PLUGSAFE_DATA_DIR=/var/lib/plugsafe",
 			"install -o plugsafe "+dir+"/ca.pem /etc/plugsafe/etcd-ca.crt",
@@ -79,7 +78,7 @@ func TestSeveralServersAndANewRootKeyForThem(t *testing.T) {
 
 	a.follow("Replace the root key")
 	requireWorking(b)
-	b.substitute("plugsafe keys generate", "cp "+a.root+"/etc/plugsafe/new.key")
+	b.substitute("plugsafe keys generate", "cp "+a.root+"/etc/plugsafe/root-*.key")
 	b.follow("Replace the root key")
 	a.follow("Retire the old root key")
 	requireWorking(b)

@@ -24,6 +24,13 @@ var lasting = []backend.Span{
 
 // Backup writes all lasting records as of one revision.
 func (s *Store) Backup(ctx context.Context, w io.Writer) error {
+	// A restore needs one root key to open both the file and the keyring in it.
+	if err := s.Backend.LoadKeys(ctx); err != nil {
+		return trace.Wrap(err)
+	}
+	if err := s.Backend.Roots.Verify(ctx); err != nil {
+		return trace.Wrap(err)
+	}
 	revision, err := s.Backend.Revision(ctx)
 	if err != nil {
 		return trace.Wrap(err)

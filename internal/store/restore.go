@@ -121,6 +121,9 @@ func finishRestore(ctx context.Context, b *backend.Backend) error {
 	if _, err := load(ctx, b); err != nil {
 		return trace.Wrap(err)
 	}
+	if err := b.AdoptRootKey(ctx); err != nil {
+		return trace.Wrap(err)
+	}
 	restored := types.Event{Type: events.StoreRestore, User: audit.SystemUser, Success: true}
 	t := b.Begin()
 	t.Delete(layout.Restoring)

@@ -54,6 +54,11 @@ func (s *Server) rotateCA(ctx context.Context, by actor) error {
 // finishCARotation drops the old CA last, so after an interruption it is there to be finished.
 func (s *Server) finishCARotation(ctx context.Context, by actor, req types.FinishCARequest) error {
 	ctx = backend.WithoutWarrants(ctx) // The caller's own certificate may be an old one.
+	if !req.Force {
+		if err := s.listenForProxies(ctx); err != nil {
+			return trace.Wrap(err)
+		}
+	}
 	err := backend.Retry(ctx, func() error {
 		trust, err := s.issuer.freshTrust(ctx)
 		if err != nil || trust.Old == nil {
@@ -80,6 +85,27 @@ func (s *Server) finishCARotation(ctx context.Context, by actor, req types.Finis
 	}
 	time.Sleep(acceptanceLifetime)
 	return nil
+}
+
+// listenForProxies gives a running proxy the time to call with its old file. Someone may
+// just have tried its new one on another machine.
+func (s *Server) listenForProxies(ctx context.Context) error {
+	trust, err := s.issuer.freshTrust(ctx)
+	if err != nil || trust.Old == nil {
+		return trace.Wrap(err)
+	}
+	current := trust.Current.ID()
+	mayRun := false
+	err = s.identities.Each(ctx, func(identity types.Identity, ca string) {
+		isRemoteProxy := identity.Role == types.RoleProxy && identity.Name != pki.LocalName(types.RoleProxy)
+		if isRemoteProxy && ca != current && pki.IsUsable(identity, s.cfg.Clock.Now()) {
+			mayRun = true
+		}
+	})
+	if mayRun {
+		time.Sleep(2 * pki.ProxyHeartbeat)
+	}
+	return trace.Wrap(err)
 }
 
 func namesOf(holders []types.OldCAHolder) string {

@@ -7,7 +7,9 @@ import (
 	"io"
 	"strings"
 	"testing"
+	"time"
 
+	"github.com/gravitational/trace"
 	"github.com/stretchr/testify/require"
 	"github.com/tink-crypto/tink-go/v2/tink"
 
@@ -115,4 +117,67 @@ func TestKeysDoNotRotateDuringAnOutageAndAServerThatMissedARotationSaysSo(t *tes
 	plugin.Resume()
 	require.NoError(t, other.Server.Ready(t.Context()))
 	requireSealing(t, w, w.Stack, other)
+}
+
+func TestALeaderThatCannotOpenTheDataKeysHandsOver(t *testing.T) {
+	plugin := kmstest.Start(t, "key")
+	for name, cutOff := range map[string]func(leader, other *auth.Config){
+		"its KMS is down": func(leader, other *auth.Config) {
+			leader.RootKey = kms.New(plugin.Socket)
+			other.PreviousRootKey = kms.New(plugin.Socket)
+		},
+		"it lacks the new root key": func(leader, other *auth.Config) {
+			leader.RootKey = storetest.RootKey(t, 1)
+			other.PreviousRootKey = leader.RootKey
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			var next auth.Config
+			w := testkit.New(t, func(cfg *auth.Config) { cutOff(cfg, &next) })
+			w.Run(w.Request("before", w.Okta.Vendor, "token"))
+			cfg := w.Config
+			cfg.RootKey, cfg.PreviousRootKey = storetest.RootKey(t, 7), next.PreviousRootKey
+			other := authtest.New(t, cfg)
+			plugin.Stop()
+			defer plugin.Resume()
+			require.NoError(t, other.Admin.RotateKeys(t.Context(), nil))
+
+			identity := other.TLS("ci", types.RoleEditor, day)
+			both := dial(t, client.Config{Addrs: []string{w.Addr, other.Addr}, TLS: identity})
+			_, err := both.CreatePlugin(t.Context(), w.Request("after", w.Okta.Vendor, "token"))
+			require.NoError(t, err)
+			other.WaitForStatus(100*time.Millisecond, "after", types.StatusRunning, "")
+			require.True(t, trace.IsConnectionProblem(w.Server.Ready(t.Context())))
+		})
+	}
+}
+
+func TestAKMSThatHasChangedItsKeyMakesNoBackupUntilTheStoreIsMovedToThat(t *testing.T) {
+	plugin := kmstest.Start(t, "first")
+	w := testkit.New(t, testkit.NoManager, rootedIn(plugin))
+	rootKeyID := func() string {
+		status, err := w.Admin.GetKeyStatus(t.Context())
+		require.NoError(t, err)
+		return status.RootKeyID
+	}
+	plugin.ReplaceKey("second")
+	require.ErrorContains(t, w.Admin.Backup(t.Context(), io.Discard),
+		`with the key "second", but it was sealed by "first"`)
+	require.Equal(t, "first", rootKeyID())
+
+	// That is the rescue when a key is lost, as the running server still has the data keys.
+	require.NoError(t, w.Admin.RotateKeys(t.Context(), nil))
+	require.Equal(t, "second", rootKeyID())
+	require.NoError(t, w.Admin.Backup(t.Context(), io.Discard))
+}
+
+func TestAStoreRestoredWithThePreviousRootKeyOpensWithTheNewOne(t *testing.T) {
+	w := testkit.New(t, testkit.NoManager)
+	var backup bytes.Buffer
+	require.NoError(t, w.Admin.Backup(t.Context(), &backup))
+	cfg := w.Config
+	cfg.Prefix, cfg.RootKey, cfg.PreviousRootKey = "/restored", storetest.RootKey(t, 7), w.Config.RootKey
+	require.NoError(t, auth.Restore(t.Context(), cfg, bytes.NewReader(backup.Bytes())))
+	cfg.PreviousRootKey = nil
+	requireSealing(t, w, authtest.New(t, cfg))
 }

@@ -35,13 +35,25 @@ func (s *Server) keepWarning(ctx context.Context) {
 			return
 		case <-ticker.Chan():
 		}
-		for _, w := range slices.Concat(s.roomWarnings(ctx), s.identityWarnings(ctx), s.caWarnings(ctx)) {
+		for _, w := range s.warnings(ctx) {
 			if s.cfg.Clock.Since(lastWarned[w.subject]) >= warningInterval {
 				lastWarned[w.subject] = s.cfg.Clock.Now()
 				s.cfg.Log.Warn(w.message)
 			}
 		}
 	}
+}
+
+func (s *Server) warnings(ctx context.Context) []warning {
+	return slices.Concat(s.roomWarnings(ctx), s.identityWarnings(ctx), s.caWarnings(ctx), s.rootKeyWarnings(ctx))
+}
+
+func (s *Server) rootKeyWarnings(ctx context.Context) []warning {
+	if s.store.Backend.LoadKeys(ctx) != nil || !s.store.Backend.OpensWithPreviousRoot() {
+		return nil
+	}
+	return []warning{{"root key",
+		"The previous root key still opens the store. Once every server has the new one, run: plugsafe keys rotate"}}
 }
 
 func (s *Server) roomWarnings(ctx context.Context) []warning {

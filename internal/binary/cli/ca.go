@@ -85,7 +85,8 @@ type caRotateCmd struct{}
 func (caRotateCmd) Run(s *session) error {
 	return s.withCAStatus(func(api *client.Client, before types.CAStatus) error {
 		if before.Old != nil {
-			s.say("A rotation is under way already, so no further CA was made.")
+			s.say("A rotation is under way already, so no further CA was made. If the new one has leaked too, " +
+				"run 'plugsafe ca finish --force' and rotate again.")
 			return s.showCA(before)
 		}
 		if err := api.RotateCA(s.ctx); err != nil {

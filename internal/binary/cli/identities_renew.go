@@ -61,7 +61,7 @@ func (c *identitiesRenewCmd) Run(s *session) error {
 // existingFile is nil if there is none, and fails for one that is not this identity's.
 func (c *identitiesRenewCmd) existingFile(s *session, path string) (*pki.IdentityFile, error) {
 	const keepIt = "It was left as it is. Choose another file with --out."
-	file, err := readRegularIdentity(path)
+	file, err := pki.ReadRegularIdentity(path)
 	switch {
 	case errors.Is(err, os.ErrNotExist):
 		return nil, nil
@@ -75,14 +75,6 @@ func (c *identitiesRenewCmd) existingFile(s *session, path string) (*pki.Identit
 	return file, nil
 }
 
-// readRegularIdentity does not wait on a pipe or a terminal.
-func readRegularIdentity(path string) (*pki.IdentityFile, error) {
-	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
-		return nil, trace.BadParameter("%s is not a regular file", path)
-	}
-	return pki.ReadIdentity(path)
-}
-
 // model returns the certificate whose rights the new one gets: that in the file, or
 // else the name's newest. It never brings back what was revoked.
 func (c *identitiesRenewCmd) model(all []types.Identity, existing *pki.IdentityFile) (types.Identity, error) {
@@ -94,7 +86,8 @@ func (c *identitiesRenewCmd) model(all []types.Identity, existing *pki.IdentityF
 	byIssue := func(a, b types.Identity) int { return a.Issued.Compare(b.Issued) }
 	standing := slices.DeleteFunc(slices.Clone(all), func(i types.Identity) bool { return i.Revoked })
 	if len(standing) == 0 {
-		return types.Identity{}, hint.Add(trace.BadParameter("identity %q was revoked", c.Name),
+		return types.Identity{}, hint.Add(
+			trace.BadParameter("identity %q was revoked, by name or with an old CA", c.Name),
 			"To let it in again, delete its file and run '%s'.", issueCommand(slices.MaxFunc(all, byIssue)))
 	}
 	for _, identity := range standing {

@@ -37,6 +37,9 @@ func (c *keysStatusCmd) Run(s *session) error {
 				return []string{fmt.Sprint(k.ID), yesIf(k.Primary), formatTime(k.Created), fmt.Sprint(k.Records)}
 			},
 		})
+		if status.RootKeyID != "" {
+			s.say("The root key is %q, in a KMS.", status.RootKeyID)
+		}
 		if status.Rotating {
 			s.say("A rotation has not finished. If none is running, 'plugsafe keys rotate' resumes it.")
 		}
@@ -52,9 +55,13 @@ type keysRotateCmd struct{}
 
 func (keysRotateCmd) Run(s *session) error {
 	return s.asAdmin(func(api *client.Client) error {
+		before, err := api.GetKeyStatus(s.ctx)
+		if err != nil {
+			return s.mayRunAgain(err)
+		}
 		var last types.KeyProgress
 		var shown time.Time
-		err := api.RotateKeys(s.ctx, func(progress types.KeyProgress) {
+		err = api.RotateKeys(s.ctx, func(progress types.KeyProgress) {
 			if last = progress; time.Since(shown) >= time.Second {
 				shown = time.Now()
 				s.say("Re-encrypting: %d of %d records", progress.Done, progress.Total)
@@ -63,6 +70,7 @@ func (keysRotateCmd) Run(s *session) error {
 		if err != nil {
 			return s.mayRunAgain(err)
 		}
+		s.warnOfNewRootKey(api, before)
 		if len(last.Unreadable) > 0 {
 			unreadable := strings.Join(last.Unreadable, ", ")
 			return hint.Add(
@@ -72,6 +80,17 @@ func (keysRotateCmd) Run(s *session) error {
 		s.say("Done: all %d records are under the new key, and the old keys are dropped.", last.Done)
 		return nil
 	})
+}
+
+// warnOfNewRootKey catches a KMS plugin that has been started with another key by mistake.
+func (s *session) warnOfNewRootKey(api *client.Client, before types.KeyStatus) {
+	if before.RootKeyID == "" {
+		return
+	}
+	if after, err := api.GetKeyStatus(s.ctx); err == nil && after.RootKeyID != before.RootKeyID {
+		s.note("warning: the KMS has a new key. The store now opens only with %q, and earlier backups with %q.",
+			after.RootKeyID, before.RootKeyID)
+	}
 }
 
 type keysGenerateCmd struct {

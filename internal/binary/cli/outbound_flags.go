@@ -51,7 +51,8 @@ func (f outboundFlags) outbound(log logrus.FieldLogger) (_ *plugins.Outbound, er
 func hostsFlag(flag string, entries []string) ([]string, error) {
 	hosts := slices.DeleteFunc(slices.Clone(entries), func(entry string) bool { return text.Trim(entry) == "" })
 	if err := egress.CheckHosts(hosts); err != nil {
-		return nil, hint.Add(trace.BadParameter("%s: %v", flag, err), "Leave out https:// and any path.")
+		return nil, hint.Add(trace.BadParameter("%s: %v", flag, err),
+			"Put commas between hosts, and leave out https:// and any path.")
 	}
 	return hosts, nil
 }

@@ -35,6 +35,9 @@ func (s *session) report(err error) {
 	if errors.Is(err, context.Canceled) {
 		message = "interrupted"
 	}
+	if isOfAnotherCA(err) && s.caller.path != "" {
+		message = "the auth server's certificate is not from the CA in " + s.caller.path
+	}
 	s.note("error: %s", text.Line(message))
 	if next = cmp.Or(next, s.usualHint(err)); next != "" {
 		s.note("hint: %s", text.Line(next))
@@ -49,6 +52,8 @@ func (s *session) usualHint(err error) string {
 		return "The disk is full. Free some room on it."
 	case isKMSOutage(err):
 		return "Nothing is lost. See that the KMS plugin runs and reaches its KMS, and run the command again."
+	case strings.Contains(err.Error(), "root key no longer opens"):
+		return "Its keys were rotated before it had the new root key. Until then, call another server."
 	case isOfAnotherCA(err) && s.caller.login != nil:
 		return "The server's CA has been replaced. " + loginAgain(s.caller.login)
 	case isOfAnotherCA(err):

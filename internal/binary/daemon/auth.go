@@ -64,7 +64,9 @@ func (p *process) openServer(ctx context.Context, etcd *openEtcd) error {
 	if err := p.Store.ensureRootKey(ctx, etcd.client, p.Log); err != nil {
 		return trace.Wrap(err)
 	}
-	source, err := p.Store.withRootKey(func(roots keyring.Roots) (err error) {
+	var roots keyring.Roots
+	source, err := p.Store.withRootKey(func(candidate keyring.Roots) (err error) {
+		roots = candidate
 		p.server, err = auth.New(ctx, p.authConfig(etcd, roots))
 		return trace.Wrap(err)
 	})
@@ -76,8 +78,11 @@ func (p *process) openServer(ctx context.Context, etcd *openEtcd) error {
 		return trace.Wrap(err)
 	}
 	p.rootKey = source
-	if source.KMS != "" {
-		p.watchKMS(ctx, source.KMS)
+	if remote, ok := roots.Current.(keyring.Remote); ok {
+		p.watchKMS(ctx, remote)
+	}
+	if source == p.Store.PreviousRootKey || isSameKey(roots) {
+		p.Log.Warnf("The previous root key is the same as the new one, %s, so nothing is being replaced.", source)
 	}
 	return trace.Wrap(p.Store.DataDir.RememberRootKey(source))
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/sirupsen/logrus"
 	"github.com/stretchr/testify/require"
 
+	"github.com/plugsafe/plugsafe/internal/store/kms"
 	"github.com/plugsafe/plugsafe/internal/testonly/kmstest"
 	"github.com/plugsafe/plugsafe/internal/testonly/testkit"
 )
@@ -21,7 +22,7 @@ func TestAnOutageOfTheKMSShowsInTheLogAndAMetric(t *testing.T) {
 	log.SetOutput(&logged)
 	p := &process{Config: Config{Clock: clock, Log: log}, metrics: prometheus.NewRegistry()}
 	ctx, stop := context.WithCancel(t.Context())
-	p.watchKMS(ctx, plugin.Socket)
+	p.watchKMS(ctx, kms.New(plugin.Socket))
 	defer p.closers[0]()
 	defer stop()
 
@@ -36,7 +37,7 @@ func TestAnOutageOfTheKMSShowsInTheLogAndAMetric(t *testing.T) {
 		require.Equal(t, up, metrics[0].GetMetric()[0].GetGauge().GetValue())
 	}
 	plugin.Behave(kmstest.Behaviour{Health: "sealed"})
-	await("The server goes on, but cannot restart", 0)
+	await("The server goes on, but could not restart", 0)
 	plugin.Behave(kmstest.Behaviour{})
 	await("The KMS works again", 1)
 }

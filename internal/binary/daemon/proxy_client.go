@@ -12,9 +12,6 @@ import (
 	"github.com/plugsafe/plugsafe/internal/rpc/pki"
 )
 
-// renewalCheck is how often a lone proxy looks for a renewed identity file.
-const renewalCheck = time.Second
-
 // dialAuth goes through gRPC even within one process, so that the proxy has no other way in.
 func (p *process) dialAuth(ctx context.Context) (*client.Client, error) {
 	if len(p.AuthAddrs) == 0 || p.IdentityFile == "" {
@@ -43,7 +40,7 @@ func (p *process) dialAuth(ctx context.Context) (*client.Client, error) {
 			_, _, err := auth.ListPlugins(ctx, types.PluginQuery{Page: types.Page{Size: 1}})
 			return trace.Wrap(err)
 		}
-		p.showRenewals(ctx)
+		p.keepInTouch(ctx)
 	}
 	return auth, nil
 }
@@ -64,23 +61,26 @@ func (p *process) checkProxyIdentity(context.Context) error {
 	return nil
 }
 
-// showRenewals makes a call with each new identity file, the first included. That is how the
-// auth servers learn that a proxy which nobody visits has left an old CA.
-func (p *process) showRenewals(ctx context.Context) {
-	var seen, shown string
-	p.every(ctx, renewalCheck, "call the auth server", func(ctx context.Context) error {
-		earlier := seen
-		if file, err := pki.ReadIdentity(p.IdentityFile); err == nil {
-			seen = file.Serial
+// keepInTouch makes a call every few seconds. That is how the auth servers know which CA
+// a proxy is on that nobody visits, and how its log tells that it is locked out.
+func (p *process) keepInTouch(ctx context.Context) {
+	var refusedSerial string
+	var lastErr error
+	p.every(ctx, pki.ProxyHeartbeat, "call the auth server", func(ctx context.Context) error {
+		var serial string
+		if file, err := pki.ReadRegularIdentity(p.IdentityFile); err == nil {
+			serial = file.Serial
 		}
-		// The client reads the file more often, so by our second look it has the same one.
-		if seen != earlier || seen == shown {
+		// Each refusal is an audit event, and only a new file can end them.
+		if trace.IsAccessDenied(lastErr) && serial == refusedSerial {
 			return nil
 		}
-		if err := p.ready(ctx); !trace.IsConnectionProblem(err) {
-			shown = seen
-			return trace.Wrap(err)
+		wasWorking := lastErr == nil
+		lastErr = p.ready(ctx)
+		refusedSerial = serial
+		if wasWorking {
+			return trace.Wrap(lastErr)
 		}
-		return nil // /readyz tells of an outage.
+		return nil
 	})
 }

@@ -40,7 +40,8 @@ func Restore(ctx context.Context, target Store, path string, log logrus.FieldLog
 	defer etcd.close()
 	err = store.Restore(ctx, backend.Config{Client: etcd.client, Prefix: target.Prefix, Roots: roots, Log: log}, file)
 	if trace.IsAlreadyExists(err) {
-		return 0, hint.Add(err, "Restore into a new --data-dir, or under an unused --etcd-prefix.")
+		return 0, hint.Add(err, "Restore into a new --data-dir, or under an unused --etcd-prefix. "+
+			"To replace an embedded store, move %s aside first.", target.DataDir.Etcd())
 	}
 	if err != nil {
 		return 0, explainOpening(err, source)

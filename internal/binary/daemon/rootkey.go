@@ -95,6 +95,10 @@ func (s Store) pointToLastKey(err error) error {
 }
 
 func loadRootKey(source datadir.RootKeySource) (tink.AEAD, error) {
+	if info, err := os.Stat(source.KMS); err == nil && info.Mode().IsRegular() {
+		return nil, hint.Add(trace.BadParameter("%s is a file, and no socket", source.KMS),
+			"Name a key file with --root-key-file or --previous-root-key-file.")
+	}
 	if source.KMS != "" {
 		return kms.New(source.KMS), nil
 	}
@@ -107,6 +111,18 @@ func loadRootKey(source datadir.RootKeySource) (tink.AEAD, error) {
 		return nil, fmt.Errorf("the root key %s is %w", source.File, errNoRootKey)
 	}
 	return key, trace.Wrap(err)
+}
+
+// isSameKey finds a copy of a key file too. It leaves a KMS alone.
+func isSameKey(roots keyring.Roots) bool {
+	_, currentIsRemote := roots.Current.(keyring.Remote)
+	_, previousIsRemote := roots.Previous.(keyring.Remote)
+	if roots.Previous == nil || currentIsRemote || previousIsRemote {
+		return false
+	}
+	sealed, _ := roots.Current.Encrypt(nil, nil) // Without one, the next step fails.
+	_, err := roots.Previous.Decrypt(sealed, nil)
+	return err == nil
 }
 
 // explainOpening adds the next step to a failure to open a store or a backup.

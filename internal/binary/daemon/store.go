@@ -2,8 +2,10 @@ package daemon
 
 import (
 	"context"
+	"os"
 	"slices"
 	"strings"
+	"syscall"
 	"time"
 
 	"github.com/gravitational/trace"
@@ -55,8 +57,11 @@ func (s Store) open(ctx context.Context, log logrus.FieldLogger) (*openEtcd, err
 		return nil, trace.BadParameter("the settings for etcd's TLS and user need --etcd-endpoints")
 	}
 	unlock, err := s.DataDir.Lock()
-	if err != nil {
+	if trace.IsAlreadyExists(err) {
 		return nil, hint.Add(err, "Stop the other server, or give another --data-dir.")
+	}
+	if err != nil {
+		return nil, s.explainOwner(err)
 	}
 	etcd := &openEtcd{}
 	if len(s.Endpoints) > 0 {
@@ -82,9 +87,21 @@ func (s Store) open(ctx context.Context, log logrus.FieldLogger) (*openEtcd, err
 	}
 	if err != nil {
 		unlock()
+		if len(s.Endpoints) == 0 {
+			return nil, s.explainOwner(err)
+		}
 		return nil, trace.Wrap(err)
 	}
 	return etcd, nil
+}
+
+// explainOwner goes by the words, as etcd keeps nothing else of a cause.
+func (s Store) explainOwner(err error) error {
+	if !strings.Contains(err.Error(), syscall.EACCES.Error()) {
+		return trace.Wrap(err)
+	}
+	return hint.Add(err, "This runs as user %[1]d, who must own the data directory and all in it: chown -R %[1]d %[2]s",
+		os.Getuid(), s.DataDir)
 }
 
 const etcdHint = "Check --etcd-endpoints, that etcd has a quorum, and the --etcd-* flags for its TLS and its user."

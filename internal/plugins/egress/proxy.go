@@ -118,7 +118,8 @@ func (p *proxy) tunnel(ctx context.Context, dial dialFunc, target string) (net.C
 	conn, err := p.connect(ctx, dial)
 	if err != nil {
 		why, _ := cause(err)
-		return nil, p.failure(target, "cannot be used, as "+why, "Check --outbound-proxy, and that the proxy runs.")
+		return nil, p.failure(target, "cannot be used, as "+why,
+			"Check that the proxy runs, and the scheme, host and port in --outbound-proxy. Most proxies take http://.")
 	}
 	stop := context.AfterFunc(ctx, func() { _ = conn.Close() })
 	status, err := p.ask(conn, target)

@@ -8,6 +8,7 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"encoding/pem"
+	"os"
 	"slices"
 	"time"
 
@@ -81,6 +82,15 @@ func ReadIdentity(path string) (*IdentityFile, error) {
 	return file, nil
 }
 
+// ReadRegularIdentity is [ReadIdentity] for a file that is read again or replaced. It refuses
+// a pipe, which can be read only once, and could block.
+func ReadRegularIdentity(path string) (*IdentityFile, error) {
+	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
+		return nil, trace.BadParameter("%s is not a regular file", path)
+	}
+	return ReadIdentity(path)
+}
+
 // ParseIdentity reads the client's certificate, the CA's and the key, in PEM.
 func ParseIdentity(bundle []byte) (*IdentityFile, error) {
 	invalid := trace.BadParameter(
@@ -128,6 +138,9 @@ func Describe(cert *x509.Certificate) types.Identity {
 	}
 	return identity
 }
+
+// ProxyHeartbeat is how often a lone proxy calls, so that the CA of its identity is known.
+const ProxyHeartbeat = 2 * time.Second
 
 // LocalName is that of the identity with the given role that a server keeps in its data directory.
 func LocalName(role types.Role) string { return "local-" + string(role) }

@@ -86,6 +86,7 @@ func KeyStatusToProto(v types.KeyStatus) *pb.GetKeyStatusResponse {
 		Keys:            Map(v.Keys, dataKeyToProto),
 		Rotating:        v.Rotating,
 		PreviousRootKey: v.PreviousRootKey,
+		RootKeyId:       v.RootKeyID,
 	}
 }
 
@@ -94,6 +95,7 @@ func KeyStatusFromProto(v *pb.GetKeyStatusResponse) types.KeyStatus {
 		Keys:            Map(v.GetKeys(), dataKeyFromProto),
 		Rotating:        v.GetRotating(),
 		PreviousRootKey: v.GetPreviousRootKey(),
+		RootKeyID:       v.GetRootKeyId(),
 	}
 }
 

@@ -68,6 +68,17 @@ func (b *Backend) campaign(ctx context.Context, leaderChanged *Bell, lead LeadFu
 		return nil
 	}
 
+	if err := b.LoadKeys(ctx); isShutOut(err) {
+		leaderChanged.Wait(ctx, leaderRecheck)
+		return trace.Wrap(err)
+	}
+	return trace.Wrap(b.claim(ctx, key, lead))
+}
+
+// claim serves one term, unless another server is faster.
+func (b *Backend) claim(ctx context.Context, key string, lead LeadFunc) error {
+	call, cancel := context.WithTimeout(ctx, leaseCall)
+	defer cancel()
 	m := mandate{era: b.Era(), key: key, asked: time.Now()}
 	lease, err := b.Client.Grant(call, leaseSeconds)
 	if err != nil {
@@ -141,8 +152,17 @@ func (b *Backend) renew(term context.Context, m mandate, lease *renewer) (bool, 
 		return false, trace.Wrap(err)
 	}
 	// Only a read through the quorum shows that the member that renewed still has a say.
-	leader, err := b.Get(call, m.key)
-	return leader.Created == m.revision, trace.Wrap(err)
+	found, err := b.GetMany(call, m.key, layout.Keyring)
+	if err != nil {
+		return false, trace.Wrap(err)
+	}
+	leader, ring := found[0], found[1]
+	// No plugin can run here without the data keys, and the server that has changed them has them.
+	if _, err := b.adoptKeys(ring); isShutOut(err) {
+		b.Log.WithError(err).Warn("This server leaves the plugins to another, as it cannot open the data keys.")
+		return false, nil
+	}
+	return leader.Created == m.revision, nil
 }
 
 // revoke hands over at once. If it fails, the lease runs out.

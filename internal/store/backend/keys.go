@@ -15,6 +15,17 @@ import (
 // ErrKeyringDamaged means that no secret in the store can be opened.
 var ErrKeyringDamaged = errors.New("the store's keyring is missing or damaged; restore a backup")
 
+// errLeftBehind is a connection problem, so that a client tries another server.
+var errLeftBehind = &trace.ConnectionProblemError{
+	Err:     keyring.ErrWrongRootKey,
+	Message: "this server's root key no longer opens the store; restart it with the new one",
+}
+
+// isShutOut reports whether err means that the stored keyring is in order, and this server cannot open it.
+func isShutOut(err error) bool {
+	return keyring.IsOutage(err) || errors.Is(err, keyring.ErrWrongRootKey)
+}
+
 // loadedKeys is the keyring as of the revision that last wrote it.
 type loadedKeys struct {
 	*keyring.Keyring
@@ -74,6 +85,9 @@ func (b *Backend) openKeys(record Record) (*loadedKeys, error) {
 		return nil, trace.Wrap(ErrKeyringDamaged)
 	}
 	ring, err := keyring.Open(b.Roots, stored)
+	if isRunning := b.keys.Load() != nil; isRunning && errors.Is(err, keyring.ErrWrongRootKey) {
+		return nil, trace.Wrap(errLeftBehind)
+	}
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}
@@ -132,11 +146,15 @@ func (b *Backend) KeyStatus(ctx context.Context) (types.KeyStatus, error) {
 		Keys:            ring.Keys(),
 		Rotating:        ring.Stored().Rotating,
 		PreviousRootKey: ring.opensWithPreviousRoot(),
+		RootKeyID:       b.Roots.KeyID(),
 	}
 	for i := range status.Keys {
 		status.Keys[i].Records = counts[status.Keys[i].ID]
 	}
 	return status, nil
 }
+
+// OpensWithPreviousRoot reports whether a replaced root key opened the keyring when that was last read.
+func (b *Backend) OpensWithPreviousRoot() bool { return b.keys.Load().opensWithPreviousRoot() }
 
 func (k *loadedKeys) opensWithPreviousRoot() bool { return len(k.Stored().Wraps) > 1 }

@@ -2,6 +2,7 @@ package keyring
 
 import (
 	"bytes"
+	"context"
 	"crypto/rand"
 	"encoding/base64"
 	"strings"
@@ -26,6 +27,30 @@ type Roots struct {
 	Previous tink.AEAD
 }
 
+// Remote is a root key that someone else holds, and can replace under a running server.
+type Remote interface {
+	// Verify fails unless it still opens what it has last opened.
+	Verify(context.Context) error
+	// KeyID is the holder's name for the key that has sealed that.
+	KeyID() string
+}
+
+// Verify is [Remote.Verify] for the current root key, if that is remote.
+func (r Roots) Verify(ctx context.Context) error {
+	if remote, ok := r.Current.(Remote); ok {
+		return trace.Wrap(remote.Verify(ctx))
+	}
+	return nil
+}
+
+// KeyID is [Remote.KeyID] for the current root key, and empty if that is not remote.
+func (r Roots) KeyID() string {
+	if remote, ok := r.Current.(Remote); ok {
+		return remote.KeyID()
+	}
+	return ""
+}
+
 // fileKey is a root key from a file.
 type fileKey struct{ tink.AEAD }
 
@@ -46,7 +71,8 @@ func CreateRootKeyFile(path string) error {
 // ReadRootKeyFile reads 32 bytes in base64.
 func ReadRootKeyFile(path string) (tink.AEAD, error) {
 	data, err := text.ReadFile(path)
-	if err != nil {
+	isBinary := trace.IsBadParameter(err) || trace.IsLimitExceeded(err) // That is no key, and not to be saved anew.
+	if err != nil && !isBinary {
 		return nil, trace.Wrap(err)
 	}
 	key, err := base64.StdEncoding.DecodeString(strings.TrimSpace(string(data)))

@@ -25,11 +25,16 @@ type RootKey struct {
 	socket string
 
 	mu sync.Mutex
-	// opened spares a running server the KMS for a keyset that it already holds.
+	// opened spares a running server the KMS for a keyset that it already holds. The latest is last.
 	opened []openedKey
 }
 
-type openedKey struct{ sealed, plain []byte }
+var _ keyring.Remote = (*RootKey)(nil)
+
+type openedKey struct {
+	sealed sealedKey
+	plain  []byte
+}
 
 type envelope struct {
 	Key        sealedKey `json:"key"`
@@ -39,11 +44,18 @@ type envelope struct {
 // New returns the root key of the plugin at socket, which it has not called yet.
 func New(socket string) *RootKey { return &RootKey{socket: socket} }
 
-// Check has the KMS seal and open a key, and returns the ID of its root key.
-func (r *RootKey) Check(ctx context.Context) (keyID string, err error) {
-	_, sealed, err := r.newKey(ctx)
-	return sealed.KeyID, trace.Wrap(err)
+// Verify implements [keyring.Remote].
+func (r *RootKey) Verify(ctx context.Context) error {
+	if sealed := r.lastOpened(); sealed.Ciphertext != nil {
+		_, err := r.openKey(ctx, sealed)
+		return trace.Wrap(err)
+	}
+	_, _, err := r.newKey(ctx)
+	return trace.Wrap(err)
 }
+
+// KeyID implements [keyring.Remote].
+func (r *RootKey) KeyID() string { return r.lastOpened().KeyID }
 
 // Encrypt implements tink.AEAD.
 func (r *RootKey) Encrypt(plaintext, associatedData []byte) ([]byte, error) {
@@ -108,7 +120,7 @@ func (r *RootKey) Decrypt(ciphertext, associatedData []byte) ([]byte, error) {
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}
-	r.remember(openedKey{sealed: e.Key.Ciphertext, plain: key})
+	r.remember(openedKey{sealed: e.Key, plain: key})
 	return plaintext, nil
 }
 
@@ -133,7 +145,7 @@ func (r *RootKey) openKey(ctx context.Context, sealed sealedKey) ([]byte, error)
 	if !isRefusal(err) {
 		return key, trace.Wrap(err)
 	}
-	presentID, err := r.Check(ctx)
+	_, probe, err := r.newKey(ctx)
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}
@@ -141,14 +153,23 @@ func (r *RootKey) openKey(ctx context.Context, sealed sealedKey) ([]byte, error)
 	if !isRefusal(err) {
 		return key, trace.Wrap(err)
 	}
-	return nil, mismatch(sealed.KeyID, presentID)
+	return nil, mismatch(sealed.KeyID, probe.KeyID)
+}
+
+func (r *RootKey) lastOpened() sealedKey {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if len(r.opened) == 0 {
+		return sealedKey{}
+	}
+	return r.opened[len(r.opened)-1].sealed
 }
 
 func (r *RootKey) recall(sealed sealedKey) []byte {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for _, key := range r.opened {
-		if bytes.Equal(key.sealed, sealed.Ciphertext) {
+		if bytes.Equal(key.sealed.Ciphertext, sealed.Ciphertext) {
 			return key.plain
 		}
 	}
@@ -158,7 +179,7 @@ func (r *RootKey) recall(sealed sealedKey) []byte {
 func (r *RootKey) remember(key openedKey) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	isSame := func(other openedKey) bool { return bytes.Equal(other.sealed, key.sealed) }
+	isSame := func(other openedKey) bool { return bytes.Equal(other.sealed.Ciphertext, key.sealed.Ciphertext) }
 	r.opened = append(slices.DeleteFunc(r.opened, isSame), key)
 	if len(r.opened) > rememberedKeys {
 		r.opened = r.opened[1:]

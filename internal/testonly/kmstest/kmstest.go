@@ -44,11 +44,11 @@ type Plugin struct {
 	Socket string
 
 	t      testing.TB
-	keyID  string
-	key    tink.AEAD
 	server *grpc.Server
 
 	mu        sync.Mutex
+	keyID     string
+	key       tink.AEAD
 	behaviour Behaviour
 	calls     int
 }
@@ -58,12 +58,21 @@ func Start(t testing.TB, keyID string) *Plugin {
 	dir, err := os.MkdirTemp("", "kms") //nolint:usetesting // A test's own directory is too long for a socket.
 	require.NoError(t, err)
 	t.Cleanup(func() { _ = os.RemoveAll(dir) })
-	key, err := subtle.NewAESGCM([]byte(rand.Text()[:16]))
-	require.NoError(t, err)
-	p := &Plugin{Socket: filepath.Join(dir, "kms.sock"), t: t, keyID: keyID, key: key}
+	p := &Plugin{Socket: filepath.Join(dir, "kms.sock"), t: t}
+	p.ReplaceKey(keyID)
 	p.Resume()
 	t.Cleanup(p.Stop)
 	return p
+}
+
+// ReplaceKey forgets the key that it has had.
+func (p *Plugin) ReplaceKey(keyID string) {
+	key, err := subtle.NewAESGCM([]byte(rand.Text()[:16]))
+	require.NoError(p.t, err)
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.keyID = keyID
+	p.key = key
 }
 
 // Stop removes the socket.

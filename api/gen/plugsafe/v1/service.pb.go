@@ -3073,8 +3073,10 @@ type GetKeyStatusResponse struct {
 	Keys            []*DataKey             `protobuf:"bytes,1,rep,name=keys,proto3" json:"keys,omitempty"`
 	Rotating        bool                   `protobuf:"varint,2,opt,name=rotating,proto3" json:"rotating,omitempty"`
 	PreviousRootKey bool                   `protobuf:"varint,3,opt,name=previous_root_key,json=previousRootKey,proto3" json:"previous_root_key,omitempty"`
-	unknownFields   protoimpl.UnknownFields
-	sizeCache       protoimpl.SizeCache
+	// Set if a KMS has sealed the keyset.
+	RootKeyId     string `protobuf:"bytes,4,opt,name=root_key_id,json=rootKeyId,proto3" json:"root_key_id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *GetKeyStatusResponse) Reset() {
@@ -3126,6 +3128,13 @@ func (x *GetKeyStatusResponse) GetPreviousRootKey() bool {
 		return x.PreviousRootKey
 	}
 	return false
+}
+
+func (x *GetKeyStatusResponse) GetRootKeyId() string {
+	if x != nil {
+		return x.RootKeyId
+	}
+	return ""
 }
 
 type RotateKeysRequest struct {
@@ -3658,11 +3667,12 @@ const file_plugsafe_v1_service_proto_rawDesc = "" +
 	"\x15RevokeIdentityRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\"\x18\n" +
 	"\x16RevokeIdentityResponse\"\x15\n" +
-	"\x13GetKeyStatusRequest\"\x88\x01\n" +
+	"\x13GetKeyStatusRequest\"\xa8\x01\n" +
 	"\x14GetKeyStatusResponse\x12(\n" +
 	"\x04keys\x18\x01 \x03(\v2\x14.plugsafe.v1.DataKeyR\x04keys\x12\x1a\n" +
 	"\brotating\x18\x02 \x01(\bR\brotating\x12*\n" +
-	"\x11previous_root_key\x18\x03 \x01(\bR\x0fpreviousRootKey\"\x13\n" +
+	"\x11previous_root_key\x18\x03 \x01(\bR\x0fpreviousRootKey\x12\x1e\n" +
+	"\vroot_key_id\x18\x04 \x01(\tR\trootKeyId\"\x13\n" +
 	"\x11RotateKeysRequest\"^\n" +
 	"\x12RotateKeysResponse\x12\x12\n" +
 	"\x04done\x18\x01 \x01(\x03R\x04done\x12\x14\n" +
