@@ -17,8 +17,8 @@ ARCH      ?= $(shell go env GOHOSTARCH)
 # These have dependencies that the main module does without.
 MODULES   := examples kms-pkcs11 tools
 
-.PHONY: build run demo kms-pkcs11 provider test test-etcd test-operations faults memory soak fuzz bench \
-        lint generate dist image vuln compat
+.PHONY: build run demo kms-pkcs11 provider test test-etcd test-operations faults faults-processes \
+        faults-outage faults-mutation memory soak fuzz bench lint generate dist image vuln compat
 
 build:
 	$(BUILD) -o bin/plugsafe ./cmd/plugsafe
@@ -65,9 +65,15 @@ test-operations:
 	go test -tags operations -count=1 -timeout 15m ./integration/operations
 
 SEED ?= 1
-faults:
+faults: faults-processes faults-outage faults-mutation
+
+faults-processes:
 	go test -tags faults -count=1 -v -timeout 15m ./integration/faults -seed $(SEED)
+
+faults-outage:
 	go test -tags faults -count=1 ./integration/cluster -run LongOutage
+
+faults-mutation:
 	go test -tags faults -count=1 ./internal/plugins/rotation -run BrokenEngine
 
 memory:
