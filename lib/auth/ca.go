@@ -53,7 +53,6 @@ func (s *Server) rotateCA(ctx context.Context, by actor) error {
 
 // finishCARotation drops the old CA last, so after an interruption it is there to be finished.
 func (s *Server) finishCARotation(ctx context.Context, by actor, req types.FinishCARequest) error {
-	ctx = backend.WithoutWarrants(ctx) // The caller's own certificate may be an old one.
 	if !req.Force {
 		if err := s.listenForProxies(ctx); err != nil {
 			return trace.Wrap(err)
@@ -74,6 +73,9 @@ func (s *Server) finishCARotation(ctx context.Context, by actor, req types.Finis
 				return trace.CompareFailed("still on the old CA: %s", namesOf(holders))
 			}
 			message += "; locked out: " + namesOf(holders)
+		}
+		if trust.Old.Anchors(verifiedChain(ctx)) {
+			ctx = backend.WithoutWarrants(ctx) // The caller is about to revoke their own certificate.
 		}
 		if err := s.revokeOld(ctx, by, trust); err != nil {
 			return trace.Wrap(err)

@@ -335,3 +335,19 @@ func TestAHostsOwnCAsStayInTheHandshakeThroughARotation(t *testing.T) {
 		require.NoError(t, near.Close())
 	}
 }
+
+func TestAnAdminWhoIsRevokedMeanwhileDoesNotFinishTheRotation(t *testing.T) {
+	w := newCAWorld(t)
+	w.TLS("ci", types.RoleProxy, day) // For its sake, finishing takes seconds.
+	w.rotate()
+	w.awaitReason(dial(t, client.Config{Addrs: []string{w.Addr}, TLS: w.TLS("ci", types.RoleProxy, day)}), "")
+	leaver := dial(t, client.Config{Addrs: []string{w.Addr}, TLS: w.TLS("leaver", types.RoleAdmin, day)})
+
+	finished := make(chan error, 1)
+	go func() { finished <- leaver.FinishCARotation(t.Context(), types.FinishCARequest{}) }()
+	hasCalled := func() bool { return len(w.Raw(layout.CAMoves+"leaver")) > 0 }
+	require.Eventually(t, hasCalled, time.Minute, time.Millisecond)
+	require.NoError(t, w.admin.RevokeIdentity(t.Context(), "leaver"))
+	require.True(t, trace.IsAccessDenied(<-finished))
+	require.NotNil(t, w.status().Old)
+}
