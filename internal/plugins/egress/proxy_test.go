@@ -1,10 +1,12 @@
 package egress_test
 
 import (
+	"crypto/tls"
 	"crypto/x509"
 	"errors"
 	"io"
 	"log"
+	"net"
 	"net/http"
 	"net/http/httptest"
 	"net/url"
@@ -120,4 +122,32 @@ func TestAnUnreachableVendorTellsOfAnIgnoredVariable(t *testing.T) {
 	require.NotContains(t, hint, tinyproxy.Password)
 	require.False(t, proxy.Carried(nobody))
 	require.NotContains(t, get(t, plugins.Outbound{Proxy: proxy.URL()}, nobody).Hint, "HTTPS_PROXY")
+}
+
+func TestAProxyCanBeReachedOverTLS(t *testing.T) {
+	proxy, target := tinyproxy.Start(t), vendor(t)
+	target.StartTLS()
+	// tinyproxy has no TLS of its own, so it gets a terminator.
+	terminator, err := tls.Listen("tcp", "127.0.0.1:0", &tls.Config{Certificates: target.TLS.Certificates})
+	require.NoError(t, err)
+	defer terminator.Close()
+	go func() {
+		near, err := terminator.Accept()
+		if err != nil {
+			return
+		}
+		defer near.Close()
+		far, err := new(net.Dialer).DialContext(t.Context(), "tcp", proxy.Addr)
+		if err != nil {
+			return
+		}
+		defer far.Close()
+		go func() { _, _ = io.Copy(near, far) }()
+		_, _ = io.Copy(far, near)
+	}()
+
+	address := &url.URL{Scheme: "https", Host: terminator.Addr().String(), User: proxy.URL().User}
+	outbound := plugins.Outbound{Proxy: address, ExtraCAs: []*x509.Certificate{target.Certificate()}}
+	require.Nil(t, get(t, outbound, target.URL))
+	require.True(t, proxy.Carried(target.URL))
 }
