@@ -37,12 +37,6 @@ type issuer struct {
 	noted    recent[struct{}]
 }
 
-func newIssuer(ctx context.Context, b *backend.Backend, clock clockwork.Clock) (*issuer, error) {
-	i := &issuer{authorities: accounts.NewAuthorities(b), identities: accounts.NewIdentities(b), clock: clock}
-	_, err := i.freshTrust(ctx)
-	return i, trace.Wrap(err)
-}
-
 // lastTrust does not ask the store.
 func (i *issuer) lastTrust() (_ *accounts.Trust, read time.Time) {
 	i.mu.Lock()
@@ -66,20 +60,20 @@ func (i *issuer) freshTrust(ctx context.Context) (*accounts.Trust, error) {
 	return trust, nil
 }
 
-// trustFor refuses a chain only on the store's present word.
-func (i *issuer) trustFor(ctx context.Context, chain []*x509.Certificate) (*accounts.Trust, error) {
+// checkAnchor refuses a chain only on the store's present word.
+func (i *issuer) checkAnchor(ctx context.Context, chain []*x509.Certificate) error {
 	trust, read := i.lastTrust()
 	if time.Since(read) < acceptanceLifetime && trust.Anchors(chain) {
-		return trust, nil
+		return nil
 	}
 	trust, err := i.freshTrust(ctx)
 	if err != nil {
-		return nil, trace.Wrap(err)
+		return trace.Wrap(err)
 	}
 	if !trust.Anchors(chain) {
-		return nil, trace.AccessDenied("a client certificate from this server's present CA is required")
+		return trace.AccessDenied("a client certificate from this server's present CA is required")
 	}
-	return trust, nil
+	return nil
 }
 
 // verifiedChain is nil for a caller without a certificate.
@@ -111,7 +105,7 @@ func (s *Server) authenticateCertificate(ctx context.Context) (context.Context, 
 	if chain == nil {
 		return ctx, actor{}, trace.AccessDenied("a client certificate from this server's CA is required")
 	}
-	if _, err := s.issuer.trustFor(ctx, chain); err != nil {
+	if err := s.issuer.checkAnchor(ctx, chain); err != nil {
 		return ctx, actor{}, trace.Wrap(err)
 	}
 	if pki.IsLogin(chain[0]) {

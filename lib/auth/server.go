@@ -76,8 +76,10 @@ func New(ctx context.Context, cfg Config) (*Server, error) {
 		return nil, trace.Wrap(err)
 	}
 	opened.Limits = cfg.limits()
-	issuer, err := newIssuer(ctx, opened.Backend, cfg.Clock)
-	if err != nil {
+	identities := accounts.NewIdentities(opened.Backend)
+	authorities := accounts.NewAuthorities(opened.Backend)
+	issuer := &issuer{authorities: authorities, identities: identities, clock: cfg.Clock}
+	if _, err := issuer.freshTrust(ctx); err != nil {
 		return nil, trace.Wrap(err)
 	}
 	signIns, err := newSignIns(ctx, cfg, opened)
@@ -100,8 +102,8 @@ func New(ctx context.Context, cfg Config) (*Server, error) {
 		auditLog:    opened.Audit,
 		recorder:    opened.Audit,
 		users:       accounts.NewUsers(opened.Backend),
-		identities:  accounts.NewIdentities(opened.Backend),
-		authorities: accounts.NewAuthorities(opened.Backend),
+		identities:  identities,
+		authorities: authorities,
 		oauthFlows:  accounts.NewOAuthFlows(opened.Backend),
 		store:       opened,
 		registry:    registry,

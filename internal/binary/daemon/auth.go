@@ -64,9 +64,7 @@ func (p *process) openServer(ctx context.Context, etcd *openEtcd) error {
 	if err := p.Store.ensureRootKey(ctx, etcd.client, p.Log); err != nil {
 		return trace.Wrap(err)
 	}
-	var roots keyring.Roots
-	source, err := p.Store.withRootKey(func(candidate keyring.Roots) (err error) {
-		roots = candidate
+	source, roots, err := p.Store.withRootKey(func(roots keyring.Roots) (err error) {
 		p.server, err = auth.New(ctx, p.authConfig(etcd, roots))
 		return trace.Wrap(err)
 	})

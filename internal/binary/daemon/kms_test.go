@@ -11,6 +11,7 @@ import (
 	"github.com/sirupsen/logrus"
 	"github.com/stretchr/testify/require"
 
+	"github.com/plugsafe/plugsafe/internal/store/keyring"
 	"github.com/plugsafe/plugsafe/internal/store/kms"
 	"github.com/plugsafe/plugsafe/internal/testonly/kmstest"
 	"github.com/plugsafe/plugsafe/internal/testonly/testkit"
@@ -22,7 +23,10 @@ func TestAnOutageOfTheKMSShowsInTheLogAndAMetric(t *testing.T) {
 	log.SetOutput(&logged)
 	p := &process{Config: Config{Clock: clock, Log: log}, metrics: prometheus.NewRegistry()}
 	ctx, stop := context.WithCancel(t.Context())
-	p.watchKMS(ctx, kms.New(plugin.Socket))
+	root := kms.New(plugin.Socket)
+	_, err := keyring.Generate(keyring.Roots{Current: root}, clock.Now())
+	require.NoError(t, err)
+	p.watchKMS(ctx, root)
 	defer p.closers[0]()
 	defer stop()
 

@@ -22,11 +22,9 @@ func Restore(ctx context.Context, target Store, path string, log logrus.FieldLog
 		return 0, trace.Wrap(err)
 	}
 	defer file.Close()
-	var roots keyring.Roots
 	var records int
-	source, err := target.withRootKey(func(candidate keyring.Roots) (err error) {
+	source, roots, err := target.withRootKey(func(roots keyring.Roots) (err error) {
 		_, _ = file.Seek(0, io.SeekStart) // The check refuses a file that cannot.
-		roots = candidate
 		records, err = store.CheckBackup(file, roots)
 		return trace.Wrap(err)
 	})

@@ -61,12 +61,12 @@ func (s Store) ensureRootKey(ctx context.Context, client *clientv3.Client, log l
 
 // withRootKey calls open with each candidate, and returns the one that opened the data.
 // If none does, the error is about the first.
-func (s Store) withRootKey(open func(keyring.Roots) error) (datadir.RootKeySource, error) {
+func (s Store) withRootKey(open func(keyring.Roots) error) (datadir.RootKeySource, keyring.Roots, error) {
 	var roots keyring.Roots
 	var err, firstErr error
 	if !s.PreviousRootKey.IsZero() {
 		if roots.Previous, err = loadRootKey(s.PreviousRootKey); err != nil {
-			return datadir.RootKeySource{}, hint.Add(err,
+			return datadir.RootKeySource{}, roots, hint.Add(err,
 				"Give the key that is being replaced. Once 'plugsafe keys rotate' has run, leave that setting out.")
 		}
 	}
@@ -76,11 +76,11 @@ func (s Store) withRootKey(open func(keyring.Roots) error) (datadir.RootKeySourc
 		}
 		isMissingOrWrong := errors.Is(err, errNoRootKey) || errors.Is(err, keyring.ErrWrongRootKey)
 		if !isMissingOrWrong {
-			return source, explainOpening(err, source)
+			return source, roots, explainOpening(err, source)
 		}
 		firstErr = cmp.Or(firstErr, explainOpening(err, source))
 	}
-	return datadir.RootKeySource{}, s.pointToLastKey(firstErr)
+	return datadir.RootKeySource{}, roots, s.pointToLastKey(firstErr)
 }
 
 // pointToLastKey helps someone who has given a new root key, and not the old one.

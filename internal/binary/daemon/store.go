@@ -83,13 +83,12 @@ func (s Store) open(ctx context.Context, log logrus.FieldLogger) (*openEtcd, err
 				etcd.embedded.Close()
 				unlock()
 			}
+		} else {
+			err = s.explainOwner(err)
 		}
 	}
 	if err != nil {
 		unlock()
-		if len(s.Endpoints) == 0 {
-			return nil, s.explainOwner(err)
-		}
 		return nil, trace.Wrap(err)
 	}
 	return etcd, nil

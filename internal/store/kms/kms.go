@@ -46,11 +46,7 @@ func New(socket string) *RootKey { return &RootKey{socket: socket} }
 
 // Verify implements [keyring.Remote].
 func (r *RootKey) Verify(ctx context.Context) error {
-	if sealed := r.lastOpened(); sealed.Ciphertext != nil {
-		_, err := r.openKey(ctx, sealed)
-		return trace.Wrap(err)
-	}
-	_, _, err := r.newKey(ctx)
+	_, err := r.openKey(ctx, r.lastOpened())
 	return trace.Wrap(err)
 }
 

@@ -4,7 +4,6 @@ import (
 	"crypto/x509"
 	"os"
 	"slices"
-	"strings"
 
 	"github.com/gravitational/trace"
 
@@ -24,21 +23,19 @@ func ReadBundle(path string) ([]*x509.Certificate, error) {
 	if looksLikeDER(data) {
 		return nil, trace.BadParameter("%s is damaged, or is PKCS #7 or #12; export its certificates as PEM", path)
 	}
-	content := decodeText(string(data))
-	blocks := pemBlock.FindAllStringSubmatch(content, -1)
-	if len(blocks) != len(pemBegin.FindAllString(content, -1)) {
+	blocks, complete := splitPEM(decodeText(string(data)))
+	if !complete {
 		return nil, trace.BadParameter("%s is cut short: a BEGIN line has no END line", path)
 	}
 
 	var certificates []*x509.Certificate
 	var labels []string
 	for _, block := range blocks {
-		label := strings.Join(strings.Fields(block[1]), " ")
-		if label != "CERTIFICATE" {
-			labels = append(labels, label)
+		if block.label != "CERTIFICATE" {
+			labels = append(labels, block.label)
 			continue
 		}
-		der, _ := decodeBase64(block[2]) // What is left of it does not parse.
+		der, _ := decodeBase64(block.body) // What is left of it does not parse.
 		certificate, err := x509.ParseCertificate(der)
 		if err != nil {
 			return nil, trace.BadParameter("certificate %d in %s is damaged (%v)", len(certificates)+1, path, err)

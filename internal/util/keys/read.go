@@ -148,14 +148,23 @@ func (c *contents) readText(input string) error {
 	return nil
 }
 
+type block struct{ label, body string }
+
+// splitPEM is not complete if a block has a beginning and no end.
+func splitPEM(input string) (blocks []block, complete bool) {
+	for _, match := range pemBlock.FindAllStringSubmatch(input, -1) {
+		blocks = append(blocks, block{label: strings.Join(strings.Fields(match[1]), " "), body: match[2]})
+	}
+	return blocks, len(blocks) == len(pemBegin.FindAllString(input, -1))
+}
+
 func (c *contents) readPEM(input string) error {
-	blocks := pemBlock.FindAllStringSubmatch(input, -1)
-	if len(blocks) != len(pemBegin.FindAllString(input, -1)) {
+	blocks, complete := splitPEM(input)
+	if !complete {
 		return errCutShort
 	}
 	for _, block := range blocks {
-		label := strings.Join(strings.Fields(block[1]), " ")
-		if err := c.readBlock(label, block[2]); err != nil {
+		if err := c.readBlock(block.label, block.body); err != nil {
 			return err
 		}
 	}
