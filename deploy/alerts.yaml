@@ -32,7 +32,7 @@ groups:
         annotations:
           summary: "etcd is at {{ $value | humanizePercentage }} of its quota."
       - alert: PlugsafePluginsUnhealthy
-        expr: max by (status) (plugsafe_plugins{status!="running"}) > 0
+        expr: max by (status) (plugsafe_plugins{status!~"running|paused"}) > 0
         for: 15m
         labels: {severity: warning}
         annotations:

@@ -11,7 +11,8 @@ import (
 )
 
 // CreatePluginStaticCredentials adds a credential to a plugin, once the vendor
-// has accepted it. The plugin moves to it.
+// has accepted it. The plugin moves to it. Without a username or client ID, it gets
+// that of the plugin's newest credential of the same kind.
 func (c *Client) CreatePluginStaticCredentials(
 	ctx context.Context, plugin string, credentials types.PluginStaticCredentials, options types.WriteOptions,
 ) (types.WriteResult, error) {

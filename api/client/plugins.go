@@ -82,7 +82,10 @@ func (c *Client) GetPlugin(ctx context.Context, name string) (types.Plugin, erro
 // ListPlugins returns a page of plugins and the next page's token.
 func (c *Client) ListPlugins(ctx context.Context, query types.PluginQuery) ([]types.Plugin, string, error) {
 	reply, err := c.rpc.ListPlugins(ctx, &pb.ListPluginsRequest{
-		Page: wire.PageToProto(query.Page), Search: query.Search, Status: string(query.Status),
+		Page:         wire.PageToProto(query.Page),
+		Search:       query.Search,
+		Status:       string(query.Status),
+		TroubleFirst: query.TroubleFirst,
 	})
 	return wire.Map(reply.GetPlugins(), wire.PluginFromProto), reply.GetNextPageToken(), trace.Wrap(err)
 }
@@ -115,6 +118,7 @@ func (c *Client) ListInventory(ctx context.Context, query types.InventoryQuery) 
 		Page:   wire.PageToProto(query.Page),
 		Plugin: query.Plugin,
 		Kind:   query.Kind,
+		Search: query.Search,
 	})
 	return wire.Map(reply.GetItems(), wire.InventoryItemFromProto), reply.GetNextPageToken(), trace.Wrap(err)
 }
@@ -124,6 +128,23 @@ func (c *Client) ListInventory(ctx context.Context, query types.InventoryQuery) 
 func (c *Client) AcceptDeletions(ctx context.Context, plugin string, ids []string) error {
 	_, err := c.control.AcceptDeletions(ctx, &pb.AcceptDeletionsRequest{Plugin: plugin, Ids: ids})
 	return trace.Wrap(err)
+}
+
+// ControlPlugin asks the manager to pause or resume a plugin, or to sync it now. It returns
+// once the request is stored. The status shows the outcome of a pause by its code, and of
+// the others by having the result's Restart.
+func (c *Client) ControlPlugin(
+	ctx context.Context, plugin string, action types.PluginAction,
+) (types.WriteResult, error) {
+	reply, err := c.control.ControlPlugin(ctx, &pb.ControlPluginRequest{Plugin: plugin, Action: string(action)})
+	return wire.ResultFromProto(reply.GetResult()), trace.Wrap(err)
+}
+
+// CheckPlugin tries each of a plugin's credentials with the vendor, and returns the answers,
+// newest first. If they contradict the plugin's status, the plugin starts afresh.
+func (c *Client) CheckPlugin(ctx context.Context, plugin string) ([]types.CredentialCheck, error) {
+	reply, err := c.control.CheckPlugin(ctx, &pb.CheckPluginRequest{Plugin: plugin})
+	return wire.Map(reply.GetChecks(), wire.CheckFromProto), trace.Wrap(err)
 }
 
 // BeginOAuth returns the vendor's page on which a person grants access.

@@ -155,6 +155,9 @@ type CredentialInfo struct {
 	Generated bool `json:"generated,omitempty"`
 	// PublicKey is set for a private key.
 	PublicKey *PublicKey `json:"public_key,omitempty"`
+	// Rejected is when a check of all of the plugin's credentials found that the vendor
+	// rejects this one. A later check that it passes clears that.
+	Rejected time.Time `json:"rejected,omitzero"`
 	// Damaged marks a record that no longer decodes. It can still be deleted.
 	Damaged bool `json:"damaged,omitempty"`
 }

@@ -34,6 +34,10 @@ type EventQuery struct {
 	User string
 	// Since is inclusive and Until exclusive.
 	Since, Until time.Time
+	// Partial lets Plugin, Type and User be a part of the name, in any case.
+	Partial bool
+	// HideRoutine leaves out the plugin manager's own reads of credentials.
+	HideRoutine bool
 }
 
 // AuditReport is the outcome of verifying the audit log.

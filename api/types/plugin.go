@@ -103,13 +103,15 @@ const (
 	StatusNoCredentials StatusCode = "no_credentials"
 	StatusUnreachable   StatusCode = "unreachable"
 	StatusError         StatusCode = "error"
+	// StatusPaused means that a person has stopped the plugin, with [PluginPause].
+	StatusPaused StatusCode = "paused"
 )
 
 // StatusCodes lists every code, the healthy ones first.
 func StatusCodes() []StatusCode {
 	return []StatusCode{
 		StatusRunning, StatusStarting, StatusDegraded, StatusUnauthorized,
-		StatusNoCredentials, StatusUnreachable, StatusError,
+		StatusNoCredentials, StatusUnreachable, StatusError, StatusPaused,
 	}
 }
 
@@ -144,6 +146,10 @@ type PluginStatus struct {
 	EventsLost time.Time `json:"events_lost,omitzero"`
 	// Rotation is empty for a plugin that has no policy and was never rotated at its vendor.
 	Rotation RotationStatus `json:"rotation,omitzero"`
+	// RetireAt is when the superseded credentials are deleted, if the plugin goes on working.
+	RetireAt time.Time `json:"retire_at,omitzero"`
+	// Restart is the last [WriteResult.Restart] whose outcome the status shows.
+	Restart string `json:"restart,omitempty"`
 }
 
 // HeldDeletion is most of one kind of item, which the vendor no longer lists and

@@ -63,7 +63,8 @@ const (
 	SettingURL SettingKind = "url"
 	// SettingExactURL is an address whose path and query are kept as typed.
 	SettingExactURL SettingKind = "exact_url"
-	// SettingDuration is a Go duration of at least a second.
+	// SettingDuration is at least a second. People may write days, as in 1d; a plugin
+	// always gets it in a form that [time.ParseDuration] reads.
 	SettingDuration SettingKind = "duration"
 	// SettingList is a list of words with commas between them.
 	SettingList SettingKind = "list"
@@ -153,9 +154,11 @@ func (s Setting) check(field, value string) (string, error) {
 	case SettingURL, SettingExactURL:
 		return s.checkURL(field, value)
 	case SettingDuration:
-		if d, err := time.ParseDuration(value); err != nil || d < time.Second {
-			return "", BadField(field, "must be a duration of at least a second, like 30s, 10m or 1h")
+		canonical, err := checkSettingDuration(field, value)
+		if err != nil {
+			return "", err
 		}
+		words = []string{canonical}
 	case SettingList:
 		if words = strings.Fields(strings.ReplaceAll(value, ",", " ")); len(words) == 0 {
 			return "", BadField(field, "is an empty list")
@@ -172,6 +175,17 @@ func (s Setting) check(field, value string) (string, error) {
 	return strings.Join(words, ", "), nil
 }
 
+func checkSettingDuration(field, value string) (string, error) {
+	d, err := text.ParseDuration(value)
+	if err != nil || d < time.Second {
+		return "", BadField(field, "must be a duration of at least a second, like 30s, 10m, 1h or 1d")
+	}
+	if _, err := time.ParseDuration(value); err == nil {
+		return value, nil // Rewriting it would make an edit of an unchanged file.
+	}
+	return text.Duration(d), nil
+}
+
 func (s Setting) checkURL(field, value string) (string, error) {
 	if !strings.Contains(value, "://") {
 		value = "https://" + value
@@ -183,7 +197,7 @@ func (s Setting) checkURL(field, value string) (string, error) {
 	case u.User != nil:
 		return "", BadField(field, "must not hold a username or password: settings are not secret")
 	case u.Fragment != "" || (s.Kind == SettingURL && (u.RawQuery != "" || u.ForceQuery)):
-		return "", BadField(field, "must not have a query or a #fragment")
+		return "", BadField(field, "must not have a query or a #fragment, as the address of a page does")
 	}
 	u.Host = strings.ToLower(u.Host)
 	if u.Scheme == "https" {

@@ -48,6 +48,12 @@ type WriteResult struct {
 	// Notices are sentences for the person who asked, such as what the permission
 	// to rotate allows a thief to do.
 	Notices []string `json:"notices,omitempty"`
+	// Warnings are sentences about what was accepted, but looks like a slip.
+	Warnings []string `json:"warnings,omitempty"`
+	// Action is set if a [PluginAction] has changed anything.
+	Action PluginAction `json:"action,omitempty"`
+	// Restart is the ID of the fresh start that it has asked the manager for.
+	Restart string `json:"restart,omitempty"`
 }
 
 // Twin is a credential that was added with a secret which its plugin has, or had,
@@ -74,7 +80,8 @@ type RollbackRequest struct {
 
 // Changed reports whether the write did anything.
 func (r WriteResult) Changed() bool {
-	return r.Created || r.RotationRequest != "" || len(r.Edited)+len(r.Added)+len(r.Removed) > 0
+	isRequest := r.RotationRequest != "" || r.Action != ""
+	return r.Created || isRequest || len(r.Edited)+len(r.Added)+len(r.Removed) > 0
 }
 
 // Page asks for one page of a list. A list call returns the token of the next
@@ -91,6 +98,8 @@ type PluginQuery struct {
 	// Search is a part of the name or the type, in any case.
 	Search string
 	Status StatusCode
+	// TroubleFirst puts the plugins that need a person before the others, the worst first.
+	TroubleFirst bool
 }
 
 // CredentialQuery lists credentials: those of Plugin, newest first and on one
@@ -106,6 +115,8 @@ type InventoryQuery struct {
 	Page
 	Plugin string
 	Kind   string
+	// Search is a part of an item's name, its ID or an attribute's value, in any case.
+	Search string
 }
 
 // OAuthRequest starts an authorization code flow.

@@ -20,6 +20,7 @@ const (
 	writePlugins    permission = "write plugins and credentials"
 	deletePlugins   permission = "delete plugins and credentials"
 	deleteInventory permission = "accept deletions from an inventory"
+	operatePlugins  permission = "check, sync, pause or resume plugins"
 	readSecrets     permission = "read this credential"
 	readAssist      permission = "read Assist's credentials"
 	readState       permission = "read plugins, inventory and the audit log"
@@ -34,6 +35,7 @@ var access = map[permission][]types.Role{
 	writePlugins:    {types.RoleProxy, types.RoleEditor},
 	deletePlugins:   {types.RoleAdmin, types.RoleProxy, types.RoleEditor},
 	deleteInventory: {types.RoleAdmin, types.RoleProxy, types.RoleEditor},
+	operatePlugins:  {types.RoleAdmin, types.RoleProxy, types.RoleEditor},
 	readSecrets:     {types.RoleAdmin},
 	readAssist:      {types.RoleAdmin, types.RoleProxy},
 	readState:       {types.RoleAdmin, types.RoleProxy, types.RoleEditor, types.RoleAuditor},
@@ -45,7 +47,7 @@ var access = map[permission][]types.Role{
 
 // confinable are the permissions that can be limited to some plugins; see scope.go.
 // A caller who has a scope has no others, whatever their role.
-var confinable = []permission{writePlugins, deletePlugins, deleteInventory, readState, beThemselves}
+var confinable = []permission{writePlugins, deletePlugins, deleteInventory, operatePlugins, readState, beThemselves}
 
 func (c Caller) may(p permission) bool {
 	fitsScope := c.Scope == nil || slices.Contains(confinable, p)

@@ -52,6 +52,8 @@ var accessTable = map[protoreflect.Name]allowed{
 	"DeletePlugin":                  deleters,
 	"DeletePluginStaticCredentials": deleters,
 	"AcceptDeletions":               deleters,
+	"ControlPlugin":                 deleters,
+	"CheckPlugin":                   deleters,
 	"SteerRotation":                 writers,
 	"RollBack":                      deleters,
 

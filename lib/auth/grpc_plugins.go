@@ -30,7 +30,10 @@ func (service) GetPlugin(ctx context.Context, req *pb.GetPluginRequest) (*pb.Get
 
 func (service) ListPlugins(ctx context.Context, req *pb.ListPluginsRequest) (*pb.ListPluginsResponse, error) {
 	plugins, next, err := api(ctx).ListPlugins(ctx, types.PluginQuery{
-		Page: wire.PageFromProto(req.GetPage()), Search: req.GetSearch(), Status: types.StatusCode(req.GetStatus()),
+		Page:         wire.PageFromProto(req.GetPage()),
+		Search:       req.GetSearch(),
+		Status:       types.StatusCode(req.GetStatus()),
+		TroubleFirst: req.GetTroubleFirst(),
 	})
 	return &pb.ListPluginsResponse{Plugins: wire.Map(plugins, wire.PluginToProto), NextPageToken: next}, err
 }
@@ -49,7 +52,7 @@ func (service) ListPluginTypes(ctx context.Context, _ *pb.ListPluginTypesRequest
 
 func (service) ListInventory(ctx context.Context, req *pb.ListInventoryRequest) (*pb.ListInventoryResponse, error) {
 	items, next, err := api(ctx).ListInventory(ctx, types.InventoryQuery{
-		Page: wire.PageFromProto(req.GetPage()), Plugin: req.GetPlugin(), Kind: req.GetKind(),
+		Page: wire.PageFromProto(req.GetPage()), Plugin: req.GetPlugin(), Kind: req.GetKind(), Search: req.GetSearch(),
 	})
 	return &pb.ListInventoryResponse{Items: wire.Map(items, wire.InventoryItemToProto), NextPageToken: next}, err
 }
@@ -58,6 +61,16 @@ func (service) AcceptDeletions(
 	ctx context.Context, req *pb.AcceptDeletionsRequest,
 ) (*pb.AcceptDeletionsResponse, error) {
 	return &pb.AcceptDeletionsResponse{}, api(ctx).AcceptDeletions(ctx, req.GetPlugin(), req.GetIds())
+}
+
+func (service) ControlPlugin(ctx context.Context, req *pb.ControlPluginRequest) (*pb.ControlPluginResponse, error) {
+	result, err := api(ctx).ControlPlugin(ctx, req.GetPlugin(), types.PluginAction(req.GetAction()))
+	return &pb.ControlPluginResponse{Result: wire.ResultToProto(result)}, err
+}
+
+func (service) CheckPlugin(ctx context.Context, req *pb.CheckPluginRequest) (*pb.CheckPluginResponse, error) {
+	checks, err := api(ctx).CheckPlugin(ctx, req.GetPlugin())
+	return &pb.CheckPluginResponse{Checks: wire.Map(checks, wire.CheckToProto)}, err
 }
 
 func (service) BeginOAuth(ctx context.Context, req *pb.BeginOAuthRequest) (*pb.BeginOAuthResponse, error) {

@@ -2,6 +2,7 @@ package auth
 
 import (
 	"context"
+	"sort"
 	"time"
 
 	"github.com/gravitational/trace"
@@ -10,7 +11,12 @@ import (
 	"github.com/plugsafe/plugsafe/api/types"
 )
 
-const scrapeTimeout = 5 * time.Second
+const (
+	scrapeTimeout = 5 * time.Second
+	day           = 24 * time.Hour
+)
+
+var expiryWindows = map[string]time.Duration{"30d": 30 * day, "7d": 7 * day, "1d": day}
 
 // metrics reads its gauges from the store at each scrape. No label holds a name
 // that a user chose, so their number is bounded.
@@ -110,77 +116,34 @@ func (m *metrics) Collect(out chan<- prometheus.Metric) {
 }
 
 func (m *metrics) collectPlugins(ctx context.Context, set setGauge) error {
-	const day = 24 * time.Hour
-	windows := map[string]time.Duration{"30d": 30 * day, "7d": 7 * day, "1d": day}
-	now := m.server.cfg.Clock.Now()
-	byStatus, expiring := map[types.StatusCode]float64{}, map[string]float64{}
-	ages, expiries := map[string]time.Duration{}, map[string]time.Duration{}
-	var risk atRisk
-	var rotations rotationCounts
-	err := m.server.pluginState.EachStatus(ctx, func(typ string, status types.PluginStatus) {
-		risk.add(status)
-		rotations.add(status.Rotation)
-		byStatus[status.Code]++
-		if !status.CredentialCreated.IsZero() {
-			ages[typ] = max(ages[typ], now.Sub(status.CredentialCreated))
-		}
-		if status.CredentialExpires.IsZero() {
-			return
-		}
-		left := status.CredentialExpires.Sub(now)
-		if soonest, ok := expiries[typ]; !ok || left < soonest {
-			expiries[typ] = left
-		}
-		for name, window := range windows {
-			expiring[name] += oneIf(left <= window)
-		}
-	})
+	summary, err := m.server.pluginState.Summarize(ctx)
 	if err != nil {
 		return trace.Wrap(err)
 	}
-	set(m.backlog, risk.backlog)
-	set(m.givenUp, risk.givenUp)
-	set(m.losing, risk.losing)
-	set(m.heldItems, risk.heldItems)
-	set(m.overdue, rotations.overdue)
-	set(m.rotating, rotations.underWay)
-	set(m.obstructed, rotations.obstructed)
-	set(m.needPerson, rotations.needPerson)
+	set(m.backlog, float64(summary.Backlog))
+	set(m.givenUp, float64(summary.GivenUp))
+	set(m.losing, float64(summary.LostEvents))
+	set(m.heldItems, float64(summary.HeldItems))
+	set(m.overdue, float64(summary.Overdue))
+	set(m.rotating, float64(summary.Rotating))
+	set(m.obstructed, float64(summary.Obstructed))
+	set(m.needPerson, float64(summary.NeedPerson))
 	for _, code := range types.StatusCodes() {
-		set(m.plugins, byStatus[code], string(code))
+		set(m.plugins, float64(summary.ByStatus[code]), string(code))
 	}
-	for name := range windows {
-		set(m.expiring, expiring[name], name)
+
+	now := m.server.cfg.Clock.Now()
+	for name, window := range expiryWindows {
+		isBeyond := func(i int) bool { return summary.Expiries[i].Sub(now) > window }
+		set(m.expiring, float64(sort.Search(len(summary.Expiries), isBeyond)), name)
 	}
-	for typ, age := range ages {
-		set(m.age, age.Seconds(), typ)
+	for typ, created := range summary.Oldest {
+		set(m.age, max(now.Sub(created), 0).Seconds(), typ)
 	}
-	for typ, left := range expiries {
-		set(m.expiry, left.Seconds(), typ)
+	for typ, expires := range summary.FirstExpiry {
+		set(m.expiry, expires.Sub(now).Seconds(), typ)
 	}
 	return nil
-}
-
-// atRisk adds up the data that plugins hold back or have lost.
-type atRisk struct{ backlog, givenUp, losing, heldItems float64 }
-
-func (r *atRisk) add(status types.PluginStatus) {
-	r.backlog += float64(status.Backlog)
-	r.givenUp += float64(status.GivenUp)
-	r.losing += oneIf(!status.EventsLost.IsZero())
-	for _, deletion := range status.HeldDeletions {
-		r.heldItems += float64(deletion.Count)
-	}
-}
-
-// rotationCounts counts plugins. One can be in several of its numbers.
-type rotationCounts struct{ overdue, underWay, obstructed, needPerson float64 }
-
-func (c *rotationCounts) add(status types.RotationStatus) {
-	c.overdue += oneIf(status.Overdue)
-	c.underWay += oneIf(status.Step != "")
-	c.obstructed += oneIf(status.Obstacle != "")
-	c.needPerson += oneIf(status.NeedsPerson)
 }
 
 func oneIf(condition bool) float64 {

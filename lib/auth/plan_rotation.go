@@ -9,10 +9,8 @@ import (
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/plugins/lineup"
-	"github.com/plugsafe/plugsafe/internal/store/audit"
 	"github.com/plugsafe/plugsafe/internal/store/draft"
 	"github.com/plugsafe/plugsafe/lib/plugins"
-	"github.com/plugsafe/plugsafe/lib/services"
 )
 
 // ignoreOffersIfRotated drops the credentials of a file once Plugsafe has made their
@@ -102,7 +100,6 @@ func (p *plan) secretToStartOn(ctx context.Context) (_ types.Credential, exists 
 	if err != nil {
 		return types.Credential{}, false, trace.Wrap(err)
 	}
-	reader := p.server.credentials.OwnedBy(p.stored)
-	read, err := reader.GetPluginStaticCredentials(ctx, services.Actor{User: audit.SystemUser}, stored.Metadata.Name)
-	return read.Spec.Credentials, err == nil, trace.Wrap(err)
+	secret, err := p.server.credentials.ReadOwn(ctx, p.stored, stored.Metadata.Name, "to see whether it can rotate")
+	return secret, err == nil, trace.Wrap(err)
 }

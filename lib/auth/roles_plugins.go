@@ -90,6 +90,24 @@ func (a *ServerWithRoles) AcceptDeletions(ctx context.Context, plugin string, id
 	return a.server.acceptDeletions(ctx, a.actor(ctx), plugin, ids)
 }
 
+// ControlPlugin asks the manager to pause or resume a plugin, or to sync it now.
+func (a *ServerWithRoles) ControlPlugin(
+	ctx context.Context, plugin string, action types.PluginAction,
+) (types.WriteResult, error) {
+	if err := a.authorizeOn(ctx, operatePlugins, plugin); err != nil {
+		return types.WriteResult{}, trace.Wrap(err)
+	}
+	return a.server.controlPlugin(ctx, a.actor(ctx), plugin, action)
+}
+
+// CheckPlugin tries each of a plugin's credentials with the vendor.
+func (a *ServerWithRoles) CheckPlugin(ctx context.Context, plugin string) ([]types.CredentialCheck, error) {
+	if err := a.authorizeOn(ctx, operatePlugins, plugin); err != nil {
+		return nil, trace.Wrap(err)
+	}
+	return a.server.checkPlugin(ctx, a.actor(ctx), plugin)
+}
+
 // BeginOAuth returns the vendor's page on which a person grants access.
 func (a *ServerWithRoles) BeginOAuth(ctx context.Context, req types.OAuthRequest) (string, error) {
 	if err := a.authorize(ctx, writePlugins, req.Plugin.Metadata.Name); err != nil {

@@ -43,6 +43,8 @@ func (s *Server) admitRequest(
 	name := plugin.Metadata.Name
 	status := plugin.Status.Rotation
 	switch {
+	case plugin.Paused:
+		return nil, errPaused(name)
 	case action == types.RotationStart:
 		return s.admitStart(ctx, plugin)
 	case action == types.RotationResume && !status.NeedsPerson:

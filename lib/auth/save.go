@@ -41,6 +41,9 @@ func (s *Server) applyPlugin(ctx context.Context, by actor, req types.PluginRequ
 func (s *Server) addCredential(
 	ctx context.Context, by actor, plugin string, credential types.PluginStaticCredentials, options types.WriteOptions,
 ) (types.WriteResult, error) {
+	if err := s.keepAccount(ctx, by, plugin, &credential); err != nil {
+		return types.WriteResult{}, trace.Wrap(err)
+	}
 	w := &saving{server: s, req: types.PluginRequest{
 		Plugin:      types.Plugin{Metadata: types.Metadata{Name: plugin}},
 		Credentials: []types.PluginStaticCredentials{credential},
@@ -56,7 +59,12 @@ func (w *saving) run(ctx context.Context, by actor, verb string, attempt writeAt
 	if err := draft.CheckRetireAfter(w.req.Options.RetireAfter); err != nil {
 		return types.WriteResult{}, trace.Wrap(err)
 	}
-	return w.server.write(ctx, by, verb+" "+w.name(), attempt)
+	result, err := w.server.write(ctx, by, verb+" "+w.name(), attempt)
+	if err != nil {
+		return types.WriteResult{}, trace.Wrap(err)
+	}
+	result.Warnings = w.warnings()
+	return result, nil
 }
 
 // create stores a new plugin with its credentials.

@@ -116,11 +116,11 @@ func (s *Server) followEvents(
 }
 
 func (s *Server) countPlugins(ctx context.Context, scope *types.Scope) (map[types.StatusCode]int64, error) {
-	counts := map[types.StatusCode]int64{}
 	if scope == nil {
-		err := s.pluginState.EachStatus(ctx, func(_ string, status types.PluginStatus) { counts[status.Code]++ })
-		return counts, trace.Wrap(err)
+		summary, err := s.pluginState.Summarize(ctx)
+		return summary.ByStatus, trace.Wrap(err)
 	}
+	counts := map[types.StatusCode]int64{}
 	list := func(page types.Page) ([]types.Plugin, string, error) {
 		return s.plugins.ListPluginsWithin(ctx, scope, types.PluginQuery{Page: page})
 	}

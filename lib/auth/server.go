@@ -36,6 +36,8 @@ type Server struct {
 	oauthFlows  *accounts.OAuthFlows
 	// store is for what concerns it as a whole: its keys, backups, room and receipts.
 	store *store.Store
+	// upkeep is the background work of storage.
+	upkeep func(context.Context)
 
 	registry   *pluginhost.Registry
 	manager    *manager.Manager
@@ -106,6 +108,7 @@ func New(ctx context.Context, cfg Config) (*Server, error) {
 		authorities: authorities,
 		oauthFlows:  accounts.NewOAuthFlows(opened.Backend),
 		store:       opened,
+		upkeep:      storage.Run,
 		registry:    registry,
 		manager:     pluginManager,
 		issuer:      issuer,
@@ -130,7 +133,7 @@ func (s *Server) Run(ctx context.Context) {
 	defer s.registry.Close()
 	var tasks sync.WaitGroup
 	defer tasks.Wait()
-	tasks.Go(func() { s.store.Maintain(ctx) })
+	tasks.Go(func() { s.upkeep(ctx) })
 	tasks.Go(func() { s.keepWarning(ctx) })
 	tasks.Go(func() { s.keepSumming(ctx) })
 	tasks.Go(func() { s.endRuledOutSessions(ctx) })

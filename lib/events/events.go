@@ -6,6 +6,7 @@ package events
 
 import (
 	"cmp"
+	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -20,6 +21,11 @@ const (
 	PluginCreate = "plugin.create"
 	PluginUpdate = "plugin.update"
 	PluginDelete = "plugin.delete"
+	// These are a person's requests. PluginCheck is a success if every credential works.
+	PluginPause  = "plugin.pause"
+	PluginResume = "plugin.resume"
+	PluginSync   = "plugin.sync"
+	PluginCheck  = "plugin.check"
 	// PluginStatus is a change of status code. It is a success if the plugin now runs.
 	PluginStatus = "plugin.status"
 	// IncidentOpen is trouble that has lasted, where PluginStatus tells of each blip.
@@ -107,6 +113,10 @@ var codes = map[string]string{
 	InventoryHold:       "PS108",
 	InventoryAccept:     "PS109",
 	InventoryDelete:     "PS110",
+	PluginPause:         "PS111",
+	PluginResume:        "PS112",
+	PluginSync:          "PS113",
+	PluginCheck:         "PS114",
 	CredentialsCreate:   "PS200",
 	CredentialsDelete:   "PS201",
 	CredentialsRead:     "PS202",
@@ -141,6 +151,12 @@ var codes = map[string]string{
 	AuditPrune:          "PS604",
 	AuditForged:         "PS605",
 }
+
+// ManagerUser is the user in the events of the plugin manager.
+const ManagerUser = "plugin-manager"
+
+// Types lists the types of Plugsafe's own events, in order.
+func Types() []string { return slices.Sorted(maps.Keys(codes)) }
 
 // Stamp returns event with a new UID, the time now and the code of its type,
 // which ends in I for a success and in W for a failure.

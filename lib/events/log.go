@@ -25,6 +25,18 @@ type History interface {
 	LastEvent(ctx context.Context) (int64, error)
 	// ReadEvents returns some of the retained events after the given one, and does not wait for more.
 	ReadEvents(ctx context.Context, after int64) (Batch, error)
+	// Follow is [Log.FollowEvents] for a follower that need not see each event.
+	Follow(ctx context.Context, after int64, follower Follower) error
+}
+
+// Follower reads a [History] as it grows.
+type Follower struct {
+	Handle func(types.Event) error
+	// MayWant and Skip are optional, and go together. MayWant is given events with nothing
+	// but Type and Success. If it wants none of the next events, Skip is told the
+	// sequence number of the last of them, in place of a call of Handle for each.
+	MayWant func(types.Event) bool
+	Skip    func(through int64) error
 }
 
 // Batch is one read of a [History].

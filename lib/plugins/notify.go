@@ -9,6 +9,7 @@ import (
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/plugins/link"
 	"github.com/plugsafe/plugsafe/lib/events"
 )
 
@@ -60,7 +61,7 @@ func Notify(ctx context.Context, env *Env, gap time.Duration, deliver DeliverFun
 	}
 	wanted := func(event types.Event) bool { return Chosen(env.Settings, event) }
 	var next time.Time
-	return env.FollowEvents(ctx, wanted, func(delivery context.Context, event types.Event) error {
+	return env.FollowEvents(link.ChoosingByKind(ctx), wanted, func(delivery context.Context, event types.Event) error {
 		if err := env.Sleep(ctx, next.Sub(env.Clock.Now())); err != nil {
 			return trace.Wrap(err)
 		}

@@ -3,13 +3,13 @@ package plugins
 import (
 	"context"
 	"iter"
-	"time"
 
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/plugins/meter"
 	"github.com/plugsafe/plugsafe/internal/store/listing"
+	"github.com/plugsafe/plugsafe/internal/util/text"
 )
 
 const syncIntervalKey = "sync_interval"
@@ -20,7 +20,7 @@ const largeSyncBytes = 16 << 20
 // SyncIntervalSetting is the setting that [Sync] and [SyncEach] read.
 func SyncIntervalSetting() types.Setting {
 	return types.Setting{
-		Name: syncIntervalKey, Title: "Sync interval", Help: "The pause between two syncs, like 10m or 1h.",
+		Name: syncIntervalKey, Title: "Sync interval", Help: "The pause between two syncs, like 10m, 1h or 1d.",
 		Kind: types.SettingDuration, Default: "10m",
 	}
 }
@@ -54,7 +54,7 @@ func SyncEach(ctx context.Context, env *Env, list func(context.Context, *Listing
 }
 
 func repeatSync(ctx context.Context, env *Env, sync func() error) error {
-	interval, err := time.ParseDuration(env.Settings[syncIntervalKey])
+	interval, err := text.ParseDuration(env.Settings[syncIntervalKey])
 	if err != nil {
 		return trace.BadParameter("a type that calls Sync needs SyncIntervalSetting among its settings")
 	}

@@ -30,6 +30,10 @@ type Type struct {
 	// Validate, if set, refuses settings that are valid one by one and wrong
 	// together, with [types.BadField].
 	Validate func(settings map[string]string) error
+	// BaseAddress, if set, is given a destination setting of kind [types.SettingURL], and returns
+	// the address that was probably meant, which may be the same. A failed check names that.
+	// If it returns "", the guess is that the path starts too early with the likes of /api or /admin.
+	BaseAddress func(typed string) string
 	// OAuthFlow is set by a type that can also be connected by the
 	// authorization code flow.
 	OAuthFlow *OAuthFlow

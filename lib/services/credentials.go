@@ -33,6 +33,9 @@ type CredentialReader interface {
 	GetPluginStaticCredentialsByLabels(
 		ctx context.Context, by Actor, labels map[string]string,
 	) ([]types.PluginStaticCredentials, error)
+	// ReadOwn returns the secret of a plugin's credential, for the destination in its
+	// settings. The read is recorded as the server's own, with its purpose.
+	ReadOwn(ctx context.Context, plugin *StoredPlugin, name, purpose string) (types.Credential, error)
 	// OwnedBy returns a reader that refuses all secrets but those of plugin, for
 	// the destination in its settings.
 	OwnedBy(plugin *StoredPlugin) CredentialReader
@@ -52,6 +55,8 @@ type CredentialWriter interface {
 	// RollBack takes a plugin back to the credential before its newest, if try accepts
 	// that one, by deleting the newer matches. Otherwise it changes nothing.
 	RollBack(ctx context.Context, by Actor, req types.RollbackRequest, try TryCredential) (types.WriteResult, error)
+	// RecordChecks stores which of a plugin's credentials the vendor has just rejected, and which it has accepted.
+	RecordChecks(ctx context.Context, by Actor, plugin *StoredPlugin, checks []types.CredentialCheck) error
 }
 
 // TryCredential checks a plugin's stored credential called name, whose read has been recorded.

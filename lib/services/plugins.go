@@ -22,6 +22,10 @@ type StoredPlugin struct {
 	// AcceptedDeletions are the IDs of held deletions that a person has consented to.
 	AcceptedDeletions []string
 	Rotating          RotationMarks
+	// Paused means that a person has asked for that. The status says when it has stopped.
+	Paused bool
+	// Restart is the ID of the last request that the plugin start afresh.
+	Restart string
 	// FromFormat1 means that it got its destination from a release that took a web
 	// page for a success. It goes on doing so while its vendor sends nothing else.
 	FromFormat1 bool
@@ -60,6 +64,10 @@ type PluginWriter interface {
 	DeletePlugin(ctx context.Context, by Actor, name string) error
 	// AcceptDeletions consents to deletions that the plugin's status shows as held.
 	AcceptDeletions(ctx context.Context, by Actor, name string, ids []string) error
+	// ControlPlugin stores a request to pause, resume or sync the plugin, for the manager.
+	ControlPlugin(ctx context.Context, by Actor, name string, action types.PluginAction) (types.WriteResult, error)
+	// RequestRestart has the manager start the plugin afresh. The caller records why.
+	RequestRestart(ctx context.Context, plugin *StoredPlugin) error
 	// SteerRotation stores a request about the plugin's rotation at the vendor, for the manager.
 	SteerRotation(ctx context.Context, by Actor, req types.RotationRequest) (types.WriteResult, error)
 }
@@ -95,11 +103,29 @@ type OAuthTokens struct {
 // PluginStateReader reads what the manager has stored about plugins.
 type PluginStateReader interface {
 	closed.Interface
-	// EachStatus calls visit once for each plugin. Those that have no status yet
-	// are starting, and of no known type.
-	EachStatus(ctx context.Context, visit func(pluginType string, status types.PluginStatus)) error
+	// Summarize adds up the statuses of all plugins.
+	Summarize(ctx context.Context) (Summary, error)
 	// InventorySizes counts the items of each plugin that has any.
 	InventorySizes(ctx context.Context) ([]types.InventorySize, error)
 	// ListInventory returns a page of a plugin's inventory.
 	ListInventory(ctx context.Context, query types.InventoryQuery) ([]types.InventoryItem, string, error)
+}
+
+// Summary is the sum of all statuses. A plugin that has none yet is starting.
+type Summary struct {
+	ByStatus map[types.StatusCode]int64
+	Totals
+	// Oldest is when the oldest credential in use was made, and FirstExpiry when the
+	// first one expires. Both go by plugin type.
+	Oldest, FirstExpiry map[string]time.Time
+	// Expiries are those of all credentials in use, in order. They must not be changed.
+	Expiries []time.Time
+}
+
+// Totals are the sums of a [Summary] that need no more than adding.
+type Totals struct {
+	// These count events and items.
+	Backlog, GivenUp, HeldItems int64
+	// These count plugins.
+	LostEvents, Overdue, Rotating, Obstructed, NeedPerson int64
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/plugins/account"
 	"github.com/plugsafe/plugsafe/internal/util/yamldoc"
 )
 
@@ -25,7 +26,7 @@ type Resource struct {
 // the plugin above it, or in a file with one plugin, to that one. Any fault
 // fails the whole file, with an error that starts with name and a line.
 func ReadPlugins(name string, r io.Reader) ([]Resource, error) {
-	orphans, resources, err := read(name, r)
+	orphans, resources, err := read(name, r, (*types.PluginStaticCredentials).CheckAndSetDefaults)
 	switch {
 	case err != nil:
 		return nil, trace.Wrap(err)
@@ -57,9 +58,10 @@ func ReadPlugins(name string, r io.Reader) ([]Resource, error) {
 }
 
 // ReadCredential reads a file that holds one credential document and nothing
-// else. The result has no plugin.
+// else. The result has no plugin. As it is for a rotation, the credential may leave out
+// its username or client ID.
 func ReadCredential(name string, r io.Reader) (Resource, error) {
-	orphans, resources, err := read(name, r)
+	orphans, resources, err := read(name, r, account.CheckAllowingNone)
 	if err == nil && (len(resources) > 0 || len(orphans.Credentials) != 1) {
 		err = trace.BadParameter("%s must hold one %s document and nothing else",
 			name, types.KindPluginStaticCredentials)
@@ -68,7 +70,7 @@ func ReadCredential(name string, r io.Reader) (Resource, error) {
 }
 
 // read returns the credentials above the first plugin, and the plugins.
-func read(name string, r io.Reader) (orphans Resource, resources []Resource, err error) {
+func read(name string, r io.Reader, check checkCredential) (orphans Resource, resources []Resource, err error) {
 	documents, err := yamldoc.Parse(name, r)
 	if err != nil {
 		return Resource{}, nil, trace.Wrap(err)
@@ -82,7 +84,7 @@ func read(name string, r io.Reader) (orphans Resource, resources []Resource, err
 			current.Plugin, err = readPlugin(document)
 		} else if err == nil {
 			var credential types.PluginStaticCredentials
-			credential, err = readCredential(document)
+			credential, err = readCredential(document, check)
 			current.Credentials = append(current.Credentials, credential)
 			current.credentialNodes = append(current.credentialNodes, document)
 		}
@@ -91,6 +93,18 @@ func read(name string, r io.Reader) (orphans Resource, resources []Resource, err
 		}
 	}
 	return orphans, resources, nil
+}
+
+// Warnings tells of what may have been misread in the whole file that r is from, such as
+// a secret that a comment cuts short. Each starts with the file's name and a line.
+func (r Resource) Warnings() []string {
+	switch {
+	case r.pluginNode != nil:
+		return r.pluginNode.Warnings()
+	case len(r.credentialNodes) > 0:
+		return r.credentialNodes[0].Warnings()
+	}
+	return nil
 }
 
 // Locate puts the file and the line before an error that the server returned

@@ -130,7 +130,10 @@ func readPolicy(n node) (*types.RotationPolicy, error) {
 	}.Read(n)
 }
 
-func readCredential(document node) (c types.PluginStaticCredentials, err error) {
+// checkCredential validates a credential, and puts it in its stored form.
+type checkCredential func(c *types.PluginStaticCredentials, owner string) error
+
+func readCredential(document node, check checkCredential) (c types.PluginStaticCredentials, err error) {
 	var given []types.Credential
 	kinds := fields{}
 	for _, kind := range types.CredentialKinds() {
@@ -153,7 +156,7 @@ func readCredential(document node) (c types.PluginStaticCredentials, err error) 
 	if len(given) == 1 { // Validation refuses the empty credential that is left otherwise.
 		c.Spec.Credentials = given[0]
 	}
-	return c, locate(document, c.CheckAndSetDefaults(c.Metadata.Labels[types.PluginLabel]))
+	return c, locate(document, check(&c, c.Metadata.Labels[types.PluginLabel]))
 }
 
 func readValues(n node, described []types.CredentialField) (types.FieldValues, error) {

@@ -54,6 +54,13 @@ func IsTwin(c, original types.CredentialInfo) bool {
 	return c.TwinOf == original.Metadata.Name && c.Created.Equal(original.Created)
 }
 
+// SameSecret reports whether two credentials have the very same secret and account.
+func SameSecret(a, b types.Credential) bool {
+	kindA, idA, secretA := a.Parts()
+	kindB, idB, secretB := b.Parts()
+	return secretA.Equal(secretB) && kindA == kindB && idA == idB
+}
+
 // HasExpired reports whether the date on which the vendor ends a credential has come.
 func HasExpired(metadata types.Metadata, now time.Time) bool {
 	return !metadata.Expires.IsZero() && !now.Before(metadata.Expires)

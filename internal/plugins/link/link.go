@@ -20,6 +20,17 @@ type Link struct {
 	SendOnce bool
 }
 
+type byKindKey struct{}
+
+// ChoosingByKind marks a call of Env.FollowEvents whose filter looks at nothing but an
+// event's Type and Success. The plugin is then not shown each event that it does not want.
+func ChoosingByKind(ctx context.Context) context.Context {
+	return context.WithValue(ctx, byKindKey{}, true)
+}
+
+// ChoosesByKind reports whether ctx has that mark.
+func ChoosesByKind(ctx context.Context) bool { return ctx.Value(byKindKey{}) != nil }
+
 // Inventory is that of a running plugin.
 type Inventory interface {
 	// Stored yields the stored items of one kind. An error is the last thing it yields.

@@ -71,7 +71,7 @@ func (t *Type) Try(
 ) error {
 	instance := t.Holding(plugin, credential)
 	instance.Env.Link.Precedent = precedent
-	return trace.Wrap(instance.Brief(ctx, t.Check))
+	return trace.Wrap(instance.Check(ctx))
 }
 
 // PrecedentOf is nil unless web pages may count as successes for a plugin, which
@@ -120,6 +120,7 @@ func (i *Instance) Call(ctx context.Context, call func(context.Context, *plugins
 		scrubbed := *failure
 		scrubbed.Message = tidy(scrubWhole(failure.Message, secrets))
 		scrubbed.Hint = tidy(scrubWhole(failure.Hint, secrets))
+		hintAtSlip(&scrubbed, secrets)
 		return &scrubbed
 	case unreadable != nil:
 		return &types.VendorError{

@@ -95,6 +95,7 @@ func CredentialInfoToProto(v types.CredentialInfo) *pb.CredentialInfo {
 		TwinOf:      v.TwinOf,
 		Generated:   v.Generated,
 		PublicKey:   publicKeyToProto(v.PublicKey),
+		Rejected:    timeToProto(v.Rejected),
 	}
 }
 
@@ -111,6 +112,7 @@ func CredentialInfoFromProto(v *pb.CredentialInfo) types.CredentialInfo {
 		TwinOf:      v.GetTwinOf(),
 		Generated:   v.GetGenerated(),
 		PublicKey:   publicKeyFromProto(v.GetPublicKey()),
+		Rejected:    timeFromProto(v.GetRejected()),
 	}
 }
 
@@ -126,4 +128,16 @@ func publicKeyFromProto(v *pb.PublicKey) *types.PublicKey {
 		return nil
 	}
 	return &types.PublicKey{Fingerprint: v.GetFingerprint(), JWK: v.GetJwk(), Certificate: v.GetCertificate()}
+}
+
+func CheckToProto(v types.CredentialCheck) *pb.CredentialCheck {
+	return &pb.CredentialCheck{Credential: v.Credential, Reason: string(v.Reason), Message: v.Message}
+}
+
+func CheckFromProto(v *pb.CredentialCheck) types.CredentialCheck {
+	return types.CredentialCheck{
+		Credential: v.GetCredential(),
+		Reason:     types.VendorReason(v.GetReason()),
+		Message:    v.GetMessage(),
+	}
 }

@@ -45,23 +45,27 @@ func EventFromProto(v *pb.Event) types.Event {
 
 func EventQueryToProto(v types.EventQuery) *pb.SearchEventsRequest {
 	return &pb.SearchEventsRequest{
-		Page:   PageToProto(v.Page),
-		Plugin: v.Plugin,
-		Event:  v.Type,
-		User:   v.User,
-		Since:  timeToProto(v.Since),
-		Until:  timeToProto(v.Until),
+		Page:        PageToProto(v.Page),
+		Plugin:      v.Plugin,
+		Event:       v.Type,
+		User:        v.User,
+		Since:       timeToProto(v.Since),
+		Until:       timeToProto(v.Until),
+		Partial:     v.Partial,
+		HideRoutine: v.HideRoutine,
 	}
 }
 
 func EventQueryFromProto(v *pb.SearchEventsRequest) types.EventQuery {
 	return types.EventQuery{
-		Page:   PageFromProto(v.GetPage()),
-		Plugin: v.GetPlugin(),
-		Type:   v.GetEvent(),
-		User:   v.GetUser(),
-		Since:  timeFromProto(v.GetSince()),
-		Until:  timeFromProto(v.GetUntil()),
+		Page:        PageFromProto(v.GetPage()),
+		Plugin:      v.GetPlugin(),
+		Type:        v.GetEvent(),
+		User:        v.GetUser(),
+		Since:       timeFromProto(v.GetSince()),
+		Until:       timeFromProto(v.GetUntil()),
+		Partial:     v.GetPartial(),
+		HideRoutine: v.GetHideRoutine(),
 	}
 }
 

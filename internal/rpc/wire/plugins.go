@@ -76,6 +76,8 @@ func statusToProto(v types.PluginStatus) *pb.PluginStatus {
 		GivenUp:           v.GivenUp,
 		EventsLost:        timeToProto(v.EventsLost),
 		Rotation:          rotationStatusToProto(v.Rotation),
+		RetireAt:          timeToProto(v.RetireAt),
+		Restart:           v.Restart,
 	}
 }
 
@@ -96,6 +98,8 @@ func statusFromProto(v *pb.PluginStatus) types.PluginStatus {
 		GivenUp:           v.GetGivenUp(),
 		EventsLost:        timeFromProto(v.GetEventsLost()),
 		Rotation:          rotationStatusFromProto(v.GetRotation()),
+		RetireAt:          timeFromProto(v.GetRetireAt()),
+		Restart:           v.GetRestart(),
 	}
 }
 

@@ -111,6 +111,9 @@ func ResultToProto(r types.WriteResult) *pb.WriteResult {
 		RolledBackTo:    r.RolledBackTo,
 		RotationRequest: r.RotationRequest,
 		Notices:         r.Notices,
+		Warnings:        r.Warnings,
+		Action:          string(r.Action),
+		Restart:         r.Restart,
 	}
 }
 
@@ -126,6 +129,9 @@ func ResultFromProto(r *pb.WriteResult) types.WriteResult {
 		RolledBackTo:    r.GetRolledBackTo(),
 		RotationRequest: r.GetRotationRequest(),
 		Notices:         r.GetNotices(),
+		Warnings:        r.GetWarnings(),
+		Action:          types.PluginAction(r.GetAction()),
+		Restart:         r.GetRestart(),
 	}
 }
 

@@ -3,6 +3,7 @@ package audit
 import (
 	"cmp"
 	"context"
+	"maps"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -13,6 +14,7 @@ import (
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/store/backend"
 	"github.com/plugsafe/plugsafe/internal/store/layout"
+	"github.com/plugsafe/plugsafe/lib/events"
 )
 
 const (
@@ -22,7 +24,7 @@ const (
 	feedRecheck = 15 * time.Second
 	// wakeCost, for each follower, is the pause between two publications. It keeps
 	// thousands of followers from being woken for every single write.
-	wakeCost = 20 * time.Microsecond
+	wakeCost = 100 * time.Microsecond
 )
 
 // feed reads new events once for all of a server's followers, while it has any.
@@ -40,8 +42,32 @@ type edition struct {
 	// events are those after from, up to last.
 	events     []types.Event
 	from, last int64
+	// newest has the last event of each kind. gapless is the event after which none is missing.
+	newest  map[kind]int64
+	gapless int64
+
 	err        error
 	superseded chan struct{}
+}
+
+// kind is all that most followers choose events by.
+type kind struct {
+	eventType string
+	success   bool
+}
+
+// isNothingFor reports whether follower wants none of the events after the given one. That
+// takes a look at each kind, however many events there are.
+func (e *edition) isNothingFor(follower events.Follower, after int64) bool {
+	if follower.MayWant == nil || after < max(e.from, e.gapless) {
+		return false
+	}
+	for k, sequence := range e.newest {
+		if sequence > after && follower.MayWant(types.Event{Type: k.eventType, Success: k.success}) {
+			return false
+		}
+	}
+	return true
 }
 
 // subscribe starts the feed for its first follower. Call [feed.unsubscribe] afterwards.
@@ -107,8 +133,17 @@ func (l *Log) nextEdition(ctx context.Context, old edition) (edition, error) {
 		return old, trace.Wrap(err)
 	}
 	// Appending is safe: no earlier edition looks beyond its own length.
-	events := append(old.eventsAfter(from), fresh...)
-	return edition{events: events, from: from, last: t.last()}, nil
+	next := edition{events: append(old.eventsAfter(from), fresh...), from: from, last: t.last(), gapless: old.gapless}
+	if int64(len(fresh)) < t.last()-max(old.last, from) {
+		next.gapless = t.last()
+	}
+	next.newest = map[kind]int64{}
+	maps.Copy(next.newest, old.newest)
+	maps.DeleteFunc(next.newest, func(_ kind, sequence int64) bool { return sequence <= from })
+	for _, event := range fresh {
+		next.newest[kind{eventType: event.Type, success: event.Success}] = event.Sequence
+	}
+	return next, nil
 }
 
 func (e *edition) eventsAfter(sequence int64) []types.Event {

@@ -14,6 +14,11 @@ import (
 // FollowEvents calls handle for every retained event after the given one, in
 // order, until ctx ends or something fails.
 func (l *Log) FollowEvents(ctx context.Context, after int64, handle func(types.Event) error) error {
+	return l.Follow(ctx, after, events.Follower{Handle: handle})
+}
+
+// Follow is [Log.FollowEvents] for a follower that need not see each event.
+func (l *Log) Follow(ctx context.Context, after int64, follower events.Follower) error {
 	m := l.memory()
 	ctx, cancel := m.era.Limit(ctx)
 	defer cancel()
@@ -26,7 +31,8 @@ func (l *Log) FollowEvents(ctx context.Context, after int64, handle func(types.E
 		}
 	}
 	for {
-		batch, through, err := l.nextBatch(ctx, latest, after)
+		current := latest.Load()
+		batch, through, err := l.nextBatch(ctx, latest, current, after)
 		if m.era != l.backend.Era() {
 			return trace.CompareFailed("etcd was restored from a snapshot, so the sequence numbers " +
 				"of the events that it lost are used again; resume from an earlier one")
@@ -34,14 +40,26 @@ func (l *Log) FollowEvents(ctx context.Context, after int64, handle func(types.E
 		if err != nil {
 			return trace.Wrap(err)
 		}
-		for _, event := range batch {
-			event.Details = maps.Clone(event.Details) // Other followers get the same event.
-			if err := handle(event); err != nil {
-				return trace.Wrap(err)
-			}
+		if len(batch) > 0 && current.isNothingFor(follower, after) {
+			err = follower.Skip(through)
+		} else {
+			err = handleAll(batch, follower)
+		}
+		if err != nil {
+			return trace.Wrap(err)
 		}
 		after = through
 	}
+}
+
+func handleAll(batch []types.Event, follower events.Follower) error {
+	for _, event := range batch {
+		event.Details = maps.Clone(event.Details) // Other followers get the same event.
+		if err := follower.Handle(event); err != nil {
+			return trace.Wrap(err)
+		}
+	}
+	return nil
 }
 
 func (l *Log) checkCursor(ctx context.Context, after int64) error {
@@ -59,9 +77,8 @@ func (l *Log) checkCursor(ctx context.Context, after int64) error {
 // nextBatch returns some events after the given one, and how far they reach. If
 // there are none, it returns when there may be.
 func (l *Log) nextBatch(
-	ctx context.Context, latest *atomic.Pointer[edition], after int64,
+	ctx context.Context, latest *atomic.Pointer[edition], current *edition, after int64,
 ) (batch []types.Event, through int64, err error) {
-	current := latest.Load()
 	if after < current.from {
 		old, err := l.ReadEvents(ctx, after) // These are too old for the feed.
 		return old.Events, old.Through, trace.Wrap(err)

@@ -29,6 +29,7 @@ const (
 // changes are the types of event that are kept.
 var changes = []string{
 	events.PluginCreate, events.PluginUpdate, events.PluginDelete, events.InventoryAccept,
+	events.PluginPause, events.PluginResume,
 	events.CredentialsCreate, events.CredentialsDelete, events.CredentialsRevoke, events.RotationRequest,
 	events.UserCreate, events.UserDelete, events.UserReset, events.UserPassword,
 	events.UserRole, events.PasskeyAdd, events.PasskeyRemove,
@@ -53,6 +54,12 @@ type keptRecord struct {
 	// Events have their sequence numbers.
 	Events json.RawMessage `json:"events"`
 	MAC    []byte          `json:"mac,omitempty"`
+}
+
+// keptEvents is empty for a damaged record.
+func keptEvents(raw backend.Record) []types.Event {
+	kept, _ := backend.Decode[struct{ Events []types.Event }](raw)
+	return kept.Events
 }
 
 // keptKey is the key for the segment that ended with the given event.

@@ -17,6 +17,7 @@ type memory struct {
 	hint, floor atomic.Int64
 	bookmark    atomic.Pointer[bookmark]
 	feed        feed
+	mentions    mentions
 }
 
 // memory is empty at the start of each era.

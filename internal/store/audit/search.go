@@ -20,6 +20,9 @@ type sieve [][]byte
 
 func newSieve(query types.EventQuery) sieve {
 	var s sieve
+	if query.Partial {
+		return s
+	}
 	if query.Plugin != "" {
 		s = append(s, []byte(`"plugin":`+backend.Encode(query.Plugin)))
 	}
@@ -43,8 +46,8 @@ func (s sieve) passes(text []byte) bool {
 }
 
 // SearchEvents returns a page of matching events, newest first. It reads back
-// from the end in widening windows, so a filter that matches little reads the
-// whole retained log, and then the changes that pruning has kept.
+// from the end in widening windows, and then the changes that pruning has kept.
+// With a plugin in the query, it reads only where [mentions] has that.
 func (l *Log) SearchEvents(ctx context.Context, query types.EventQuery) ([]types.Event, string, error) {
 	t, err := l.readTail(ctx)
 	if err != nil {
@@ -63,25 +66,33 @@ func (l *Log) SearchEvents(ctx context.Context, query types.EventQuery) ([]types
 		to = min(to, resumeAt)
 	}
 
-	p := &resultPage{query: query, sieve: newSieve(query), size: backend.PageSize(query.Page), to: to}
-	if err := l.searchRetained(ctx, t, pruned, p); err != nil {
-		return nil, "", trace.Wrap(err)
+	p := &resultPage{query: query, sieve: newSieve(query), size: backend.PageSize(query.Page)}
+	stretches := []stretch{{from: 0, to: to}}
+	if query.Plugin != "" {
+		if stretches, err = l.stretchesOf(ctx, t, pruned, query); err != nil {
+			return nil, "", trace.Wrap(err)
+		}
 	}
-	if p.next == "" {
-		err = l.searchKept(ctx, pruned, p)
+	for _, s := range stretches {
+		s.to = min(s.to, to)
+		if err := l.searchRetained(ctx, t, stretch{from: max(s.from, pruned.Through+1), to: s.to}, p); err != nil {
+			return nil, "", trace.Wrap(err)
+		}
+		if err := l.searchKept(ctx, pruned, stretch{from: s.from, to: min(s.to, pruned.Through)}, p); err != nil {
+			return nil, "", trace.Wrap(err)
+		}
 	}
-	return p.found, p.next, trace.Wrap(err)
+	return p.found, p.next, nil
 }
 
 // TokenAt is the token of the page that starts with event.
 func TokenAt(event types.Event) string { return strconv.FormatInt(event.Sequence, 10) }
 
-// resultPage collects the matches of a query, from the event to backwards.
+// resultPage collects the matches of a query, newest first.
 type resultPage struct {
 	query types.EventQuery
 	sieve sieve
 	size  int
-	to    int64
 
 	found []types.Event
 	// next is set once a match has been seen that does not fit.
@@ -91,7 +102,7 @@ type resultPage struct {
 // take is given events oldest first, and reports whether the page wants earlier ones.
 func (p *resultPage) take(candidates []types.Event) bool {
 	for _, event := range slices.Backward(candidates) {
-		if event.Sequence > p.to || !events.Match(p.query, event) {
+		if !events.Match(p.query, event) {
 			continue
 		}
 		if len(p.found) == p.size {
@@ -103,10 +114,12 @@ func (p *resultPage) take(candidates []types.Event) bool {
 	return true
 }
 
-func (l *Log) searchRetained(ctx context.Context, t *tail, pruned prunedRecord, p *resultPage) error {
-	to := p.to
-	for window := int64(p.size + 1); to > pruned.Through; window = min(4*window, maxReadWindow) {
-		from := max(to-window+1, pruned.Through+1)
+func (p *resultPage) isFull() bool { return p.next != "" }
+
+func (l *Log) searchRetained(ctx context.Context, t *tail, within stretch, p *resultPage) error {
+	to := within.to
+	for window := int64(p.size + 1); to >= within.from && !p.isFull(); window = min(4*window, maxReadWindow) {
+		from := max(to-window+1, within.from)
 		runs, err := l.runsBetween(ctx, t, from, to)
 		if err != nil {
 			return trace.Wrap(err)
@@ -122,9 +135,14 @@ func (l *Log) searchRetained(ctx context.Context, t *tail, pruned prunedRecord, 
 }
 
 // searchKept lists the keys first, as etcd cannot read a range backwards in parts.
-func (l *Log) searchKept(ctx context.Context, pruned prunedRecord, p *resultPage) error {
+func (l *Log) searchKept(ctx context.Context, pruned prunedRecord, within stretch, p *resultPage) error {
+	if within.from > within.to || pruned.Through == 0 || p.isFull() {
+		return nil
+	}
 	span := pruned.keptSpan()
-	span.End = min(span.End, keptKey(p.to+maxSegmentEvents))
+	span.Start = max(span.Start, keptKey(within.from))
+	span.End = min(span.End, keptKey(within.to+maxSegmentEvents))
+	isOutside := func(event types.Event) bool { return event.Sequence < within.from || event.Sequence > within.to }
 	var keys []string
 	collect := func(raw backend.Record) error {
 		keys = append(keys, raw.Key)
@@ -144,8 +162,7 @@ func (l *Log) searchKept(ctx context.Context, pruned prunedRecord, p *resultPage
 			if !p.sieve.passes(raw.Value) {
 				continue
 			}
-			kept, _ := backend.Decode[struct{ Events []types.Event }](raw)
-			if !p.take(kept.Events) {
+			if !p.take(slices.DeleteFunc(keptEvents(raw), isOutside)) {
 				return nil
 			}
 		}

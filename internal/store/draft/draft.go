@@ -57,7 +57,7 @@ func New(findType FindType, plugin types.Plugin) (*Draft, error) {
 
 // Edit drafts stored becoming plugin.
 func Edit(findType FindType, stored *services.StoredPlugin, plugin types.Plugin) (*Draft, error) {
-	if err := requireIntact(stored); err != nil {
+	if err := RequireIntact(stored); err != nil {
 		return nil, trace.Wrap(err)
 	}
 	if err := plugin.Check(stored.Label()); err != nil {
@@ -97,7 +97,7 @@ func (d *Draft) checkPolicy() error {
 // Keep drafts a write that leaves the plugin itself as it is. That is not
 // validated again, so a stricter rule never stands in the way of a rotation.
 func Keep(findType FindType, stored *services.StoredPlugin) (*Draft, error) {
-	if err := requireIntact(stored); err != nil {
+	if err := RequireIntact(stored); err != nil {
 		return nil, trace.Wrap(err)
 	}
 	typ, err := findType(stored.Spec.Type)
@@ -134,7 +134,8 @@ func (d *Draft) movedSetting() string {
 
 func settingField(name string) string { return "spec.settings." + name }
 
-func requireIntact(stored *services.StoredPlugin) error {
+// RequireIntact refuses a plugin whose record is damaged.
+func RequireIntact(stored *services.StoredPlugin) error {
 	if stored.Damaged {
 		return trace.BadParameter(
 			"the stored record of plugin %q is damaged; delete the plugin and create it again", stored.Metadata.Name)

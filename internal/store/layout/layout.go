@@ -88,6 +88,9 @@ var (
 	ByPluginLabel = []string{Credentials, Inventory}
 )
 
+// PluginsAndStatuses are two directories with no other between them, so one watch can follow both.
+var PluginsAndStatuses = []string{Statuses, Plugins}
+
 // CredentialsOf is the directory of one plugin's credentials.
 func CredentialsOf(label string) string { return Credentials + label + "/" }
 

@@ -3,6 +3,7 @@ package text
 import (
 	"errors"
 	"math"
+	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -25,27 +26,57 @@ func Days(d time.Duration) string {
 	return Duration(d)
 }
 
-// ParseDuration reads a Go duration that may start with days of 24 hours, as in
-// 30d or 1d12h. Its error completes a sentence that starts with a field's name.
-func ParseDuration(s string) (time.Duration, error) {
-	if strings.Contains(s, "M") { // Whoever writes 3M may mean months.
-		return 0, errNoDuration
+// units lacks months, which have no one length.
+var units = map[string]time.Duration{
+	"ms": time.Millisecond,
+	"s":  time.Second, "sec": time.Second, "second": time.Second,
+	"m": time.Minute, "min": time.Minute, "minute": time.Minute,
+	"h": time.Hour, "hr": time.Hour, "hour": time.Hour,
+	"d": day, "day": day,
+	"w": 7 * day, "week": 7 * day,
+	"y": 365 * day, "year": 365 * day,
+}
+
+// amount is a number with its unit, at the start of the text.
+var amount = regexp.MustCompile(`^(\d+(?:\.\d*)?|\.\d+)\s*([A-Za-z]+)\s*`)
+
+// ParseDuration is the one reader of durations, for flags, files and forms. It takes
+// what Go does, and also the likes of 30d, 1.5d, 1d12h, 2w and "10 minutes", but nothing
+// negative. Its error completes a sentence that starts with a field's name.
+func ParseDuration(written string) (time.Duration, error) {
+	rest := Trim(written)
+	if d, err := time.ParseDuration(rest); err == nil && d >= 0 {
+		return d, nil
 	}
-	s = strings.ToLower(strings.Join(strings.Fields(s), ""))
-	count, rest, hasDays := strings.Cut(s, "d")
-	if !hasDays {
-		count, rest = "0", s
-	} else if rest == "" {
-		rest = "0"
+	var total time.Duration
+	lastUnit := time.Duration(math.MaxInt64)
+	for {
+		match := amount.FindStringSubmatch(rest)
+		if match == nil {
+			return 0, errNoDuration
+		}
+		count, _ := strconv.ParseFloat(match[1], 64)
+		unit := unitCalled(match[2])
+		part := count * float64(unit)
+		if unit == 0 || unit >= lastUnit || part >= float64(math.MaxInt64-total) {
+			return 0, errNoDuration
+		}
+		total += time.Duration(math.Round(part))
+		lastUnit = unit
+		if rest = rest[len(match[0]):]; rest == "" {
+			return total, nil
+		}
 	}
-	days, err := strconv.ParseUint(count, 10, 16)
-	if err != nil {
-		return 0, errNoDuration
+}
+
+// unitCalled is 0 for a word that is no unit.
+func unitCalled(word string) time.Duration {
+	if word == "M" { // Whoever writes 3M may mean months.
+		return 0
 	}
-	remainder, err := time.ParseDuration(rest)
-	whole := time.Duration(days) * day
-	if err != nil || remainder < 0 || remainder > math.MaxInt64-whole {
-		return 0, errNoDuration
+	word = strings.ToLower(word)
+	if singular, isPlural := strings.CutSuffix(word, "s"); isPlural && len(singular) > 1 {
+		word = singular
 	}
-	return whole + remainder, nil
+	return units[word]
 }

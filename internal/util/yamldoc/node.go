@@ -23,6 +23,8 @@ const emptyMessage = "is empty; if it starts with #, put it in quotes"
 type file struct {
 	name   string
 	budget int
+	// warnings go by line.
+	warnings map[int]string
 }
 
 func (f *file) errorAt(line int, err error) error { return &Error{File: f.name, Line: line, Err: err} }
@@ -59,10 +61,13 @@ func (n Node) Locate(err error) error { return n.file.errorAt(n.line, err) }
 
 // Find returns the node at a dotted path, or the nearest above it that exists.
 func (n Node) Find(path string) Node {
-	for i := 0; n.raw.Kind == yaml.MappingNode && i+1 < len(n.raw.Content); i += 2 {
-		key := n.raw.Content[i]
-		if rest, ok := strings.CutPrefix(path+".", key.Value+"."); ok {
-			return n.child(key, n.raw.Content[i+1]).Find(strings.TrimSuffix(rest, "."))
+	if n.raw.Kind != yaml.MappingNode {
+		return n
+	}
+	entries, _ := n.entries(0)
+	for _, e := range entries {
+		if rest, ok := strings.CutPrefix(path+".", e.key.Value+"."); ok {
+			return n.child(e.key, e.value).Find(strings.TrimSuffix(rest, "."))
 		}
 	}
 	return n
@@ -83,6 +88,7 @@ func (n Node) Text() (string, error) {
 	case n.raw.Style&yaml.TaggedStyle != 0 && n.raw.Tag != "!!str":
 		return "", n.Errorf("starts with !, which YAML takes for a tag; put it in quotes")
 	}
+	n.warnOfComment(false)
 	return n.raw.Value, nil
 }
 
@@ -97,6 +103,7 @@ func (n Node) Secret() (types.Secret, error) {
 	} else if n.raw.Style == 0 && err == nil {
 		err = n.checkQuote(value)
 	}
+	n.warnOfComment(true)
 	return types.NewSecret(value), err
 }
 
@@ -127,10 +134,14 @@ func (n Node) Each(visit func(key string, value Node) error) error {
 	if n.raw.Kind != yaml.MappingNode {
 		return n.Errorf("must be a set of fields, each written as name: value")
 	}
+	entries, err := n.entries(0)
+	if err != nil {
+		return err
+	}
 	seen := map[string]bool{}
-	for i := 0; i+1 < len(n.raw.Content); i += 2 {
-		key := n.raw.Content[i]
-		value := n.child(key, n.raw.Content[i+1])
+	for _, e := range entries {
+		key := e.key
+		value := n.child(key, e.value)
 		if key.Kind != yaml.ScalarNode {
 			return value.Locate(trace.BadParameter("a field's name must be plain text"))
 		}
@@ -155,6 +166,9 @@ func (fields Fields) Read(n Node) error {
 	return n.Each(func(key string, value Node) error {
 		if read := fields[key]; read != nil {
 			return read(value)
+		}
+		if n.path == "" && value.isForReuse() {
+			return nil
 		}
 		known := strings.Join(slices.Sorted(maps.Keys(fields)), ", ")
 		if !fieldLike.MatchString(key) || value.IsEmpty() {

@@ -65,7 +65,7 @@ func Parse(name string, r io.Reader) ([]Node, error) {
 		}
 		documents = slices.Grow(documents, len(items))
 		for _, item := range items {
-			if document := f.node(item, "", item.Line); !document.IsEmpty() {
+			if document := f.node(item, "", item.Line); !document.IsEmpty() && !document.isOnlyForReuse() {
 				documents = append(documents, document)
 			}
 		}

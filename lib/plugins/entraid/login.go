@@ -19,11 +19,12 @@ import (
 )
 
 func newAPI(env *plugins.Env) *plugins.API {
+	loginBySecret := plugins.ClientCredentials(tokenURL(env), false, env.Settings["scope"])
 	return &plugins.API{
 		Env: env, Vendor: "Entra ID",
 		Auth: &plugins.Auth{Login: map[types.CredentialKind]plugins.LoginFunc{
-			types.CredentialOAuthClientSecret: plugins.ClientCredentials(tokenURL(env), false, env.Settings["scope"]),
-			types.CredentialPrivateKey:        loginByCertificate,
+			types.CredentialOAuthClientSecret: explainingLogin(loginBySecret),
+			types.CredentialPrivateKey:        explainingLogin(loginByCertificate),
 		}},
 		RejectedHint:  "Check that the secret has not expired, and that you copied its value and not its ID.",
 		ForbiddenHint: "Grant the app the application permission User.Read.All, with admin consent.",

@@ -4,6 +4,7 @@ package gitlab
 
 import (
 	"context"
+	"regexp"
 	"strings"
 
 	"github.com/gravitational/trace"
@@ -11,6 +12,9 @@ import (
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/lib/plugins"
 )
+
+// withAPIPath is an address that ends in the API's own path, which works too.
+var withAPIPath = regexp.MustCompile(`^.*/api/v4$`)
 
 // Type returns the plugin type "gitlab".
 func Type() plugins.Type {
@@ -37,8 +41,9 @@ func Type() plugins.Type {
 		Run: func(ctx context.Context, env *plugins.Env) error {
 			return trace.Wrap(plugins.SyncEach(ctx, env, newGroup(env).sync))
 		},
-		Expiry:   expiry,
-		Rotators: []plugins.Rotator{tokenRotator()},
+		Expiry:      expiry,
+		BaseAddress: withAPIPath.FindString,
+		Rotators:    []plugins.Rotator{tokenRotator()},
 	}
 }
 

@@ -1,6 +1,7 @@
 package jamf
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -43,8 +44,16 @@ func newClient(shared *plugins.Env) *client {
 		}},
 		RejectedHint:  "Check that the user or API client is enabled and that its secret has not expired.",
 		ForbiddenHint: "Grant it the Read Computers privilege.",
+		Classify:      explainExpiredPassword,
 	}
 	return c
+}
+
+func explainExpiredPassword(_ *http.Response, body []byte, verdict *types.VendorError) *types.VendorError {
+	if verdict != nil && bytes.Contains(body, []byte("USER_EXPIRED_PASSWORD")) {
+		verdict.Hint = "The user's password has expired. Set a new one in Jamf Pro, and rotate to it."
+	}
+	return verdict
 }
 
 func (c *client) loginUser(

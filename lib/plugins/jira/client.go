@@ -85,9 +85,16 @@ func isNotFound(err error) bool {
 
 // classify leaves only a complaint about the event's own text as a refusal.
 func (c *client) classify(reply *http.Response, body []byte, verdict *types.VendorError) *types.VendorError {
+	if verdict != nil && strings.Contains(strings.ToLower(string(body)), "scope does not match") {
+		return c.lacksScope()
+	}
 	switch reply.Header.Get("X-Seraph-LoginReason") {
-	case "AUTHENTICATED_FAILED", "AUTHENTICATION_DENIED":
+	case "AUTHENTICATED_FAILED":
 		return c.api.Failure(types.VendorRejected, "rejected the credential") // And ran the call as anonymous.
+	case "AUTHENTICATION_DENIED":
+		locked := c.api.Failure(types.VendorRejected, "rejected the credential, as it does after too many failed logins")
+		locked.Hint = "Sign in to that account in a browser and answer the CAPTCHA. Then check the password."
+		return locked
 	}
 	var failure struct{ Errors map[string]string }
 	if verdict == nil || verdict.Reason != types.VendorRefused || json.Unmarshal(body, &failure) != nil {
@@ -113,6 +120,13 @@ func (c *client) classify(reply *http.Response, body []byte, verdict *types.Vend
 			"wants more fields than a summary and a description for the issue type "+c.settings["issue_type"])
 	}
 	return verdict
+}
+
+// lacksScope comes as a 401, although the token is valid.
+func (c *client) lacksScope() *types.VendorError {
+	failure := c.api.Failure(types.VendorForbidden, "says that the token lacks a scope")
+	failure.Hint = "Create a token with the scopes read:jira-user and write:jira-work."
+	return failure
 }
 
 func (c *client) notOnScreen(field string) *types.VendorError {

@@ -3,11 +3,15 @@ package jira
 
 import (
 	"context"
+	"regexp"
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/lib/events"
 	"github.com/plugsafe/plugsafe/lib/plugins"
 )
+
+// cloudBase is all that the address of a Cloud site has, and that of the API for scoped tokens.
+var cloudBase = regexp.MustCompile(`^https://[^/]+\.atlassian\.net\b|^https?://[^/]+/ex/jira/[^/]+`)
 
 // Type returns the plugin type "jira".
 func Type() plugins.Type {
@@ -42,7 +46,8 @@ func Type() plugins.Type {
 				"On Data Center, use a personal access token as the API token, or a username and password. " +
 				"The account must be able to create issues in the project.",
 		},
-		Check: func(ctx context.Context, env *plugins.Env) error { return newClient(env).connect(ctx) },
+		BaseAddress: cloudBase.FindString,
+		Check:       func(ctx context.Context, env *plugins.Env) error { return newClient(env).connect(ctx) },
 		Run: func(ctx context.Context, env *plugins.Env) error {
 			return plugins.Notify(ctx, env, 0, newClient(env).file)
 		},

@@ -104,7 +104,7 @@ func (a *attempt) check(ctx context.Context, purpose string) (*pluginhost.Instan
 	instance := a.access.newInstance()
 	instance.Env.Credential = a.access.credential
 	instance.Env.Link.Precedent = a.precedent
-	return instance, trace.Wrap(instance.Brief(ctx, instance.Type.Check))
+	return instance, trace.Wrap(instance.Check(ctx))
 }
 
 // equip gives an instance what only a running plugin has.

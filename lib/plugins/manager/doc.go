@@ -24,6 +24,7 @@
 //
 //	State     When                                Status            Ends when
 //	--------  ----------------------------------  ----------------  --------------------------
+//	paused    A person has asked for that         paused            A person resumes it
 //	blocked   No credential matches               no_credentials    The plugin changes
 //	          The plugin's record or every match  error             The plugin changes, or a
 //	          is damaged, or the type or the                        credential is mended
@@ -45,8 +46,8 @@
 //
 // From waiting it goes to checking, and from there to running. A rejection leads to
 // checking the next older match, or to rejected if there is none. Any other failure
-// leads back to waiting. An edit or a rotation leads to checking at once, and a
-// deletion or the end of the term ends the supervisor.
+// leads back to waiting. An edit, a rotation or a request to start afresh leads to
+// checking at once. A deletion or the end of the term ends the supervisor.
 //
 // A check that passes does not show that the work gets done. So a run that failed
 // keeps its bad status through the next check, a restart included, until it has done

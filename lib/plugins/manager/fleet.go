@@ -11,6 +11,7 @@ import (
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/plugins/pluginhost"
+	"github.com/plugsafe/plugsafe/lib/events"
 	"github.com/plugsafe/plugsafe/lib/services"
 )
 
@@ -18,7 +19,7 @@ import (
 const loadsAtOnce = 32
 
 // self is the manager in its audit events.
-var self = services.Actor{User: "plugin-manager"}
+var self = services.Actor{User: events.ManagerUser}
 
 // fleet is the supervisors of one term, and what they share.
 type fleet struct {

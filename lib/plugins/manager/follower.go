@@ -8,7 +8,9 @@ import (
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/plugins/link"
 	"github.com/plugsafe/plugsafe/internal/plugins/pluginhost"
+	"github.com/plugsafe/plugsafe/lib/events"
 	"github.com/plugsafe/plugsafe/lib/plugins"
 )
 
@@ -115,10 +117,18 @@ func (f *follower) takeNewEvents(ctx context.Context) error {
 	f.scheduleRetry()
 
 	var failure error
-	err := f.fleet.store.Events.FollowEvents(waiting, f.seen, func(event types.Event) error {
+	reader := events.Follower{Handle: func(event types.Event) error {
 		failure = f.take(ctx, event)
 		return failure
-	})
+	}}
+	if link.ChoosesByKind(f.running) {
+		reader.MayWant = f.outbox.mayWant
+		reader.Skip = func(through int64) error {
+			failure = f.skip(ctx, through)
+			return failure
+		}
+	}
+	err := f.fleet.store.Events.Follow(waiting, f.seen, reader)
 	interrupted := failure == nil && waiting.Err() != nil && f.running.Err() == nil
 	if interrupted {
 		return nil
@@ -146,6 +156,21 @@ func (f *follower) take(ctx context.Context, event types.Event) error {
 		return trace.Wrap(err)
 	}
 	f.seen = event.Sequence
+	f.reportIfIdle()
+	return nil
+}
+
+// skip is [follower.take] for all events up to the given one, none of which is wanted.
+func (f *follower) skip(ctx context.Context, through int64) error {
+	if f.isStopped() {
+		return trace.Wrap(errStopped)
+	}
+	if f.hold == nil {
+		if err := f.outbox.passOver(ctx, types.Event{Sequence: through}); err != nil {
+			return trace.Wrap(err)
+		}
+	}
+	f.seen = through
 	f.reportIfIdle()
 	return nil
 }

@@ -9,8 +9,8 @@ import (
 	"github.com/jonboulle/clockwork"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/plugins/lineup"
 	"github.com/plugsafe/plugsafe/lib/events"
-	"github.com/plugsafe/plugsafe/lib/plugins"
 )
 
 const (
@@ -66,7 +66,7 @@ func (f *fleet) isAboutDeliveries(event types.Event) bool {
 		return event.Type == events.DeliveryDropped
 	}
 	typ, _ := f.registry.Get(event.PluginType)
-	return hasSetting(typ, plugins.EventsSetting())
+	return typ != nil && lineup.DeliversEvents(&typ.PluginType)
 }
 
 func (f *follower) holdBack(ctx context.Context, event types.Event, refusal *types.VendorError) error {

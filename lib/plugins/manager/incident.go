@@ -25,6 +25,10 @@ func (s *supervisor) trackIncident(update *services.StatusUpdate) {
 	if status.Code == types.StatusStarting { // It waits for its key to be registered.
 		return
 	}
+	if status.Code == types.StatusPaused {
+		s.endTrouble(update, "it is paused")
+		return
+	}
 	inTrouble := status.Code != types.StatusRunning
 	if inTrouble && progress.TroubleSince.IsZero() {
 		progress.TroubleSince = status.Since
@@ -39,13 +43,17 @@ func (s *supervisor) trackIncident(update *services.StatusUpdate) {
 			Details: map[string]string{"status": string(status.Code)},
 		}))
 	case !inTrouble && s.alarm.dueOrWakeAt(status.Since.Add(recoveredAfter)):
-		if progress.IncidentOpen {
-			recovered := types.Event{Type: events.IncidentClose, Success: true, Message: "it is running again"}
-			update.Events = append(update.Events, s.fleet.event(s.view.plugin, recovered))
-		}
-		progress.TroubleSince = time.Time{}
-		progress.IncidentOpen = false
+		s.endTrouble(update, "it is running again")
 	}
+}
+
+func (s *supervisor) endTrouble(update *services.StatusUpdate, why string) {
+	if update.Progress.IncidentOpen {
+		over := types.Event{Type: events.IncidentClose, Success: true, Message: why}
+		update.Events = append(update.Events, s.fleet.event(s.view.plugin, over))
+	}
+	update.Progress.TroubleSince = time.Time{}
+	update.Progress.IncidentOpen = false
 }
 
 func (s *supervisor) troubleHasLasted(since time.Time, code types.StatusCode) bool {

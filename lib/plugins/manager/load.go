@@ -9,9 +9,9 @@ import (
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/plugins/lineup"
 	"github.com/plugsafe/plugsafe/internal/plugins/pluginhost"
 	"github.com/plugsafe/plugsafe/internal/plugins/rotation"
-	"github.com/plugsafe/plugsafe/lib/plugins"
 	"github.com/plugsafe/plugsafe/lib/services"
 )
 
@@ -32,8 +32,8 @@ func (f *fleet) loadView(ctx context.Context, name string) (*view, error) {
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}
-	v.deliversEvents = hasSetting(typ, plugins.EventsSetting())
-	v.syncs = hasSetting(typ, plugins.SyncIntervalSetting())
+	v.deliversEvents = lineup.DeliversEvents(&typ.PluginType)
+	v.syncs = lineup.Syncs(&typ.PluginType)
 	return v, nil
 }
 
@@ -57,13 +57,6 @@ func (f *fleet) viewOfKnownType(
 	}
 	v.rotation = rotation.Load(typ, stored)
 	return v, nil
-}
-
-// hasSetting is not misled by a type's own setting of the same name.
-func hasSetting(typ *pluginhost.Type, shared types.Setting) bool {
-	return typ != nil && slices.ContainsFunc(typ.Settings, func(setting types.Setting) bool {
-		return setting.Name == shared.Name && setting.Kind == shared.Kind && setting.Title == shared.Title
-	})
 }
 
 func oauthView(plugin *services.StoredPlugin, typ *pluginhost.Type) *view {

@@ -85,6 +85,13 @@ func (o *outbox) holdsLocked(event types.Event) bool {
 	return !isOwnEcho && !slices.Contains(o.stored.Accepted, event.Sequence) && o.wanted(event)
 }
 
+// mayWant is given the kind of an event. Pruning concerns every cursor.
+func (o *outbox) mayWant(kind types.Event) bool {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	return kind.Type == events.AuditPrune || o.wanted(kind)
+}
+
 // cursor returns the event up to which all are dealt with.
 func (o *outbox) cursor(ctx context.Context) (int64, error) {
 	o.mu.Lock()

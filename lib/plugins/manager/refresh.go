@@ -59,6 +59,9 @@ func (s *supervisor) adoptView(fresh *view) {
 	if !isAnotherPlugin {
 		s.noteEndOfReplacement(fresh)
 	}
+	if !isAnotherPlugin && s.view.plugin.Restart != fresh.plugin.Restart {
+		s.startAfresh()
+	}
 	s.view = fresh
 	s.viewIsStale = false
 	s.rejections.keepOnly(fresh)

@@ -103,6 +103,12 @@ func (r *rejections) add(v *view, j job, cause *types.VendorError, now time.Time
 // some work, in case it passes checks and is rejected in every run.
 func (r *rejections) pardon(j job) { r.byJob[j] = rejection{strikes: r.byJob[j].strikes} }
 
+func (r *rejections) pardonAll() {
+	for j := range r.byJob {
+		r.pardon(j)
+	}
+}
+
 // postpone puts off the next try of a rejected credential, without a strike.
 func (r *rejections) postpone(j job, now time.Time) {
 	rejected := r.byJob[j]

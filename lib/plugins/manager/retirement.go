@@ -97,6 +97,15 @@ func (s *supervisor) retireSuperseded(ctx context.Context) error {
 	return trace.Wrap(err)
 }
 
+// retireAt is zero unless a retirement is under way, and its time is being counted.
+func (s *supervisor) retireAt() time.Time {
+	successor := s.view.successor()
+	if successor == nil || !s.isCountingWorkOf(successor) {
+		return time.Time{}
+	}
+	return s.work.reaches(successor.retireAfter).UTC().Truncate(time.Second)
+}
+
 func (s *supervisor) isCountingWorkOf(successor *match) bool {
 	runsOnIt := s.isRunning() && s.active.job == successor.job
 	counting := s.work.sequence == successor.job.sequence && s.work.isCounting()

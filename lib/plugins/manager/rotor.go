@@ -124,7 +124,7 @@ func (s *supervisor) noteTaskDone(done taskReport) {
 
 func (s *supervisor) workForRotation(verdict *verdict, wanted *match) rotation.Work {
 	work := rotation.Work{ClockAhead: s.fleet.jumps.ahead()}
-	if verdict == nil {
+	if verdict == nil || verdict == whilePaused {
 		return work
 	}
 	if verdict.code != types.StatusRunning || wanted != s.view.newest() {

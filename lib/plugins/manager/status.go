@@ -23,6 +23,9 @@ type verdict struct {
 // verdict is nil while the first answer on a credential is awaited. The status
 // then stays as it is, so that a rotation or a restart makes no noise.
 func (s *supervisor) verdict(wanted *match) *verdict {
+	if s.view.plugin.Paused {
+		return whilePaused
+	}
 	if s.view.obstacle != nil {
 		return s.view.obstacle
 	}
@@ -160,6 +163,8 @@ func (s *supervisor) describe(verdict *verdict, wanted *match) types.PluginStatu
 	}
 	status.HeldDeletions = s.stock.held
 	s.describeDeliveries(&status)
+	status.RetireAt = s.retireAt()
+	status.Restart = s.answeredRestart(status.Code)
 	status.NewestCredential = s.view.newestName()
 	if wanted != nil {
 		status.Credential = wanted.name
@@ -171,6 +176,9 @@ func (s *supervisor) describe(verdict *verdict, wanted *match) types.PluginStatu
 
 // deservesEvent holds for a new code, and for another fall-back than the one before.
 func deservesEvent(old, status types.PluginStatus) bool {
+	if status.Code == types.StatusPaused {
+		return false // The request has an event, and this one would pass for trouble.
+	}
 	if status.Code != old.Code {
 		return true
 	}

@@ -129,6 +129,12 @@ func (s *supervisor) retryLater(err error) {
 // reconcile makes the attempts, the stored status and the stored credentials
 // what they should be now.
 func (s *supervisor) reconcile(ctx context.Context) error {
+	if s.view.plugin.Paused {
+		return trace.Wrap(s.stayPaused(ctx))
+	}
+	if err := s.publishResumption(ctx); err != nil {
+		return trace.Wrap(err)
+	}
 	wanted := s.wanted()
 	s.restartIfAccepted()
 	s.runOn(ctx, wanted)

@@ -3,6 +3,7 @@ package okta
 
 import (
 	"context"
+	"regexp"
 
 	"github.com/gravitational/trace"
 
@@ -30,8 +31,20 @@ func Type() plugins.Type {
 		Run: func(ctx context.Context, env *plugins.Env) error {
 			return plugins.SyncEach(ctx, env, newSyncClient(env).sync)
 		},
-		Rotators: []plugins.Rotator{keyRotator()},
+		BaseAddress: orgAddress,
+		Rotators:    []plugins.Rotator{keyRotator()},
 	}
+}
+
+// adminHost is that of an org's Admin Console, whose address people have before them.
+var adminHost = regexp.MustCompile(`^(https?://[^./]+)-admin(\.[^/]+)`)
+
+// orgAddress is empty for any other host.
+func orgAddress(typed string) string {
+	if parts := adminHost.FindStringSubmatch(typed); parts != nil {
+		return parts[1] + parts[2]
+	}
+	return ""
 }
 
 func newSyncClient(env *plugins.Env) *client {

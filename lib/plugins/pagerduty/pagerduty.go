@@ -7,6 +7,7 @@ import (
 	"context"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/plugins/link"
 	"github.com/plugsafe/plugsafe/lib/events"
 	"github.com/plugsafe/plugsafe/lib/plugins"
 )
@@ -54,7 +55,7 @@ func Type() plugins.Type {
 		Check: func(ctx context.Context, env *plugins.Env) error { return newService(env).check(ctx) },
 		Run: func(ctx context.Context, env *plugins.Env) error {
 			p := newPager(env)
-			return env.FollowEvents(ctx, p.wants, p.deliver)
+			return env.FollowEvents(link.ChoosingByKind(ctx), p.wants, p.deliver)
 		},
 	}
 }

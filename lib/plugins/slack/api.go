@@ -1,6 +1,7 @@
 package slack
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -18,9 +19,9 @@ const postScope = "chat:write"
 var reasons = map[types.VendorReason][]string{
 	types.VendorRejected: {
 		"not_authed", "invalid_auth", "token_expired", "token_revoked", "account_inactive",
-		"invalid_refresh_token",
+		"invalid_refresh_token", "not_allowed_token_type",
 	},
-	types.VendorForbidden: {"missing_scope", "not_in_channel", "restricted_action"},
+	types.VendorForbidden: {"missing_scope", "not_in_channel", "restricted_action", "team_access_not_granted"},
 	types.VendorUnreachable: {
 		"ratelimited", "rate_limited", "internal_error", "fatal_error", "service_unavailable",
 		"request_timeout",
@@ -38,6 +39,18 @@ var wording = map[types.VendorReason]string{
 	types.VendorUnreachable: "is unreachable for now",
 	types.VendorRefused:     "refused the message",
 	types.VendorUnexpected:  "refused the request",
+}
+
+// hints are for the errors that the hint of their reason would put down to the wrong cause.
+var hints = map[string]string{
+	"not_allowed_token_type": "This is the wrong kind of token, such as an app-level or a configuration token. " +
+		"Give the bot token (xoxb-…) from the app's OAuth & Permissions page.",
+	"account_inactive":        "The app was removed from the workspace, or the workspace was deleted. Install it again.",
+	"missing_scope":           "Give the app the " + postScope + " scope, and install it again.",
+	"not_in_channel":          "Invite the app to the channel.",
+	"team_access_not_granted": "Add the app to the workspace that has the channel.",
+	"channel_not_found":       "Check the setting channel. The app sees a private channel only once it is invited.",
+	"is_archived":             "The channel is archived. Choose another in the setting channel.",
 }
 
 func site(settings map[string]string) string {
@@ -71,7 +84,9 @@ func newAPI(env *plugins.Env) *plugins.API {
 		}
 		for reason, names := range reasons {
 			if slices.Contains(names, outcome.Error) {
-				return api.Failure(reason, wording[reason]+" ("+outcome.Error+")")
+				failure := api.Failure(reason, wording[reason]+" ("+outcome.Error+")")
+				failure.Hint = cmp.Or(hints[outcome.Error], failure.Hint)
+				return failure
 			}
 		}
 		return api.Failure(types.VendorUnexpected, wording[types.VendorUnexpected])

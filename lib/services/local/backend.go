@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/gravitational/trace"
 
@@ -12,6 +13,7 @@ import (
 	"github.com/plugsafe/plugsafe/internal/store"
 	"github.com/plugsafe/plugsafe/internal/store/backend"
 	"github.com/plugsafe/plugsafe/internal/store/keyring"
+	"github.com/plugsafe/plugsafe/internal/store/layout"
 	"github.com/plugsafe/plugsafe/internal/util/closed"
 	"github.com/plugsafe/plugsafe/lib/events"
 	"github.com/plugsafe/plugsafe/lib/plugins"
@@ -24,8 +26,9 @@ type Backend struct {
 	closed.Marker
 	store *store.Store
 	// etcd is the store's, or the leader's fenced view of it.
-	etcd  *backend.Backend
-	types map[string]*types.PluginType
+	etcd   *backend.Backend
+	types  map[string]*types.PluginType
+	roster *backend.Mirror[*roster]
 	// requireUser is off for the auth server, whose host may leave its callers nameless.
 	requireUser bool
 }
@@ -56,9 +59,10 @@ func Open(ctx context.Context, cfg Config) (*Backend, error) {
 // module can get such a store: call [Open].
 func ForServer(opened *store.Store, pluginTypes []plugins.Type) (*Backend, store.Comparer) {
 	b := &Backend{
-		store: opened,
-		etcd:  opened.Backend,
-		types: make(map[string]*types.PluginType, len(pluginTypes)),
+		store:  opened,
+		etcd:   opened.Backend,
+		types:  make(map[string]*types.PluginType, len(pluginTypes)),
+		roster: backend.NewMirror(opened.Backend, layout.PluginsAndStatuses, newRoster),
 	}
 	for _, t := range pluginTypes {
 		b.types[t.Name] = &t.PluginType
@@ -67,8 +71,14 @@ func ForServer(opened *store.Store, pluginTypes []plugins.Type) (*Backend, store
 }
 
 // Run seals and prunes the audit log until ctx ends. Call it once in each process
-// that opens the store. Without it, the log grows without bound and slows down.
-func (b *Backend) Run(ctx context.Context) { b.store.Maintain(ctx) }
+// that opens the store. Without it, the log grows without bound and slows down,
+// and each search for plugins reads them all.
+func (b *Backend) Run(ctx context.Context) {
+	var tasks sync.WaitGroup
+	tasks.Go(func() { b.roster.Keep(ctx) })
+	b.store.Maintain(ctx)
+	tasks.Wait()
+}
 
 // AuditLog returns the store's audit log.
 func (b *Backend) AuditLog() events.Log { return readOnlyLog{b.store.Audit} }

@@ -6,6 +6,7 @@ import (
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/plugins/lineup"
 	"github.com/plugsafe/plugsafe/internal/store"
 )
 
@@ -32,16 +33,10 @@ func (c comparer) CompareCredentials(
 		}
 		for j, secret := range secrets {
 			wasMadeForIt := credential.Generated && asksForSuchAKey(secret, stored)
-			comparisons[i].Same[j] = wasMadeForIt || sameSecret(stored, secret)
+			comparisons[i].Same[j] = wasMadeForIt || lineup.SameSecret(stored, secret)
 		}
 	}
 	return comparisons, nil
-}
-
-func sameSecret(a, b types.Credential) bool {
-	kindA, idA, secretA := a.Parts()
-	kindB, idB, secretB := b.Parts()
-	return secretA.Equal(secretB) && kindA == kindB && idA == idB
 }
 
 // asksForSuchAKey lets a file that asks for a key be applied again without making another.

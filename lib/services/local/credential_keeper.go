@@ -11,6 +11,7 @@ import (
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/plugins/lineup"
 	"github.com/plugsafe/plugsafe/internal/store/backend"
 	"github.com/plugsafe/plugsafe/internal/store/layout"
 	"github.com/plugsafe/plugsafe/internal/util/closed"
@@ -53,7 +54,7 @@ func (k credentialKeeper) InspectCredentials(
 			return nil, trace.Wrap(err)
 		}
 		for older := i + 1; older < len(credentials); older++ {
-			if sameSecret(secrets[i], secrets[older]) {
+			if lineup.SameSecret(secrets[i], secrets[older]) {
 				infos[i].TwinOf = infos[older].Metadata.Name
 			}
 		}

@@ -7,6 +7,7 @@ import (
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/store/audit"
 	"github.com/plugsafe/plugsafe/internal/store/backend"
 	"github.com/plugsafe/plugsafe/internal/util/closed"
 	"github.com/plugsafe/plugsafe/lib/events"
@@ -26,6 +27,19 @@ type credentialReader struct {
 // destination in its settings.
 func (r credentialReader) OwnedBy(plugin *services.StoredPlugin) services.CredentialReader {
 	return credentialReader{backend: r.backend, confined: true, owner: plugin}
+}
+
+// ReadOwn returns the secret of a plugin's credential for the server's own use, once
+// the read is in the audit log.
+func (r credentialReader) ReadOwn(
+	ctx context.Context, plugin *services.StoredPlugin, name, purpose string,
+) (types.Credential, error) {
+	keeper := credentialKeeper{NewPluginStaticCredentialsService(r.backend)}
+	handle, err := keeper.OpenCredential(ctx, services.Actor{User: audit.SystemUser}, plugin, name, purpose)
+	if err != nil {
+		return types.Credential{}, trace.Wrap(err)
+	}
+	return handle.Read(ctx)
 }
 
 // GetPluginStaticCredentials returns the credential called name, once the read is in the audit log.

@@ -29,6 +29,7 @@ type credentialRecord struct {
 	Ends      time.Time        `json:"ends,omitzero"`
 	Generated bool             `json:"generated,omitempty"`
 	PublicKey *types.PublicKey `json:"public_key,omitempty"`
+	Rejected  time.Time        `json:"rejected,omitzero"`
 	// Sealed holds a [secretPlaintext].
 	Sealed *backend.Sealed `json:"sealed"`
 }
@@ -61,6 +62,7 @@ func decodeCredential(raw backend.Record) *credentialEntry {
 		TwinOf:      record.TwinOf,
 		Generated:   record.Generated,
 		PublicKey:   record.PublicKey,
+		Rejected:    record.Rejected,
 		Damaged:     !ok || record.Sealed == nil,
 	}
 	return &credentialEntry{CredentialInfo: info, raw: raw, sealed: record.Sealed, givenExpiry: record.Expires}

@@ -10,6 +10,7 @@ import (
 	"github.com/plugsafe/plugsafe/internal/store/backend"
 	"github.com/plugsafe/plugsafe/internal/store/layout"
 	"github.com/plugsafe/plugsafe/internal/store/listing"
+	"github.com/plugsafe/plugsafe/internal/util/text"
 	"github.com/plugsafe/plugsafe/lib/services"
 )
 
@@ -40,8 +41,27 @@ func (s *PluginsService) ListInventory(
 	if query.Kind != "" {
 		listed += listing.KindPrefix(query.Kind)
 	}
-	decode := func(raw backend.Record) types.InventoryItem { return shownItem(entryIn(dir, raw)) }
-	return backend.ListOf(listed, decode).Page(ctx, s.backend.etcd, query.Page)
+	search := text.Trim(query.Search)
+	convert := func(records []backend.Record) ([]*types.InventoryItem, error) {
+		items := make([]*types.InventoryItem, len(records))
+		for i, raw := range records {
+			if item := shownItem(entryIn(dir, raw)); itemHolds(item, search) {
+				items[i] = &item
+			}
+		}
+		return items, nil
+	}
+	list := backend.List[types.InventoryItem]{Dir: listed, Convert: convert, Sparse: search != ""}
+	return list.Page(ctx, s.backend.etcd, query.Page)
+}
+
+func itemHolds(item types.InventoryItem, part string) bool {
+	for _, value := range item.Attributes {
+		if text.HasPart(value, part) {
+			return true
+		}
+	}
+	return text.HasPart(item.Name, part) || text.HasPart(item.ID, part)
 }
 
 func (s pluginState) StoredItems(

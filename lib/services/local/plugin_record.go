@@ -36,6 +36,8 @@ type pluginRecord struct {
 	AcceptedDeletions []string         `json:"accepted_deletions,omitempty"`
 	SelectedLate      map[string]int64 `json:"selected_late,omitempty"`
 	Rotating          marksRecord      `json:"rotating,omitzero"`
+	Paused            bool             `json:"paused,omitempty"`
+	Restart           string           `json:"restart,omitempty"`
 }
 
 // describe sets the fields that a caller chooses.
@@ -184,6 +186,8 @@ func (e pluginEntry) stored() *services.StoredPlugin {
 	plugin.SelectedLate = e.SelectedLate
 	plugin.AcceptedDeletions = e.AcceptedDeletions
 	plugin.Rotating = e.Rotating.marks()
+	plugin.Paused = e.Paused
+	plugin.Restart = e.Restart
 	plugin.FromFormat1 = e.Format == ""
 	plugin.Status.Code = types.StatusStarting
 	return plugin

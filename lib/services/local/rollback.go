@@ -8,7 +8,6 @@ import (
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/plugins/lineup"
-	"github.com/plugsafe/plugsafe/internal/store/audit"
 	"github.com/plugsafe/plugsafe/internal/store/backend"
 	"github.com/plugsafe/plugsafe/internal/util/text"
 	"github.com/plugsafe/plugsafe/lib/services"
@@ -107,13 +106,8 @@ func (s *PluginStaticCredentialsService) tryOlder(
 	ctx context.Context, by services.Actor, r *rollback, try services.TryCredential,
 ) error {
 	name := r.result.RolledBackTo
-	server := services.Actor{User: audit.SystemUser}
 	purpose := "to try it for a rollback by " + text.Clip(by.User, types.MaxNameBytes)
-	handle, err := credentialKeeper{s}.OpenCredential(ctx, server, r.stored, name, purpose)
-	if err != nil {
-		return trace.Wrap(err)
-	}
-	secret, err := handle.Read(ctx)
+	secret, err := s.ReadOwn(ctx, r.stored, name, purpose)
 	if trace.IsNotFound(err) {
 		return services.ErrStale
 	}

@@ -41,6 +41,8 @@ type statusFields struct {
 	EventsLost    time.Time            `json:"events_lost,omitzero"`
 
 	Rotation types.RotationStatus `json:"rotation,omitzero"`
+	RetireAt time.Time            `json:"retire_at,omitzero"`
+	Restart  string               `json:"restart,omitempty"`
 }
 
 type progressFields struct {
@@ -108,30 +110,4 @@ func (s pluginState) SetStatus(ctx context.Context, plugin *services.StoredPlugi
 		Progress: progressFields(update.Progress),
 	}))
 	return trace.Wrap(commitState(ctx, t, from, update.Events))
-}
-
-// EachStatus calls visit once for each plugin, without decoding the plugins.
-// Those that have no status yet are starting, and of no known type.
-func (s *PluginsService) EachStatus(
-	ctx context.Context, visit func(pluginType string, status types.PluginStatus),
-) error {
-	etcd := s.backend.etcd
-	withoutStatus, revision, err := etcd.Count(ctx, backend.Within(layout.Plugins))
-	if err != nil {
-		return trace.Wrap(err)
-	}
-	err = etcd.Scan(ctx, backend.Within(layout.Statuses), func(raw backend.Record) error {
-		if record, ok := backend.Decode[statusRecord](raw); ok {
-			withoutStatus--
-			visit(record.Type, types.PluginStatus(record.Status))
-		}
-		return nil
-	}, backend.AtRevision(revision))
-	if err != nil {
-		return trace.Wrap(err)
-	}
-	for range withoutStatus {
-		visit("", types.PluginStatus{Code: types.StatusStarting})
-	}
-	return nil
 }

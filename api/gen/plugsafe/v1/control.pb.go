@@ -324,6 +324,254 @@ func (x *SteerRotationResponse) GetResult() *WriteResult {
 	return nil
 }
 
+type ControlPluginRequest struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Plugin string                 `protobuf:"bytes,1,opt,name=plugin,proto3" json:"plugin,omitempty"`
+	// "pause", "resume" or "sync".
+	Action        string `protobuf:"bytes,2,opt,name=action,proto3" json:"action,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ControlPluginRequest) Reset() {
+	*x = ControlPluginRequest{}
+	mi := &file_plugsafe_v1_control_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ControlPluginRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ControlPluginRequest) ProtoMessage() {}
+
+func (x *ControlPluginRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_plugsafe_v1_control_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ControlPluginRequest.ProtoReflect.Descriptor instead.
+func (*ControlPluginRequest) Descriptor() ([]byte, []int) {
+	return file_plugsafe_v1_control_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *ControlPluginRequest) GetPlugin() string {
+	if x != nil {
+		return x.Plugin
+	}
+	return ""
+}
+
+func (x *ControlPluginRequest) GetAction() string {
+	if x != nil {
+		return x.Action
+	}
+	return ""
+}
+
+type ControlPluginResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Result        *WriteResult           `protobuf:"bytes,1,opt,name=result,proto3" json:"result,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ControlPluginResponse) Reset() {
+	*x = ControlPluginResponse{}
+	mi := &file_plugsafe_v1_control_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ControlPluginResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ControlPluginResponse) ProtoMessage() {}
+
+func (x *ControlPluginResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_plugsafe_v1_control_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ControlPluginResponse.ProtoReflect.Descriptor instead.
+func (*ControlPluginResponse) Descriptor() ([]byte, []int) {
+	return file_plugsafe_v1_control_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *ControlPluginResponse) GetResult() *WriteResult {
+	if x != nil {
+		return x.Result
+	}
+	return nil
+}
+
+type CheckPluginRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Plugin        string                 `protobuf:"bytes,1,opt,name=plugin,proto3" json:"plugin,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CheckPluginRequest) Reset() {
+	*x = CheckPluginRequest{}
+	mi := &file_plugsafe_v1_control_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CheckPluginRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CheckPluginRequest) ProtoMessage() {}
+
+func (x *CheckPluginRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_plugsafe_v1_control_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CheckPluginRequest.ProtoReflect.Descriptor instead.
+func (*CheckPluginRequest) Descriptor() ([]byte, []int) {
+	return file_plugsafe_v1_control_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *CheckPluginRequest) GetPlugin() string {
+	if x != nil {
+		return x.Plugin
+	}
+	return ""
+}
+
+type CheckPluginResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Newest first.
+	Checks        []*CredentialCheck `protobuf:"bytes,1,rep,name=checks,proto3" json:"checks,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CheckPluginResponse) Reset() {
+	*x = CheckPluginResponse{}
+	mi := &file_plugsafe_v1_control_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CheckPluginResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CheckPluginResponse) ProtoMessage() {}
+
+func (x *CheckPluginResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_plugsafe_v1_control_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CheckPluginResponse.ProtoReflect.Descriptor instead.
+func (*CheckPluginResponse) Descriptor() ([]byte, []int) {
+	return file_plugsafe_v1_control_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *CheckPluginResponse) GetChecks() []*CredentialCheck {
+	if x != nil {
+		return x.Checks
+	}
+	return nil
+}
+
+type CredentialCheck struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Empty for the tokens of a plugin that is connected by OAuth.
+	Credential string `protobuf:"bytes,1,opt,name=credential,proto3" json:"credential,omitempty"`
+	// Empty if the credential works.
+	Reason        string `protobuf:"bytes,2,opt,name=reason,proto3" json:"reason,omitempty"`
+	Message       string `protobuf:"bytes,3,opt,name=message,proto3" json:"message,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CredentialCheck) Reset() {
+	*x = CredentialCheck{}
+	mi := &file_plugsafe_v1_control_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CredentialCheck) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CredentialCheck) ProtoMessage() {}
+
+func (x *CredentialCheck) ProtoReflect() protoreflect.Message {
+	mi := &file_plugsafe_v1_control_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CredentialCheck.ProtoReflect.Descriptor instead.
+func (*CredentialCheck) Descriptor() ([]byte, []int) {
+	return file_plugsafe_v1_control_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *CredentialCheck) GetCredential() string {
+	if x != nil {
+		return x.Credential
+	}
+	return ""
+}
+
+func (x *CredentialCheck) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
+func (x *CredentialCheck) GetMessage() string {
+	if x != nil {
+		return x.Message
+	}
+	return ""
+}
+
 type RecordDenialRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Action        string                 `protobuf:"bytes,1,opt,name=action,proto3" json:"action,omitempty"`
@@ -334,7 +582,7 @@ type RecordDenialRequest struct {
 
 func (x *RecordDenialRequest) Reset() {
 	*x = RecordDenialRequest{}
-	mi := &file_plugsafe_v1_control_proto_msgTypes[6]
+	mi := &file_plugsafe_v1_control_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -346,7 +594,7 @@ func (x *RecordDenialRequest) String() string {
 func (*RecordDenialRequest) ProtoMessage() {}
 
 func (x *RecordDenialRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_control_proto_msgTypes[6]
+	mi := &file_plugsafe_v1_control_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -359,7 +607,7 @@ func (x *RecordDenialRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RecordDenialRequest.ProtoReflect.Descriptor instead.
 func (*RecordDenialRequest) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_control_proto_rawDescGZIP(), []int{6}
+	return file_plugsafe_v1_control_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *RecordDenialRequest) GetAction() string {
@@ -384,7 +632,7 @@ type RecordDenialResponse struct {
 
 func (x *RecordDenialResponse) Reset() {
 	*x = RecordDenialResponse{}
-	mi := &file_plugsafe_v1_control_proto_msgTypes[7]
+	mi := &file_plugsafe_v1_control_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -396,7 +644,7 @@ func (x *RecordDenialResponse) String() string {
 func (*RecordDenialResponse) ProtoMessage() {}
 
 func (x *RecordDenialResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_control_proto_msgTypes[7]
+	mi := &file_plugsafe_v1_control_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -409,7 +657,7 @@ func (x *RecordDenialResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RecordDenialResponse.ProtoReflect.Descriptor instead.
 func (*RecordDenialResponse) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_control_proto_rawDescGZIP(), []int{7}
+	return file_plugsafe_v1_control_proto_rawDescGZIP(), []int{12}
 }
 
 type GetCAStatusRequest struct {
@@ -420,7 +668,7 @@ type GetCAStatusRequest struct {
 
 func (x *GetCAStatusRequest) Reset() {
 	*x = GetCAStatusRequest{}
-	mi := &file_plugsafe_v1_control_proto_msgTypes[8]
+	mi := &file_plugsafe_v1_control_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -432,7 +680,7 @@ func (x *GetCAStatusRequest) String() string {
 func (*GetCAStatusRequest) ProtoMessage() {}
 
 func (x *GetCAStatusRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_control_proto_msgTypes[8]
+	mi := &file_plugsafe_v1_control_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -445,7 +693,7 @@ func (x *GetCAStatusRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetCAStatusRequest.ProtoReflect.Descriptor instead.
 func (*GetCAStatusRequest) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_control_proto_rawDescGZIP(), []int{8}
+	return file_plugsafe_v1_control_proto_rawDescGZIP(), []int{13}
 }
 
 type GetCAStatusResponse struct {
@@ -460,7 +708,7 @@ type GetCAStatusResponse struct {
 
 func (x *GetCAStatusResponse) Reset() {
 	*x = GetCAStatusResponse{}
-	mi := &file_plugsafe_v1_control_proto_msgTypes[9]
+	mi := &file_plugsafe_v1_control_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -472,7 +720,7 @@ func (x *GetCAStatusResponse) String() string {
 func (*GetCAStatusResponse) ProtoMessage() {}
 
 func (x *GetCAStatusResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_control_proto_msgTypes[9]
+	mi := &file_plugsafe_v1_control_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -485,7 +733,7 @@ func (x *GetCAStatusResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetCAStatusResponse.ProtoReflect.Descriptor instead.
 func (*GetCAStatusResponse) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_control_proto_rawDescGZIP(), []int{9}
+	return file_plugsafe_v1_control_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *GetCAStatusResponse) GetCurrent() *Authority {
@@ -519,7 +767,7 @@ type Authority struct {
 
 func (x *Authority) Reset() {
 	*x = Authority{}
-	mi := &file_plugsafe_v1_control_proto_msgTypes[10]
+	mi := &file_plugsafe_v1_control_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -531,7 +779,7 @@ func (x *Authority) String() string {
 func (*Authority) ProtoMessage() {}
 
 func (x *Authority) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_control_proto_msgTypes[10]
+	mi := &file_plugsafe_v1_control_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -544,7 +792,7 @@ func (x *Authority) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Authority.ProtoReflect.Descriptor instead.
 func (*Authority) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_control_proto_rawDescGZIP(), []int{10}
+	return file_plugsafe_v1_control_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Authority) GetId() string {
@@ -575,7 +823,7 @@ type OldCAHolder struct {
 
 func (x *OldCAHolder) Reset() {
 	*x = OldCAHolder{}
-	mi := &file_plugsafe_v1_control_proto_msgTypes[11]
+	mi := &file_plugsafe_v1_control_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -587,7 +835,7 @@ func (x *OldCAHolder) String() string {
 func (*OldCAHolder) ProtoMessage() {}
 
 func (x *OldCAHolder) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_control_proto_msgTypes[11]
+	mi := &file_plugsafe_v1_control_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -600,7 +848,7 @@ func (x *OldCAHolder) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OldCAHolder.ProtoReflect.Descriptor instead.
 func (*OldCAHolder) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_control_proto_rawDescGZIP(), []int{11}
+	return file_plugsafe_v1_control_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *OldCAHolder) GetName() string {
@@ -646,7 +894,7 @@ type RotateCARequest struct {
 
 func (x *RotateCARequest) Reset() {
 	*x = RotateCARequest{}
-	mi := &file_plugsafe_v1_control_proto_msgTypes[12]
+	mi := &file_plugsafe_v1_control_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -658,7 +906,7 @@ func (x *RotateCARequest) String() string {
 func (*RotateCARequest) ProtoMessage() {}
 
 func (x *RotateCARequest) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_control_proto_msgTypes[12]
+	mi := &file_plugsafe_v1_control_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -671,7 +919,7 @@ func (x *RotateCARequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RotateCARequest.ProtoReflect.Descriptor instead.
 func (*RotateCARequest) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_control_proto_rawDescGZIP(), []int{12}
+	return file_plugsafe_v1_control_proto_rawDescGZIP(), []int{17}
 }
 
 type RotateCAResponse struct {
@@ -682,7 +930,7 @@ type RotateCAResponse struct {
 
 func (x *RotateCAResponse) Reset() {
 	*x = RotateCAResponse{}
-	mi := &file_plugsafe_v1_control_proto_msgTypes[13]
+	mi := &file_plugsafe_v1_control_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -694,7 +942,7 @@ func (x *RotateCAResponse) String() string {
 func (*RotateCAResponse) ProtoMessage() {}
 
 func (x *RotateCAResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_control_proto_msgTypes[13]
+	mi := &file_plugsafe_v1_control_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -707,7 +955,7 @@ func (x *RotateCAResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RotateCAResponse.ProtoReflect.Descriptor instead.
 func (*RotateCAResponse) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_control_proto_rawDescGZIP(), []int{13}
+	return file_plugsafe_v1_control_proto_rawDescGZIP(), []int{18}
 }
 
 type FinishCARotationRequest struct {
@@ -720,7 +968,7 @@ type FinishCARotationRequest struct {
 
 func (x *FinishCARotationRequest) Reset() {
 	*x = FinishCARotationRequest{}
-	mi := &file_plugsafe_v1_control_proto_msgTypes[14]
+	mi := &file_plugsafe_v1_control_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -732,7 +980,7 @@ func (x *FinishCARotationRequest) String() string {
 func (*FinishCARotationRequest) ProtoMessage() {}
 
 func (x *FinishCARotationRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_control_proto_msgTypes[14]
+	mi := &file_plugsafe_v1_control_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -745,7 +993,7 @@ func (x *FinishCARotationRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FinishCARotationRequest.ProtoReflect.Descriptor instead.
 func (*FinishCARotationRequest) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_control_proto_rawDescGZIP(), []int{14}
+	return file_plugsafe_v1_control_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *FinishCARotationRequest) GetForce() bool {
@@ -763,7 +1011,7 @@ type FinishCARotationResponse struct {
 
 func (x *FinishCARotationResponse) Reset() {
 	*x = FinishCARotationResponse{}
-	mi := &file_plugsafe_v1_control_proto_msgTypes[15]
+	mi := &file_plugsafe_v1_control_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -775,7 +1023,7 @@ func (x *FinishCARotationResponse) String() string {
 func (*FinishCARotationResponse) ProtoMessage() {}
 
 func (x *FinishCARotationResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_plugsafe_v1_control_proto_msgTypes[15]
+	mi := &file_plugsafe_v1_control_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -788,7 +1036,7 @@ func (x *FinishCARotationResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FinishCARotationResponse.ProtoReflect.Descriptor instead.
 func (*FinishCARotationResponse) Descriptor() ([]byte, []int) {
-	return file_plugsafe_v1_control_proto_rawDescGZIP(), []int{15}
+	return file_plugsafe_v1_control_proto_rawDescGZIP(), []int{20}
 }
 
 var File_plugsafe_v1_control_proto protoreflect.FileDescriptor
@@ -811,7 +1059,22 @@ const file_plugsafe_v1_control_proto_rawDesc = "" +
 	"\x06action\x18\x02 \x01(\tR\x06action\x123\n" +
 	"\aoverlap\x18\x03 \x01(\v2\x19.google.protobuf.DurationR\aoverlap\"I\n" +
 	"\x15SteerRotationResponse\x120\n" +
-	"\x06result\x18\x01 \x01(\v2\x18.plugsafe.v1.WriteResultR\x06result\"E\n" +
+	"\x06result\x18\x01 \x01(\v2\x18.plugsafe.v1.WriteResultR\x06result\"F\n" +
+	"\x14ControlPluginRequest\x12\x16\n" +
+	"\x06plugin\x18\x01 \x01(\tR\x06plugin\x12\x16\n" +
+	"\x06action\x18\x02 \x01(\tR\x06action\"I\n" +
+	"\x15ControlPluginResponse\x120\n" +
+	"\x06result\x18\x01 \x01(\v2\x18.plugsafe.v1.WriteResultR\x06result\",\n" +
+	"\x12CheckPluginRequest\x12\x16\n" +
+	"\x06plugin\x18\x01 \x01(\tR\x06plugin\"K\n" +
+	"\x13CheckPluginResponse\x124\n" +
+	"\x06checks\x18\x01 \x03(\v2\x1c.plugsafe.v1.CredentialCheckR\x06checks\"c\n" +
+	"\x0fCredentialCheck\x12\x1e\n" +
+	"\n" +
+	"credential\x18\x01 \x01(\tR\n" +
+	"credential\x12\x16\n" +
+	"\x06reason\x18\x02 \x01(\tR\x06reason\x12\x18\n" +
+	"\amessage\x18\x03 \x01(\tR\amessage\"E\n" +
 	"\x13RecordDenialRequest\x12\x16\n" +
 	"\x06action\x18\x01 \x01(\tR\x06action\x12\x16\n" +
 	"\x06plugin\x18\x02 \x01(\tR\x06plugin\"\x16\n" +
@@ -834,11 +1097,13 @@ const file_plugsafe_v1_control_proto_rawDesc = "" +
 	"\x10RotateCAResponse\"/\n" +
 	"\x17FinishCARotationRequest\x12\x14\n" +
 	"\x05force\x18\x01 \x01(\bR\x05force\"\x1a\n" +
-	"\x18FinishCARotationResponse2\xe0\x04\n" +
+	"\x18FinishCARotationResponse2\x8a\x06\n" +
 	"\x0eControlService\x12\\\n" +
 	"\x0fAcceptDeletions\x12#.plugsafe.v1.AcceptDeletionsRequest\x1a$.plugsafe.v1.AcceptDeletionsResponse\x12G\n" +
 	"\bRollBack\x12\x1c.plugsafe.v1.RollBackRequest\x1a\x1d.plugsafe.v1.RollBackResponse\x12V\n" +
-	"\rSteerRotation\x12!.plugsafe.v1.SteerRotationRequest\x1a\".plugsafe.v1.SteerRotationResponse\x12S\n" +
+	"\rSteerRotation\x12!.plugsafe.v1.SteerRotationRequest\x1a\".plugsafe.v1.SteerRotationResponse\x12V\n" +
+	"\rControlPlugin\x12!.plugsafe.v1.ControlPluginRequest\x1a\".plugsafe.v1.ControlPluginResponse\x12P\n" +
+	"\vCheckPlugin\x12\x1f.plugsafe.v1.CheckPluginRequest\x1a .plugsafe.v1.CheckPluginResponse\x12S\n" +
 	"\fRecordDenial\x12 .plugsafe.v1.RecordDenialRequest\x1a!.plugsafe.v1.RecordDenialResponse\x12P\n" +
 	"\vGetCAStatus\x12\x1f.plugsafe.v1.GetCAStatusRequest\x1a .plugsafe.v1.GetCAStatusResponse\x12G\n" +
 	"\bRotateCA\x12\x1c.plugsafe.v1.RotateCARequest\x1a\x1d.plugsafe.v1.RotateCAResponse\x12_\n" +
@@ -856,7 +1121,7 @@ func file_plugsafe_v1_control_proto_rawDescGZIP() []byte {
 	return file_plugsafe_v1_control_proto_rawDescData
 }
 
-var file_plugsafe_v1_control_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
+var file_plugsafe_v1_control_proto_msgTypes = make([]protoimpl.MessageInfo, 21)
 var file_plugsafe_v1_control_proto_goTypes = []any{
 	(*AcceptDeletionsRequest)(nil),   // 0: plugsafe.v1.AcceptDeletionsRequest
 	(*AcceptDeletionsResponse)(nil),  // 1: plugsafe.v1.AcceptDeletionsResponse
@@ -864,49 +1129,60 @@ var file_plugsafe_v1_control_proto_goTypes = []any{
 	(*RollBackResponse)(nil),         // 3: plugsafe.v1.RollBackResponse
 	(*SteerRotationRequest)(nil),     // 4: plugsafe.v1.SteerRotationRequest
 	(*SteerRotationResponse)(nil),    // 5: plugsafe.v1.SteerRotationResponse
-	(*RecordDenialRequest)(nil),      // 6: plugsafe.v1.RecordDenialRequest
-	(*RecordDenialResponse)(nil),     // 7: plugsafe.v1.RecordDenialResponse
-	(*GetCAStatusRequest)(nil),       // 8: plugsafe.v1.GetCAStatusRequest
-	(*GetCAStatusResponse)(nil),      // 9: plugsafe.v1.GetCAStatusResponse
-	(*Authority)(nil),                // 10: plugsafe.v1.Authority
-	(*OldCAHolder)(nil),              // 11: plugsafe.v1.OldCAHolder
-	(*RotateCARequest)(nil),          // 12: plugsafe.v1.RotateCARequest
-	(*RotateCAResponse)(nil),         // 13: plugsafe.v1.RotateCAResponse
-	(*FinishCARotationRequest)(nil),  // 14: plugsafe.v1.FinishCARotationRequest
-	(*FinishCARotationResponse)(nil), // 15: plugsafe.v1.FinishCARotationResponse
-	(*WriteResult)(nil),              // 16: plugsafe.v1.WriteResult
-	(*durationpb.Duration)(nil),      // 17: google.protobuf.Duration
-	(*timestamppb.Timestamp)(nil),    // 18: google.protobuf.Timestamp
+	(*ControlPluginRequest)(nil),     // 6: plugsafe.v1.ControlPluginRequest
+	(*ControlPluginResponse)(nil),    // 7: plugsafe.v1.ControlPluginResponse
+	(*CheckPluginRequest)(nil),       // 8: plugsafe.v1.CheckPluginRequest
+	(*CheckPluginResponse)(nil),      // 9: plugsafe.v1.CheckPluginResponse
+	(*CredentialCheck)(nil),          // 10: plugsafe.v1.CredentialCheck
+	(*RecordDenialRequest)(nil),      // 11: plugsafe.v1.RecordDenialRequest
+	(*RecordDenialResponse)(nil),     // 12: plugsafe.v1.RecordDenialResponse
+	(*GetCAStatusRequest)(nil),       // 13: plugsafe.v1.GetCAStatusRequest
+	(*GetCAStatusResponse)(nil),      // 14: plugsafe.v1.GetCAStatusResponse
+	(*Authority)(nil),                // 15: plugsafe.v1.Authority
+	(*OldCAHolder)(nil),              // 16: plugsafe.v1.OldCAHolder
+	(*RotateCARequest)(nil),          // 17: plugsafe.v1.RotateCARequest
+	(*RotateCAResponse)(nil),         // 18: plugsafe.v1.RotateCAResponse
+	(*FinishCARotationRequest)(nil),  // 19: plugsafe.v1.FinishCARotationRequest
+	(*FinishCARotationResponse)(nil), // 20: plugsafe.v1.FinishCARotationResponse
+	(*WriteResult)(nil),              // 21: plugsafe.v1.WriteResult
+	(*durationpb.Duration)(nil),      // 22: google.protobuf.Duration
+	(*timestamppb.Timestamp)(nil),    // 23: google.protobuf.Timestamp
 }
 var file_plugsafe_v1_control_proto_depIdxs = []int32{
-	16, // 0: plugsafe.v1.RollBackResponse.result:type_name -> plugsafe.v1.WriteResult
-	17, // 1: plugsafe.v1.SteerRotationRequest.overlap:type_name -> google.protobuf.Duration
-	16, // 2: plugsafe.v1.SteerRotationResponse.result:type_name -> plugsafe.v1.WriteResult
-	10, // 3: plugsafe.v1.GetCAStatusResponse.current:type_name -> plugsafe.v1.Authority
-	10, // 4: plugsafe.v1.GetCAStatusResponse.old:type_name -> plugsafe.v1.Authority
-	11, // 5: plugsafe.v1.GetCAStatusResponse.holders:type_name -> plugsafe.v1.OldCAHolder
-	18, // 6: plugsafe.v1.Authority.created:type_name -> google.protobuf.Timestamp
-	18, // 7: plugsafe.v1.OldCAHolder.expires:type_name -> google.protobuf.Timestamp
-	18, // 8: plugsafe.v1.OldCAHolder.last_call:type_name -> google.protobuf.Timestamp
-	0,  // 9: plugsafe.v1.ControlService.AcceptDeletions:input_type -> plugsafe.v1.AcceptDeletionsRequest
-	2,  // 10: plugsafe.v1.ControlService.RollBack:input_type -> plugsafe.v1.RollBackRequest
-	4,  // 11: plugsafe.v1.ControlService.SteerRotation:input_type -> plugsafe.v1.SteerRotationRequest
-	6,  // 12: plugsafe.v1.ControlService.RecordDenial:input_type -> plugsafe.v1.RecordDenialRequest
-	8,  // 13: plugsafe.v1.ControlService.GetCAStatus:input_type -> plugsafe.v1.GetCAStatusRequest
-	12, // 14: plugsafe.v1.ControlService.RotateCA:input_type -> plugsafe.v1.RotateCARequest
-	14, // 15: plugsafe.v1.ControlService.FinishCARotation:input_type -> plugsafe.v1.FinishCARotationRequest
-	1,  // 16: plugsafe.v1.ControlService.AcceptDeletions:output_type -> plugsafe.v1.AcceptDeletionsResponse
-	3,  // 17: plugsafe.v1.ControlService.RollBack:output_type -> plugsafe.v1.RollBackResponse
-	5,  // 18: plugsafe.v1.ControlService.SteerRotation:output_type -> plugsafe.v1.SteerRotationResponse
-	7,  // 19: plugsafe.v1.ControlService.RecordDenial:output_type -> plugsafe.v1.RecordDenialResponse
-	9,  // 20: plugsafe.v1.ControlService.GetCAStatus:output_type -> plugsafe.v1.GetCAStatusResponse
-	13, // 21: plugsafe.v1.ControlService.RotateCA:output_type -> plugsafe.v1.RotateCAResponse
-	15, // 22: plugsafe.v1.ControlService.FinishCARotation:output_type -> plugsafe.v1.FinishCARotationResponse
-	16, // [16:23] is the sub-list for method output_type
-	9,  // [9:16] is the sub-list for method input_type
-	9,  // [9:9] is the sub-list for extension type_name
-	9,  // [9:9] is the sub-list for extension extendee
-	0,  // [0:9] is the sub-list for field type_name
+	21, // 0: plugsafe.v1.RollBackResponse.result:type_name -> plugsafe.v1.WriteResult
+	22, // 1: plugsafe.v1.SteerRotationRequest.overlap:type_name -> google.protobuf.Duration
+	21, // 2: plugsafe.v1.SteerRotationResponse.result:type_name -> plugsafe.v1.WriteResult
+	21, // 3: plugsafe.v1.ControlPluginResponse.result:type_name -> plugsafe.v1.WriteResult
+	10, // 4: plugsafe.v1.CheckPluginResponse.checks:type_name -> plugsafe.v1.CredentialCheck
+	15, // 5: plugsafe.v1.GetCAStatusResponse.current:type_name -> plugsafe.v1.Authority
+	15, // 6: plugsafe.v1.GetCAStatusResponse.old:type_name -> plugsafe.v1.Authority
+	16, // 7: plugsafe.v1.GetCAStatusResponse.holders:type_name -> plugsafe.v1.OldCAHolder
+	23, // 8: plugsafe.v1.Authority.created:type_name -> google.protobuf.Timestamp
+	23, // 9: plugsafe.v1.OldCAHolder.expires:type_name -> google.protobuf.Timestamp
+	23, // 10: plugsafe.v1.OldCAHolder.last_call:type_name -> google.protobuf.Timestamp
+	0,  // 11: plugsafe.v1.ControlService.AcceptDeletions:input_type -> plugsafe.v1.AcceptDeletionsRequest
+	2,  // 12: plugsafe.v1.ControlService.RollBack:input_type -> plugsafe.v1.RollBackRequest
+	4,  // 13: plugsafe.v1.ControlService.SteerRotation:input_type -> plugsafe.v1.SteerRotationRequest
+	6,  // 14: plugsafe.v1.ControlService.ControlPlugin:input_type -> plugsafe.v1.ControlPluginRequest
+	8,  // 15: plugsafe.v1.ControlService.CheckPlugin:input_type -> plugsafe.v1.CheckPluginRequest
+	11, // 16: plugsafe.v1.ControlService.RecordDenial:input_type -> plugsafe.v1.RecordDenialRequest
+	13, // 17: plugsafe.v1.ControlService.GetCAStatus:input_type -> plugsafe.v1.GetCAStatusRequest
+	17, // 18: plugsafe.v1.ControlService.RotateCA:input_type -> plugsafe.v1.RotateCARequest
+	19, // 19: plugsafe.v1.ControlService.FinishCARotation:input_type -> plugsafe.v1.FinishCARotationRequest
+	1,  // 20: plugsafe.v1.ControlService.AcceptDeletions:output_type -> plugsafe.v1.AcceptDeletionsResponse
+	3,  // 21: plugsafe.v1.ControlService.RollBack:output_type -> plugsafe.v1.RollBackResponse
+	5,  // 22: plugsafe.v1.ControlService.SteerRotation:output_type -> plugsafe.v1.SteerRotationResponse
+	7,  // 23: plugsafe.v1.ControlService.ControlPlugin:output_type -> plugsafe.v1.ControlPluginResponse
+	9,  // 24: plugsafe.v1.ControlService.CheckPlugin:output_type -> plugsafe.v1.CheckPluginResponse
+	12, // 25: plugsafe.v1.ControlService.RecordDenial:output_type -> plugsafe.v1.RecordDenialResponse
+	14, // 26: plugsafe.v1.ControlService.GetCAStatus:output_type -> plugsafe.v1.GetCAStatusResponse
+	18, // 27: plugsafe.v1.ControlService.RotateCA:output_type -> plugsafe.v1.RotateCAResponse
+	20, // 28: plugsafe.v1.ControlService.FinishCARotation:output_type -> plugsafe.v1.FinishCARotationResponse
+	20, // [20:29] is the sub-list for method output_type
+	11, // [11:20] is the sub-list for method input_type
+	11, // [11:11] is the sub-list for extension type_name
+	11, // [11:11] is the sub-list for extension extendee
+	0,  // [0:11] is the sub-list for field type_name
 }
 
 func init() { file_plugsafe_v1_control_proto_init() }
@@ -921,7 +1197,7 @@ func file_plugsafe_v1_control_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_plugsafe_v1_control_proto_rawDesc), len(file_plugsafe_v1_control_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   16,
+			NumMessages:   21,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -22,6 +22,8 @@ const (
 	ControlService_AcceptDeletions_FullMethodName  = "/plugsafe.v1.ControlService/AcceptDeletions"
 	ControlService_RollBack_FullMethodName         = "/plugsafe.v1.ControlService/RollBack"
 	ControlService_SteerRotation_FullMethodName    = "/plugsafe.v1.ControlService/SteerRotation"
+	ControlService_ControlPlugin_FullMethodName    = "/plugsafe.v1.ControlService/ControlPlugin"
+	ControlService_CheckPlugin_FullMethodName      = "/plugsafe.v1.ControlService/CheckPlugin"
 	ControlService_RecordDenial_FullMethodName     = "/plugsafe.v1.ControlService/RecordDenial"
 	ControlService_GetCAStatus_FullMethodName      = "/plugsafe.v1.ControlService/GetCAStatus"
 	ControlService_RotateCA_FullMethodName         = "/plugsafe.v1.ControlService/RotateCA"
@@ -44,6 +46,11 @@ type ControlServiceClient interface {
 	// Asks the manager to start, abandon or resume a plugin's rotation at the vendor. It returns
 	// once the request is stored. The plugin's status and its events show what comes of it.
 	SteerRotation(ctx context.Context, in *SteerRotationRequest, opts ...grpc.CallOption) (*SteerRotationResponse, error)
+	// Asks the manager to pause or resume a plugin, or to sync it now. It returns once the request
+	// is stored. The plugin's status shows what comes of it.
+	ControlPlugin(ctx context.Context, in *ControlPluginRequest, opts ...grpc.CallOption) (*ControlPluginResponse, error)
+	// Tries each of a plugin's credentials with the vendor, and returns the answers.
+	CheckPlugin(ctx context.Context, in *CheckPluginRequest, opts ...grpc.CallOption) (*CheckPluginResponse, error)
 	// Puts in the audit log that a proxy has refused the person for whom it calls.
 	RecordDenial(ctx context.Context, in *RecordDenialRequest, opts ...grpc.CallOption) (*RecordDenialResponse, error)
 	// Describes the CA, and who has yet to leave one that is being replaced.
@@ -86,6 +93,26 @@ func (c *controlServiceClient) SteerRotation(ctx context.Context, in *SteerRotat
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(SteerRotationResponse)
 	err := c.cc.Invoke(ctx, ControlService_SteerRotation_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *controlServiceClient) ControlPlugin(ctx context.Context, in *ControlPluginRequest, opts ...grpc.CallOption) (*ControlPluginResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ControlPluginResponse)
+	err := c.cc.Invoke(ctx, ControlService_ControlPlugin_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *controlServiceClient) CheckPlugin(ctx context.Context, in *CheckPluginRequest, opts ...grpc.CallOption) (*CheckPluginResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(CheckPluginResponse)
+	err := c.cc.Invoke(ctx, ControlService_CheckPlugin_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -148,6 +175,11 @@ type ControlServiceServer interface {
 	// Asks the manager to start, abandon or resume a plugin's rotation at the vendor. It returns
 	// once the request is stored. The plugin's status and its events show what comes of it.
 	SteerRotation(context.Context, *SteerRotationRequest) (*SteerRotationResponse, error)
+	// Asks the manager to pause or resume a plugin, or to sync it now. It returns once the request
+	// is stored. The plugin's status shows what comes of it.
+	ControlPlugin(context.Context, *ControlPluginRequest) (*ControlPluginResponse, error)
+	// Tries each of a plugin's credentials with the vendor, and returns the answers.
+	CheckPlugin(context.Context, *CheckPluginRequest) (*CheckPluginResponse, error)
 	// Puts in the audit log that a proxy has refused the person for whom it calls.
 	RecordDenial(context.Context, *RecordDenialRequest) (*RecordDenialResponse, error)
 	// Describes the CA, and who has yet to leave one that is being replaced.
@@ -174,6 +206,12 @@ func (UnimplementedControlServiceServer) RollBack(context.Context, *RollBackRequ
 }
 func (UnimplementedControlServiceServer) SteerRotation(context.Context, *SteerRotationRequest) (*SteerRotationResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method SteerRotation not implemented")
+}
+func (UnimplementedControlServiceServer) ControlPlugin(context.Context, *ControlPluginRequest) (*ControlPluginResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method ControlPlugin not implemented")
+}
+func (UnimplementedControlServiceServer) CheckPlugin(context.Context, *CheckPluginRequest) (*CheckPluginResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method CheckPlugin not implemented")
 }
 func (UnimplementedControlServiceServer) RecordDenial(context.Context, *RecordDenialRequest) (*RecordDenialResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method RecordDenial not implemented")
@@ -258,6 +296,42 @@ func _ControlService_SteerRotation_Handler(srv interface{}, ctx context.Context,
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
 		return srv.(ControlServiceServer).SteerRotation(ctx, req.(*SteerRotationRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _ControlService_ControlPlugin_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ControlPluginRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ControlServiceServer).ControlPlugin(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: ControlService_ControlPlugin_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ControlServiceServer).ControlPlugin(ctx, req.(*ControlPluginRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _ControlService_CheckPlugin_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(CheckPluginRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ControlServiceServer).CheckPlugin(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: ControlService_CheckPlugin_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ControlServiceServer).CheckPlugin(ctx, req.(*CheckPluginRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
@@ -352,6 +426,14 @@ var ControlService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "SteerRotation",
 			Handler:    _ControlService_SteerRotation_Handler,
+		},
+		{
+			MethodName: "ControlPlugin",
+			Handler:    _ControlService_ControlPlugin_Handler,
+		},
+		{
+			MethodName: "CheckPlugin",
+			Handler:    _ControlService_CheckPlugin_Handler,
 		},
 		{
 			MethodName: "RecordDenial",

@@ -589,8 +589,11 @@ type PluginStatus struct {
 	GivenUp           int64                  `protobuf:"varint,13,opt,name=given_up,json=givenUp,proto3" json:"given_up,omitempty"`
 	EventsLost        *timestamppb.Timestamp `protobuf:"bytes,14,opt,name=events_lost,json=eventsLost,proto3" json:"events_lost,omitempty"`
 	Rotation          *RotationStatus        `protobuf:"bytes,15,opt,name=rotation,proto3" json:"rotation,omitempty"`
-	unknownFields     protoimpl.UnknownFields
-	sizeCache         protoimpl.SizeCache
+	RetireAt          *timestamppb.Timestamp `protobuf:"bytes,16,opt,name=retire_at,json=retireAt,proto3" json:"retire_at,omitempty"`
+	// The last WriteResult.restart whose outcome the status shows.
+	Restart       string `protobuf:"bytes,17,opt,name=restart,proto3" json:"restart,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *PluginStatus) Reset() {
@@ -726,6 +729,20 @@ func (x *PluginStatus) GetRotation() *RotationStatus {
 		return x.Rotation
 	}
 	return nil
+}
+
+func (x *PluginStatus) GetRetireAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.RetireAt
+	}
+	return nil
+}
+
+func (x *PluginStatus) GetRestart() string {
+	if x != nil {
+		return x.Restart
+	}
+	return ""
 }
 
 type HeldDeletion struct {
@@ -1093,18 +1110,20 @@ func (x *OAuthClientSecret) GetClientSecret() string {
 }
 
 type CredentialInfo struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Metadata      *Metadata              `protobuf:"bytes,1,opt,name=metadata,proto3" json:"metadata,omitempty"`
-	Plugin        string                 `protobuf:"bytes,2,opt,name=plugin,proto3" json:"plugin,omitempty"`
-	Kind          string                 `protobuf:"bytes,3,opt,name=kind,proto3" json:"kind,omitempty"`
-	Sequence      int64                  `protobuf:"varint,4,opt,name=sequence,proto3" json:"sequence,omitempty"`
-	Created       *timestamppb.Timestamp `protobuf:"bytes,5,opt,name=created,proto3" json:"created,omitempty"`
-	CreatedBy     string                 `protobuf:"bytes,6,opt,name=created_by,json=createdBy,proto3" json:"created_by,omitempty"`
-	RetireAfter   *durationpb.Duration   `protobuf:"bytes,7,opt,name=retire_after,json=retireAfter,proto3" json:"retire_after,omitempty"`
-	Damaged       bool                   `protobuf:"varint,8,opt,name=damaged,proto3" json:"damaged,omitempty"`
-	TwinOf        string                 `protobuf:"bytes,9,opt,name=twin_of,json=twinOf,proto3" json:"twin_of,omitempty"`
-	Generated     bool                   `protobuf:"varint,10,opt,name=generated,proto3" json:"generated,omitempty"`
-	PublicKey     *PublicKey             `protobuf:"bytes,11,opt,name=public_key,json=publicKey,proto3" json:"public_key,omitempty"`
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	Metadata    *Metadata              `protobuf:"bytes,1,opt,name=metadata,proto3" json:"metadata,omitempty"`
+	Plugin      string                 `protobuf:"bytes,2,opt,name=plugin,proto3" json:"plugin,omitempty"`
+	Kind        string                 `protobuf:"bytes,3,opt,name=kind,proto3" json:"kind,omitempty"`
+	Sequence    int64                  `protobuf:"varint,4,opt,name=sequence,proto3" json:"sequence,omitempty"`
+	Created     *timestamppb.Timestamp `protobuf:"bytes,5,opt,name=created,proto3" json:"created,omitempty"`
+	CreatedBy   string                 `protobuf:"bytes,6,opt,name=created_by,json=createdBy,proto3" json:"created_by,omitempty"`
+	RetireAfter *durationpb.Duration   `protobuf:"bytes,7,opt,name=retire_after,json=retireAfter,proto3" json:"retire_after,omitempty"`
+	Damaged     bool                   `protobuf:"varint,8,opt,name=damaged,proto3" json:"damaged,omitempty"`
+	TwinOf      string                 `protobuf:"bytes,9,opt,name=twin_of,json=twinOf,proto3" json:"twin_of,omitempty"`
+	Generated   bool                   `protobuf:"varint,10,opt,name=generated,proto3" json:"generated,omitempty"`
+	PublicKey   *PublicKey             `protobuf:"bytes,11,opt,name=public_key,json=publicKey,proto3" json:"public_key,omitempty"`
+	// When CheckPlugin found that the vendor rejects it.
+	Rejected      *timestamppb.Timestamp `protobuf:"bytes,12,opt,name=rejected,proto3" json:"rejected,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1212,6 +1231,13 @@ func (x *CredentialInfo) GetGenerated() bool {
 func (x *CredentialInfo) GetPublicKey() *PublicKey {
 	if x != nil {
 		return x.PublicKey
+	}
+	return nil
+}
+
+func (x *CredentialInfo) GetRejected() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Rejected
 	}
 	return nil
 }
@@ -1736,8 +1762,12 @@ type WriteResult struct {
 	RolledBackTo    string                 `protobuf:"bytes,8,opt,name=rolled_back_to,json=rolledBackTo,proto3" json:"rolled_back_to,omitempty"`
 	RotationRequest string                 `protobuf:"bytes,9,opt,name=rotation_request,json=rotationRequest,proto3" json:"rotation_request,omitempty"`
 	Notices         []string               `protobuf:"bytes,10,rep,name=notices,proto3" json:"notices,omitempty"`
-	unknownFields   protoimpl.UnknownFields
-	sizeCache       protoimpl.SizeCache
+	Warnings        []string               `protobuf:"bytes,11,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	// Set if ControlPlugin has changed anything.
+	Action        string `protobuf:"bytes,12,opt,name=action,proto3" json:"action,omitempty"`
+	Restart       string `protobuf:"bytes,13,opt,name=restart,proto3" json:"restart,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *WriteResult) Reset() {
@@ -1838,6 +1868,27 @@ func (x *WriteResult) GetNotices() []string {
 		return x.Notices
 	}
 	return nil
+}
+
+func (x *WriteResult) GetWarnings() []string {
+	if x != nil {
+		return x.Warnings
+	}
+	return nil
+}
+
+func (x *WriteResult) GetAction() string {
+	if x != nil {
+		return x.Action
+	}
+	return ""
+}
+
+func (x *WriteResult) GetRestart() string {
+	if x != nil {
+		return x.Restart
+	}
+	return ""
 }
 
 type Twin struct {
@@ -2744,7 +2795,7 @@ const file_plugsafe_v1_resources_proto_rawDesc = "" +
 	"\x06labels\x18\x01 \x03(\v23.plugsafe.v1.PluginStaticCredentialsRef.LabelsEntryR\x06labels\x1a9\n" +
 	"\vLabelsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\x97\x06\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xea\x06\n" +
 	"\fPluginStatus\x12\x12\n" +
 	"\x04code\x18\x01 \x01(\tR\x04code\x12\x18\n" +
 	"\amessage\x18\x02 \x01(\tR\amessage\x120\n" +
@@ -2764,7 +2815,9 @@ const file_plugsafe_v1_resources_proto_rawDesc = "" +
 	"\bgiven_up\x18\r \x01(\x03R\agivenUp\x12;\n" +
 	"\vevents_lost\x18\x0e \x01(\v2\x1a.google.protobuf.TimestampR\n" +
 	"eventsLost\x127\n" +
-	"\brotation\x18\x0f \x01(\v2\x1b.plugsafe.v1.RotationStatusR\brotation\x1a<\n" +
+	"\brotation\x18\x0f \x01(\v2\x1b.plugsafe.v1.RotationStatusR\brotation\x127\n" +
+	"\tretire_at\x18\x10 \x01(\v2\x1a.google.protobuf.TimestampR\bretireAt\x12\x18\n" +
+	"\arestart\x18\x11 \x01(\tR\arestart\x1a<\n" +
 	"\x0eInventoryEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x03R\x05value:\x028\x01\"\x8a\x01\n" +
@@ -2799,7 +2852,7 @@ const file_plugsafe_v1_resources_proto_rawDesc = "" +
 	"\bpassword\x18\x02 \x01(\tB\x03\x80\x01\x01R\bpassword\"Z\n" +
 	"\x11OAuthClientSecret\x12\x1b\n" +
 	"\tclient_id\x18\x01 \x01(\tR\bclientId\x12(\n" +
-	"\rclient_secret\x18\x02 \x01(\tB\x03\x80\x01\x01R\fclientSecret\"\xa6\x03\n" +
+	"\rclient_secret\x18\x02 \x01(\tB\x03\x80\x01\x01R\fclientSecret\"\xde\x03\n" +
 	"\x0eCredentialInfo\x121\n" +
 	"\bmetadata\x18\x01 \x01(\v2\x15.plugsafe.v1.MetadataR\bmetadata\x12\x16\n" +
 	"\x06plugin\x18\x02 \x01(\tR\x06plugin\x12\x12\n" +
@@ -2814,7 +2867,8 @@ const file_plugsafe_v1_resources_proto_rawDesc = "" +
 	"\tgenerated\x18\n" +
 	" \x01(\bR\tgenerated\x125\n" +
 	"\n" +
-	"public_key\x18\v \x01(\v2\x16.plugsafe.v1.PublicKeyR\tpublicKey\"\xc5\x02\n" +
+	"public_key\x18\v \x01(\v2\x16.plugsafe.v1.PublicKeyR\tpublicKey\x126\n" +
+	"\brejected\x18\f \x01(\v2\x1a.google.protobuf.TimestampR\brejected\"\xc5\x02\n" +
 	"\n" +
 	"PluginType\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
@@ -2873,7 +2927,7 @@ const file_plugsafe_v1_resources_proto_rawDesc = "" +
 	"\bno_check\x18\x01 \x01(\bR\anoCheck\x12\x17\n" +
 	"\adry_run\x18\x02 \x01(\bR\x06dryRun\x12<\n" +
 	"\fretire_after\x18\x03 \x01(\v2\x19.google.protobuf.DurationR\vretireAfter\x12/\n" +
-	"\x14refuse_secret_in_use\x18\x04 \x01(\bR\x11refuseSecretInUse\"\xb7\x02\n" +
+	"\x14refuse_secret_in_use\x18\x04 \x01(\bR\x11refuseSecretInUse\"\x85\x03\n" +
 	"\vWriteResult\x12\x18\n" +
 	"\acreated\x18\x01 \x01(\bR\acreated\x12\x1a\n" +
 	"\brevision\x18\x02 \x01(\tR\brevision\x12\x16\n" +
@@ -2885,7 +2939,10 @@ const file_plugsafe_v1_resources_proto_rawDesc = "" +
 	"\x0erolled_back_to\x18\b \x01(\tR\frolledBackTo\x12)\n" +
 	"\x10rotation_request\x18\t \x01(\tR\x0frotationRequest\x12\x18\n" +
 	"\anotices\x18\n" +
-	" \x03(\tR\anotices\"\x84\x01\n" +
+	" \x03(\tR\anotices\x12\x1a\n" +
+	"\bwarnings\x18\v \x03(\tR\bwarnings\x12\x16\n" +
+	"\x06action\x18\f \x01(\tR\x06action\x12\x18\n" +
+	"\arestart\x18\r \x01(\tR\arestart\"\x84\x01\n" +
 	"\x04Twin\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x0e\n" +
 	"\x02of\x18\x02 \x01(\tR\x02of\x12\x18\n" +
@@ -3040,39 +3097,41 @@ var file_plugsafe_v1_resources_proto_depIdxs = []int32{
 	8,  // 21: plugsafe.v1.PluginStatus.held_deletions:type_name -> plugsafe.v1.HeldDeletion
 	43, // 22: plugsafe.v1.PluginStatus.events_lost:type_name -> google.protobuf.Timestamp
 	3,  // 23: plugsafe.v1.PluginStatus.rotation:type_name -> plugsafe.v1.RotationStatus
-	43, // 24: plugsafe.v1.HeldDeletion.until:type_name -> google.protobuf.Timestamp
-	0,  // 25: plugsafe.v1.PluginStaticCredentials.metadata:type_name -> plugsafe.v1.Metadata
-	12, // 26: plugsafe.v1.PluginStaticCredentials.basic_auth:type_name -> plugsafe.v1.BasicAuth
-	13, // 27: plugsafe.v1.PluginStaticCredentials.oauth_client_secret:type_name -> plugsafe.v1.OAuthClientSecret
-	38, // 28: plugsafe.v1.PluginStaticCredentials.other_kinds:type_name -> plugsafe.v1.PluginStaticCredentials.OtherKindsEntry
-	39, // 29: plugsafe.v1.CredentialFields.values:type_name -> plugsafe.v1.CredentialFields.ValuesEntry
-	0,  // 30: plugsafe.v1.CredentialInfo.metadata:type_name -> plugsafe.v1.Metadata
-	43, // 31: plugsafe.v1.CredentialInfo.created:type_name -> google.protobuf.Timestamp
-	44, // 32: plugsafe.v1.CredentialInfo.retire_after:type_name -> google.protobuf.Duration
-	11, // 33: plugsafe.v1.CredentialInfo.public_key:type_name -> plugsafe.v1.PublicKey
-	16, // 34: plugsafe.v1.PluginType.settings:type_name -> plugsafe.v1.Setting
-	5,  // 35: plugsafe.v1.PluginType.rotations:type_name -> plugsafe.v1.RotationMethod
-	40, // 36: plugsafe.v1.InventoryItem.attributes:type_name -> plugsafe.v1.InventoryItem.AttributesEntry
-	43, // 37: plugsafe.v1.Event.time:type_name -> google.protobuf.Timestamp
-	41, // 38: plugsafe.v1.Event.details:type_name -> plugsafe.v1.Event.DetailsEntry
-	44, // 39: plugsafe.v1.WriteOptions.retire_after:type_name -> google.protobuf.Duration
-	21, // 40: plugsafe.v1.WriteResult.twins:type_name -> plugsafe.v1.Twin
-	43, // 41: plugsafe.v1.User.created:type_name -> google.protobuf.Timestamp
-	43, // 42: plugsafe.v1.Grant.expires:type_name -> google.protobuf.Timestamp
-	23, // 43: plugsafe.v1.Grant.user:type_name -> plugsafe.v1.User
-	43, // 44: plugsafe.v1.Identity.issued:type_name -> google.protobuf.Timestamp
-	43, // 45: plugsafe.v1.Identity.expires:type_name -> google.protobuf.Timestamp
-	26, // 46: plugsafe.v1.Identity.scope:type_name -> plugsafe.v1.Scope
-	42, // 47: plugsafe.v1.Scope.labels:type_name -> plugsafe.v1.Scope.LabelsEntry
-	43, // 48: plugsafe.v1.DataKey.created:type_name -> google.protobuf.Timestamp
-	29, // 49: plugsafe.v1.StoreStatus.largest_inventory:type_name -> plugsafe.v1.InventorySize
-	44, // 50: plugsafe.v1.VendorError.retry_after:type_name -> google.protobuf.Duration
-	10, // 51: plugsafe.v1.PluginStaticCredentials.OtherKindsEntry.value:type_name -> plugsafe.v1.CredentialFields
-	52, // [52:52] is the sub-list for method output_type
-	52, // [52:52] is the sub-list for method input_type
-	52, // [52:52] is the sub-list for extension type_name
-	52, // [52:52] is the sub-list for extension extendee
-	0,  // [0:52] is the sub-list for field type_name
+	43, // 24: plugsafe.v1.PluginStatus.retire_at:type_name -> google.protobuf.Timestamp
+	43, // 25: plugsafe.v1.HeldDeletion.until:type_name -> google.protobuf.Timestamp
+	0,  // 26: plugsafe.v1.PluginStaticCredentials.metadata:type_name -> plugsafe.v1.Metadata
+	12, // 27: plugsafe.v1.PluginStaticCredentials.basic_auth:type_name -> plugsafe.v1.BasicAuth
+	13, // 28: plugsafe.v1.PluginStaticCredentials.oauth_client_secret:type_name -> plugsafe.v1.OAuthClientSecret
+	38, // 29: plugsafe.v1.PluginStaticCredentials.other_kinds:type_name -> plugsafe.v1.PluginStaticCredentials.OtherKindsEntry
+	39, // 30: plugsafe.v1.CredentialFields.values:type_name -> plugsafe.v1.CredentialFields.ValuesEntry
+	0,  // 31: plugsafe.v1.CredentialInfo.metadata:type_name -> plugsafe.v1.Metadata
+	43, // 32: plugsafe.v1.CredentialInfo.created:type_name -> google.protobuf.Timestamp
+	44, // 33: plugsafe.v1.CredentialInfo.retire_after:type_name -> google.protobuf.Duration
+	11, // 34: plugsafe.v1.CredentialInfo.public_key:type_name -> plugsafe.v1.PublicKey
+	43, // 35: plugsafe.v1.CredentialInfo.rejected:type_name -> google.protobuf.Timestamp
+	16, // 36: plugsafe.v1.PluginType.settings:type_name -> plugsafe.v1.Setting
+	5,  // 37: plugsafe.v1.PluginType.rotations:type_name -> plugsafe.v1.RotationMethod
+	40, // 38: plugsafe.v1.InventoryItem.attributes:type_name -> plugsafe.v1.InventoryItem.AttributesEntry
+	43, // 39: plugsafe.v1.Event.time:type_name -> google.protobuf.Timestamp
+	41, // 40: plugsafe.v1.Event.details:type_name -> plugsafe.v1.Event.DetailsEntry
+	44, // 41: plugsafe.v1.WriteOptions.retire_after:type_name -> google.protobuf.Duration
+	21, // 42: plugsafe.v1.WriteResult.twins:type_name -> plugsafe.v1.Twin
+	43, // 43: plugsafe.v1.User.created:type_name -> google.protobuf.Timestamp
+	43, // 44: plugsafe.v1.Grant.expires:type_name -> google.protobuf.Timestamp
+	23, // 45: plugsafe.v1.Grant.user:type_name -> plugsafe.v1.User
+	43, // 46: plugsafe.v1.Identity.issued:type_name -> google.protobuf.Timestamp
+	43, // 47: plugsafe.v1.Identity.expires:type_name -> google.protobuf.Timestamp
+	26, // 48: plugsafe.v1.Identity.scope:type_name -> plugsafe.v1.Scope
+	42, // 49: plugsafe.v1.Scope.labels:type_name -> plugsafe.v1.Scope.LabelsEntry
+	43, // 50: plugsafe.v1.DataKey.created:type_name -> google.protobuf.Timestamp
+	29, // 51: plugsafe.v1.StoreStatus.largest_inventory:type_name -> plugsafe.v1.InventorySize
+	44, // 52: plugsafe.v1.VendorError.retry_after:type_name -> google.protobuf.Duration
+	10, // 53: plugsafe.v1.PluginStaticCredentials.OtherKindsEntry.value:type_name -> plugsafe.v1.CredentialFields
+	54, // [54:54] is the sub-list for method output_type
+	54, // [54:54] is the sub-list for method input_type
+	54, // [54:54] is the sub-list for extension type_name
+	54, // [54:54] is the sub-list for extension extendee
+	0,  // [0:54] is the sub-list for field type_name
 }
 
 func init() { file_plugsafe_v1_resources_proto_init() }

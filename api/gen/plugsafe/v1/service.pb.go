@@ -428,6 +428,7 @@ type ListPluginsRequest struct {
 	Page          *Page                  `protobuf:"bytes,1,opt,name=page,proto3" json:"page,omitempty"`
 	Search        string                 `protobuf:"bytes,2,opt,name=search,proto3" json:"search,omitempty"`
 	Status        string                 `protobuf:"bytes,3,opt,name=status,proto3" json:"status,omitempty"`
+	TroubleFirst  bool                   `protobuf:"varint,4,opt,name=trouble_first,json=troubleFirst,proto3" json:"trouble_first,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -481,6 +482,13 @@ func (x *ListPluginsRequest) GetStatus() string {
 		return x.Status
 	}
 	return ""
+}
+
+func (x *ListPluginsRequest) GetTroubleFirst() bool {
+	if x != nil {
+		return x.TroubleFirst
+	}
+	return false
 }
 
 type ListPluginsResponse struct {
@@ -785,10 +793,12 @@ func (x *ListPluginTypesResponse) GetTakesRotationPolicies() bool {
 }
 
 type ListInventoryRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Page          *Page                  `protobuf:"bytes,1,opt,name=page,proto3" json:"page,omitempty"`
-	Plugin        string                 `protobuf:"bytes,2,opt,name=plugin,proto3" json:"plugin,omitempty"`
-	Kind          string                 `protobuf:"bytes,3,opt,name=kind,proto3" json:"kind,omitempty"`
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Page   *Page                  `protobuf:"bytes,1,opt,name=page,proto3" json:"page,omitempty"`
+	Plugin string                 `protobuf:"bytes,2,opt,name=plugin,proto3" json:"plugin,omitempty"`
+	Kind   string                 `protobuf:"bytes,3,opt,name=kind,proto3" json:"kind,omitempty"`
+	// A part of an item's name, its ID or an attribute's value, in any case.
+	Search        string `protobuf:"bytes,4,opt,name=search,proto3" json:"search,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -840,6 +850,13 @@ func (x *ListInventoryRequest) GetPlugin() string {
 func (x *ListInventoryRequest) GetKind() string {
 	if x != nil {
 		return x.Kind
+	}
+	return ""
+}
+
+func (x *ListInventoryRequest) GetSearch() string {
+	if x != nil {
+		return x.Search
 	}
 	return ""
 }
@@ -1577,13 +1594,17 @@ func (*DeletePluginStaticCredentialsResponse) Descriptor() ([]byte, []int) {
 }
 
 type SearchEventsRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Page          *Page                  `protobuf:"bytes,1,opt,name=page,proto3" json:"page,omitempty"`
-	Plugin        string                 `protobuf:"bytes,2,opt,name=plugin,proto3" json:"plugin,omitempty"`
-	Event         string                 `protobuf:"bytes,3,opt,name=event,proto3" json:"event,omitempty"`
-	User          string                 `protobuf:"bytes,4,opt,name=user,proto3" json:"user,omitempty"`
-	Since         *timestamppb.Timestamp `protobuf:"bytes,5,opt,name=since,proto3" json:"since,omitempty"`
-	Until         *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=until,proto3" json:"until,omitempty"`
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Page   *Page                  `protobuf:"bytes,1,opt,name=page,proto3" json:"page,omitempty"`
+	Plugin string                 `protobuf:"bytes,2,opt,name=plugin,proto3" json:"plugin,omitempty"`
+	Event  string                 `protobuf:"bytes,3,opt,name=event,proto3" json:"event,omitempty"`
+	User   string                 `protobuf:"bytes,4,opt,name=user,proto3" json:"user,omitempty"`
+	Since  *timestamppb.Timestamp `protobuf:"bytes,5,opt,name=since,proto3" json:"since,omitempty"`
+	Until  *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=until,proto3" json:"until,omitempty"`
+	// Lets plugin, event and user be a part of the name, in any case.
+	Partial bool `protobuf:"varint,7,opt,name=partial,proto3" json:"partial,omitempty"`
+	// Leaves out the plugin manager's own reads of credentials.
+	HideRoutine   bool `protobuf:"varint,8,opt,name=hide_routine,json=hideRoutine,proto3" json:"hide_routine,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1658,6 +1679,20 @@ func (x *SearchEventsRequest) GetUntil() *timestamppb.Timestamp {
 		return x.Until
 	}
 	return nil
+}
+
+func (x *SearchEventsRequest) GetPartial() bool {
+	if x != nil {
+		return x.Partial
+	}
+	return false
+}
+
+func (x *SearchEventsRequest) GetHideRoutine() bool {
+	if x != nil {
+		return x.HideRoutine
+	}
+	return false
 }
 
 type SearchEventsResponse struct {
@@ -3516,11 +3551,12 @@ const file_plugsafe_v1_service_proto_rawDesc = "" +
 	"\x10GetPluginRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\"@\n" +
 	"\x11GetPluginResponse\x12+\n" +
-	"\x06plugin\x18\x01 \x01(\v2\x13.plugsafe.v1.PluginR\x06plugin\"k\n" +
+	"\x06plugin\x18\x01 \x01(\v2\x13.plugsafe.v1.PluginR\x06plugin\"\x90\x01\n" +
 	"\x12ListPluginsRequest\x12%\n" +
 	"\x04page\x18\x01 \x01(\v2\x11.plugsafe.v1.PageR\x04page\x12\x16\n" +
 	"\x06search\x18\x02 \x01(\tR\x06search\x12\x16\n" +
-	"\x06status\x18\x03 \x01(\tR\x06status\"l\n" +
+	"\x06status\x18\x03 \x01(\tR\x06status\x12#\n" +
+	"\rtrouble_first\x18\x04 \x01(\bR\ftroubleFirst\"l\n" +
 	"\x13ListPluginsResponse\x12-\n" +
 	"\aplugins\x18\x01 \x03(\v2\x13.plugsafe.v1.PluginR\aplugins\x12&\n" +
 	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"\x15\n" +
@@ -3536,11 +3572,12 @@ const file_plugsafe_v1_service_proto_rawDesc = "" +
 	"\x16ListPluginTypesRequest\"\x80\x01\n" +
 	"\x17ListPluginTypesResponse\x12-\n" +
 	"\x05types\x18\x01 \x03(\v2\x17.plugsafe.v1.PluginTypeR\x05types\x126\n" +
-	"\x17takes_rotation_policies\x18\x02 \x01(\bR\x15takesRotationPolicies\"i\n" +
+	"\x17takes_rotation_policies\x18\x02 \x01(\bR\x15takesRotationPolicies\"\x81\x01\n" +
 	"\x14ListInventoryRequest\x12%\n" +
 	"\x04page\x18\x01 \x01(\v2\x11.plugsafe.v1.PageR\x04page\x12\x16\n" +
 	"\x06plugin\x18\x02 \x01(\tR\x06plugin\x12\x12\n" +
-	"\x04kind\x18\x03 \x01(\tR\x04kind\"q\n" +
+	"\x04kind\x18\x03 \x01(\tR\x04kind\x12\x16\n" +
+	"\x06search\x18\x04 \x01(\tR\x06search\"q\n" +
 	"\x15ListInventoryResponse\x120\n" +
 	"\x05items\x18\x01 \x03(\v2\x1a.plugsafe.v1.InventoryItemR\x05items\x12&\n" +
 	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"\x82\x01\n" +
@@ -3582,14 +3619,16 @@ const file_plugsafe_v1_service_proto_rawDesc = "" +
 	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\":\n" +
 	"$DeletePluginStaticCredentialsRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\"'\n" +
-	"%DeletePluginStaticCredentialsResponse\"\xe2\x01\n" +
+	"%DeletePluginStaticCredentialsResponse\"\x9f\x02\n" +
 	"\x13SearchEventsRequest\x12%\n" +
 	"\x04page\x18\x01 \x01(\v2\x11.plugsafe.v1.PageR\x04page\x12\x16\n" +
 	"\x06plugin\x18\x02 \x01(\tR\x06plugin\x12\x14\n" +
 	"\x05event\x18\x03 \x01(\tR\x05event\x12\x12\n" +
 	"\x04user\x18\x04 \x01(\tR\x04user\x120\n" +
 	"\x05since\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\x05since\x120\n" +
-	"\x05until\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\x05until\"j\n" +
+	"\x05until\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\x05until\x12\x18\n" +
+	"\apartial\x18\a \x01(\bR\apartial\x12!\n" +
+	"\fhide_routine\x18\b \x01(\bR\vhideRoutine\"j\n" +
 	"\x14SearchEventsResponse\x12*\n" +
 	"\x06events\x18\x01 \x03(\v2\x12.plugsafe.v1.EventR\x06events\x12&\n" +
 	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"+\n" +
