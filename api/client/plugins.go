@@ -132,7 +132,7 @@ func (c *Client) AcceptDeletions(ctx context.Context, plugin string, ids []strin
 
 // ControlPlugin asks the manager to pause or resume a plugin, or to sync it now. It returns
 // once the request is stored. The status shows the outcome of a pause by its code, and of
-// the others by having the result's Restart.
+// the others by having reached the result's Restart.
 func (c *Client) ControlPlugin(
 	ctx context.Context, plugin string, action types.PluginAction,
 ) (types.WriteResult, error) {

@@ -149,7 +149,7 @@ type PluginStatus struct {
 	// RetireAt is when the superseded credentials are deleted, if the plugin goes on working.
 	RetireAt time.Time `json:"retire_at,omitzero"`
 	// Restart is the last [WriteResult.Restart] whose outcome the status shows.
-	Restart string `json:"restart,omitempty"`
+	Restart int64 `json:"restart,omitempty"`
 }
 
 // HeldDeletion is most of one kind of item, which the vendor no longer lists and

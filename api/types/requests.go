@@ -52,8 +52,8 @@ type WriteResult struct {
 	Warnings []string `json:"warnings,omitempty"`
 	// Action is set if a [PluginAction] has changed anything.
 	Action PluginAction `json:"action,omitempty"`
-	// Restart is the ID of the fresh start that it has asked the manager for.
-	Restart string `json:"restart,omitempty"`
+	// Restart numbers the fresh start that it has asked the manager for. Later ones are higher.
+	Restart int64 `json:"restart,omitempty"`
 }
 
 // Twin is a credential that was added with a secret which its plugin has, or had,

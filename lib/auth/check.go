@@ -148,10 +148,9 @@ func contradictsStatus(
 	plugin *services.StoredPlugin, stored []types.CredentialInfo, checks []types.CredentialCheck,
 ) bool {
 	status := plugin.Status
-	isAtWork := status.Code == types.StatusRunning || status.Code == types.StatusDegraded
 	for _, match := range lineup.Matches(&plugin.Plugin, stored) {
 		check := checks[lineup.Index(stored, match.Metadata.Name)]
-		isInUse := isAtWork && check.Credential == status.Credential
+		isInUse := lineup.IsAtWork(status.Code) && check.Credential == status.Credential
 		if isInUse {
 			return !check.Works()
 		}
@@ -176,7 +175,7 @@ func (c checking) checkOAuth(ctx context.Context) ([]types.CredentialCheck, erro
 		if err != nil {
 			return nil, trace.Wrap(err)
 		}
-		if hasAnswer := now.Status.Restart == now.Restart && now.Restart != c.plugin.Restart; hasAnswer {
+		if hasAnswer := now.Status.Restart > c.plugin.Restart; hasAnswer {
 			return []types.CredentialCheck{checkFromStatus(now.Status)}, nil
 		}
 	}

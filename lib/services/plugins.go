@@ -24,8 +24,8 @@ type StoredPlugin struct {
 	Rotating          RotationMarks
 	// Paused means that a person has asked for that. The status says when it has stopped.
 	Paused bool
-	// Restart is the ID of the last request that the plugin start afresh.
-	Restart string
+	// Restart counts the requests that the plugin start afresh.
+	Restart int64
 	// FromFormat1 means that it got its destination from a release that took a web
 	// page for a success. It goes on doing so while its vendor sends nothing else.
 	FromFormat1 bool

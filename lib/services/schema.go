@@ -88,6 +88,9 @@ func metadata(m *types.Metadata) func(node) error {
 			if err != nil {
 				return time.Time{}, err
 			}
+			if _, err := text.ParseDuration(value); err == nil {
+				return time.Time{}, n.Errorf("must be a date like 2031-05-17, as a duration would move with each apply")
+			}
 			expires, err := types.ParseExpiry(value)
 			return expires, locate(n, err)
 		}),

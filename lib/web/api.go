@@ -21,6 +21,9 @@ type API interface {
 	ListPluginTypes(ctx context.Context) ([]types.PluginType, error)
 	ListInventory(ctx context.Context, query types.InventoryQuery) ([]types.InventoryItem, string, error)
 	AcceptDeletions(ctx context.Context, plugin string, ids []string) error
+	ControlPlugin(ctx context.Context, plugin string, action types.PluginAction) (types.WriteResult, error)
+	CheckPlugin(ctx context.Context, plugin string) ([]types.CredentialCheck, error)
+	VerifyEvents(ctx context.Context, head string) (types.AuditReport, error)
 	RollBack(ctx context.Context, req types.RollbackRequest) (types.WriteResult, error)
 	SteerRotation(ctx context.Context, req types.RotationRequest) (types.WriteResult, error)
 	BeginOAuth(ctx context.Context, req types.OAuthRequest) (string, error)

@@ -76,6 +76,9 @@ func (v *visit) answer(plugin *types.Plugin, question string) (string, error) {
 	if question == "" || len(question) > maxQuestionBytes {
 		return "", trace.BadParameter("ask a question of up to %d bytes", maxQuestionBytes)
 	}
+	if plugin.Status.Code == types.StatusPaused {
+		return "", trace.BadParameter("the plugin %s is paused, so no question is sent", plugin.Metadata.Name)
+	}
 	brief, err := v.brief()
 	if err != nil {
 		return "", trace.Wrap(err)

@@ -53,7 +53,7 @@ func (v *visit) newDeleteCredentialPage() (deleteCredentialPage, error) {
 		all = append(all, entry.CredentialInfo)
 		if entry.Metadata.Name == v.r.PathValue("credential") {
 			page.Credential = entry
-		} else if entry.Matches && !entry.Rejected && !entry.Damaged && page.Next == "" {
+		} else if entry.Matches && !entry.IsPassedOver && !entry.Damaged && page.Next == "" {
 			page.Next = entry.Metadata.Name
 			page.NextHasSameSecret = lineup.IsTwin(page.Credential.CredentialInfo, entry.CredentialInfo)
 		}

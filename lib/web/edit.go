@@ -5,11 +5,11 @@ import (
 	"errors"
 	"maps"
 	"net/http"
-	"time"
 
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/util/text"
 )
 
 type settingsPage struct {
@@ -86,6 +86,9 @@ func (v *visit) newRotatePage() (rotatePage, error) {
 	if err != nil {
 		return rotatePage{}, trace.Wrap(err)
 	}
+	if o.Credentials.OAuth {
+		return rotatePage{}, trace.BadParameter("this plugin is connected by OAuth, and has no credential to rotate")
+	}
 	if !o.TakesCredentials() {
 		return rotatePage{}, trace.BadParameter("this plugin takes no static credentials")
 	}
@@ -94,8 +97,14 @@ func (v *visit) newRotatePage() (rotatePage, error) {
 		kind = o.Timeline[0].Kind
 	}
 	f := v.newForm()
+	credential := newCredentialForm(f, o.Type, kind)
+	for _, entry := range o.Timeline {
+		if entry.Matches && !entry.Damaged {
+			credential.offerToKeepAccount(entry.Kind)
+		}
+	}
 	return rotatePage{
-		subject: o.subject, Form: f, Credential: newCredentialForm(f, o.Type, kind),
+		subject: o.subject, Form: f, Credential: credential,
 		Retire:   f.add(field{Name: "retire_after", Label: "Older credentials"}),
 		Replaces: o.Rotation().Replaces(),
 	}, nil
@@ -106,7 +115,7 @@ func (v *visit) rotatePage() error {
 	if err != nil {
 		return trace.Wrap(err)
 	}
-	return render(v, http.StatusOK, "rotate", "Add a credential to "+page.Metadata.Name, page)
+	return render(v, http.StatusOK, "rotate", "Rotate "+page.Metadata.Name, page)
 }
 
 func (v *visit) rotate() error {
@@ -115,7 +124,7 @@ func (v *visit) rotate() error {
 		return trace.Wrap(err)
 	}
 	options := types.WriteOptions{NoCheck: page.Credential.NoCheck, RefuseSecretInUse: true}
-	if options.RetireAfter, err = time.ParseDuration(cmp.Or(page.Retire.Value, "0")); err != nil {
+	if options.RetireAfter, err = text.ParseDuration(cmp.Or(page.Retire.Value, "0")); err != nil {
 		return trace.BadParameter("the time after which to retire is not a duration")
 	}
 	var result types.WriteResult
@@ -126,7 +135,7 @@ func (v *visit) rotate() error {
 	if err == nil {
 		return v.redirectAfterWrite("rotated", result, credential)
 	}
-	title := "Add a credential to " + page.Metadata.Name
+	title := "Rotate " + page.Metadata.Name
 	if _, fromVendor := errors.AsType[*types.VendorError](err); fromVendor {
 		return render(v, page.Form.failAt(page.Credential.chosen().blamed(), err), "rotate", title, page)
 	}

@@ -6,6 +6,7 @@ import (
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/plugins/account"
 )
 
 // generateFlag is the field with which a kind lets Plugsafe make its secret.
@@ -40,6 +41,17 @@ func (c *credentialForm) chosen() *kindForm {
 	return c.Kinds[slices.IndexFunc(c.Kinds, func(k *kindForm) bool { return k.Chosen })]
 }
 
+// offerToKeepAccount lets a kind that the plugin has leave out its username or client ID.
+func (c *credentialForm) offerToKeepAccount(kind types.CredentialKind) {
+	for _, k := range c.Kinds {
+		if k.Kind == kind && k.Account != nil {
+			k.keepsAccount = true
+			k.Account.Optional = true
+			k.Account.Help = "Leave it empty to keep the present one."
+		}
+	}
+}
+
 func (c *credentialForm) given() bool { return c.chosen().given() }
 
 // read returns the credential in its stored form, as an uploaded file may not even be text.
@@ -52,7 +64,11 @@ func (c *credentialForm) read() (credential types.PluginStaticCredentials, err e
 			return credential, trace.Wrap(err)
 		}
 	}
-	err = credential.CheckAndSetDefaults("")
+	if c.chosen().keepsAccount {
+		err = account.CheckAllowingNone(&credential, "")
+	} else {
+		err = credential.CheckAndSetDefaults("")
+	}
 	return credential, trace.Wrap(err)
 }
 
@@ -65,8 +81,9 @@ type kindForm struct {
 	// Own are the fields that a person fills in unless Plugsafe makes the secret.
 	Own []*field
 
-	form   *form
-	secret *field
+	form         *form
+	secret       *field
+	keepsAccount bool
 	// parts has every input by its name in [types.FieldValues].
 	parts map[string]*field
 }

@@ -26,6 +26,9 @@ var notices = map[string]string{
 	"credential-deleted": "The credential was deleted.",
 	"deleted":            "The plugin was deleted, with its credentials and its inventory.",
 	"deletions-accepted": "The deletion was accepted. The plugin syncs now, and deletes what is still missing.",
+	"sync":               "The plugin syncs now. The status below shows when it has.",
+	"pause":              "The plugin stops. It keeps its credentials, its inventory and the events that wait.",
+	"resume":             "The plugin starts again.",
 	"rotation-started":   "The rotation was asked for. Its steps show below.",
 	"rotation-abandoned": "The rotation is being abandoned.",
 	"rotation-resumed":   "Rotation goes on.",
@@ -61,7 +64,7 @@ func (v *visit) redirectAfterWrite(
 			query.Add("caution", "expired")
 		}
 	}
-	v.carryNotices(result.Notices)
+	v.carryNotices(slices.Concat(result.Warnings, result.Notices))
 	return v.redirect(pluginPath(result.Plugin)+"?"+query.Encode(), "")
 }
 

@@ -8,6 +8,7 @@ import (
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/plugins/lineup"
+	"github.com/plugsafe/plugsafe/internal/plugins/standing"
 )
 
 // overview is a plugin with its credentials, newest first.
@@ -19,10 +20,9 @@ type overview struct {
 }
 
 type timelineEntry struct {
-	types.CredentialInfo
-	InUse, Matches, Rejected, Expired bool
-	// Unregistered is a key whose public half a person has yet to give to the vendor.
-	Unregistered bool
+	standing.Credential
+	// InUse and Unregistered can both hold, for a plugin's only key.
+	InUse, Unregistered bool
 	// RevokedOnDeletion means that deleting the record also ends the credential at the vendor.
 	RevokedOnDeletion bool
 }
@@ -59,22 +59,13 @@ func (v *visit) overview(tab string) (overview, error) {
 	}
 	credentials, _, err := v.API.ListPluginStaticCredentials(v.ctx, types.CredentialQuery{Plugin: s.Metadata.Name})
 	page := overview{subject: s, CanRollBack: len(lineup.Matches(&s.Plugin, credentials)) > 1}
-	// The manager passes over a match only when the vendor has rejected it.
-	rejected := false
-	for _, c := range credentials {
-		name, matches := c.Metadata.Name, types.MatchLabels(c.Metadata.Labels, s.Selector())
-		rejected = (rejected || name == s.Status.NewestCredential) && name != s.Status.Credential
+	for _, c := range standing.Of(&s.Plugin, credentials, v.Clock.Now()) {
 		page.Timeline = append(page.Timeline, timelineEntry{
-			CredentialInfo:    c,
-			InUse:             name == s.Status.Credential,
-			Matches:           matches,
-			Rejected:          rejected && matches,
-			Expired:           lineup.HasExpired(c.Metadata, v.Clock.Now()),
-			RevokedOnDeletion: s.revokedOnDeletion(c),
+			Credential:        c,
+			InUse:             c.IsInUse,
+			Unregistered:      c.State == standing.Unregistered,
+			RevokedOnDeletion: s.revokedOnDeletion(c.CredentialInfo),
 		})
-	}
-	if key := page.Key(); key != nil {
-		key.Unregistered = awaitsRegistration(&s.Plugin, key.CredentialInfo)
 	}
 	return page, trace.Wrap(err)
 }

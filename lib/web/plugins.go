@@ -7,6 +7,7 @@ import (
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/plugins/lineup"
 )
 
 type pluginsPage struct {
@@ -25,7 +26,12 @@ type statusCount struct {
 
 func (v *visit) pluginsPage() error {
 	page := pluginsPage{
-		Query:  types.PluginQuery{Page: v.page(), Search: v.query("q"), Status: types.StatusCode(v.query("status"))},
+		Query: types.PluginQuery{
+			Page:         v.page(),
+			Search:       v.query("q"),
+			Status:       types.StatusCode(v.query("status")),
+			TroubleFirst: true,
+		},
 		Titles: map[string]string{},
 	}
 	plugins, next, err := v.API.ListPlugins(v.ctx, page.Query)
@@ -82,27 +88,10 @@ func (v *visit) subject(tab string) (subject, error) {
 // TakesCredentials is true if a static credential can be added.
 func (s subject) TakesCredentials() bool { return !s.Credentials.OAuth && len(s.Type.Credentials) > 0 }
 
-type inventoryPage struct {
-	subject
-	Kind  string
-	Items []types.InventoryItem
-	Pager pager
-}
+// HasInventory is false for a type that only delivers events.
+func (s subject) HasInventory() bool { return lineup.HasInventory(&s.Type, s.Status) }
 
-func (v *visit) inventoryPage() error {
-	s, err := v.subject("inventory")
-	if err != nil {
-		return trace.Wrap(err)
-	}
-	page := inventoryPage{subject: s, Kind: v.query("kind")}
-	items, next, err := v.API.ListInventory(v.ctx, types.InventoryQuery{
-		Page:   v.page(),
-		Plugin: s.Metadata.Name,
-		Kind:   page.Kind,
-	})
-	if err != nil {
-		return trace.Wrap(err)
-	}
-	page.Items, page.Pager = items, v.pager(next)
-	return render(v, http.StatusOK, "inventory", "Inventory of "+s.Metadata.Name, page)
+// Destinations are the settings that say where the credential is sent.
+func (s subject) Destinations() []lineup.Destination {
+	return lineup.Destinations(&s.Type, s.Spec.Settings)
 }

@@ -3,12 +3,10 @@ package web
 import (
 	"io"
 	"mime"
-	"strings"
 
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/plugins/lineup"
 )
 
 // Key is the plugin's newest credential if that is a private key, and otherwise nil.
@@ -17,20 +15,6 @@ func (o overview) Key() *timelineEntry {
 		return newest
 	}
 	return nil
-}
-
-// awaitsRegistration reports whether newest is a key that was made for a person to
-// register, and that the vendor has yet to accept.
-func awaitsRegistration(plugin *types.Plugin, newest types.CredentialInfo) bool {
-	name := newest.Metadata.Name
-	_, isOurs := lineup.MadeAtVendor(plugin.Status.Rotation, name)
-	if !newest.Generated || isOurs {
-		return false
-	}
-	status := plugin.Status
-	runsOnOlder := status.Code == types.StatusRunning && status.Credential != name
-	// Where no credential works, only the warning tells it from a key that was revoked.
-	return runsOnOlder || strings.Contains(status.Warning, "public-key "+name)
 }
 
 func (v *visit) downloadJWK() error {

@@ -18,15 +18,12 @@ import (
 	"github.com/jonboulle/clockwork"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/plugins/standing"
 	"github.com/plugsafe/plugsafe/internal/util/text"
 	"github.com/plugsafe/plugsafe/lib/events"
 )
 
-const (
-	pageSize = 50
-	// expiryNotice is how far ahead the list of plugins marks an expiry.
-	expiryNotice = 30 * 24 * time.Hour
-)
+const pageSize = 50
 
 // pages holds each page with the layout and the parts that pages share.
 type pages map[string]*template.Template
@@ -34,12 +31,13 @@ type pages map[string]*template.Template
 func parsePages(clock clockwork.Clock) (pages, error) {
 	shared, err := template.New("").Funcs(template.FuncMap{
 		"ago":     func(t time.Time) string { return ago(t, clock.Now()) },
-		"soon":    func(t time.Time) bool { return !t.IsZero() && clock.Until(t) <= expiryNotice },
+		"soon":    func(t time.Time) bool { return !t.IsZero() && clock.Until(t) <= standing.ExpiryNotice },
 		"stamp":   func(t time.Time) string { return t.UTC().Format("2006-01-02 15:04:05") + " UTC" },
 		"date":    func(t time.Time) string { return t.UTC().Format("2 Jan 2006") },
 		"number":  humanize.Comma,
 		"words":   func(name string) string { return capitalize(strings.ReplaceAll(name, "_", " ")) },
-		"initial": func(name string) string { return capitalize(name[:min(len(name), 1)]) },
+		"mark":    markOf,
+		"past":    func(t time.Time) bool { return !clock.Now().Before(t) },
 		"line":    text.Line,
 		"summary": func(event types.Event) string { return events.Summary(event, 1000) },
 		"days":    text.Days,
@@ -175,4 +173,11 @@ func (v *visit) pager(next string) pager {
 		p.Next = v.r.URL.EscapedPath() + "?" + query.Encode()
 	}
 	return p
+}
+
+// withFilters is path with the filters of this page, and without its place in the list.
+func (v *visit) withFilters(path string) string {
+	query := v.r.URL.Query()
+	query.Del("page")
+	return path + "?" + query.Encode()
 }

@@ -42,8 +42,8 @@ type rotationView struct {
 	Method *types.RotationMethod
 
 	// newest names that credential, and works means that the plugin is running on it.
-	newest string
-	works  bool
+	newest        string
+	works, paused bool
 }
 
 // Rotation goes by the newest match, as the server does.
@@ -52,6 +52,7 @@ func (o overview) Rotation() rotationView {
 	if newest := o.newestMatch(); newest != nil {
 		r.Kind = newest.Kind
 		r.newest = newest.Metadata.Name
+		r.paused = o.Status.Code == types.StatusPaused
 		r.works = newest.InUse && o.Status.Code == types.StatusRunning
 	}
 	if method, err := o.Type.RotationOf(r.Kind); err == nil {
@@ -101,6 +102,9 @@ func (r rotationView) RevokesOld() bool {
 // CanAbandon is true of a rotation that is under way or has left something undone,
 // unless the vendor may have ended the old credential already.
 func (r rotationView) CanAbandon() bool {
+	if r.paused {
+		return false
+	}
 	if r.Step != "" {
 		return !lineup.HasAskedVendor(r.Step) || !r.Replaces()
 	}

@@ -3,6 +3,7 @@ package web
 import (
 	"github.com/gravitational/trace"
 
+	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/signin/handover"
 )
 
@@ -55,6 +56,10 @@ var routes = []struct {
 	{"GET /plugins/{plugin}/credentials/{credential}/jwk", signedIn, (*visit).downloadJWK},
 	{"GET /plugins/{plugin}/credentials/{credential}/certificate", signedIn, (*visit).downloadCertificate},
 	{"GET /audit", signedIn, (*visit).auditPage},
+	{"GET /audit.csv", signedIn, (*visit).exportAudit},
+	{"GET /credentials", signedIn, (*visit).credentialsPage},
+	{"GET /credentials.csv", signedIn, (*visit).exportCredentials},
+	{"GET /plugins/{plugin}/check", signedIn, (*visit).backToPlugin},
 	{"GET /assist", signedIn, (*visit).assistPage},
 	{"POST /assist", signedIn, (*visit).ask},
 
@@ -64,6 +69,10 @@ var routes = []struct {
 	{"GET " + oauthCallbackPath, editors, (*visit).oauthCallback},
 	{"POST /plugins/{plugin}/reconnect", editors, (*visit).reconnect},
 	{"POST /plugins/{plugin}/settings", editors, (*visit).saveSettings},
+	{"POST /plugins/{plugin}/check", editors, (*visit).check},
+	{"POST /plugins/{plugin}/sync", editors, control(types.PluginSync)},
+	{"POST /plugins/{plugin}/pause", editors, control(types.PluginPause)},
+	{"POST /plugins/{plugin}/resume", editors, control(types.PluginResume)},
 	{"GET /plugins/{plugin}/rotate", editors, (*visit).rotatePage},
 	{"POST /plugins/{plugin}/rotate", editors, (*visit).rotate},
 	{"GET /plugins/{plugin}/rotation/{action}", editors, (*visit).steerPage},

@@ -1,7 +1,7 @@
 // Package web is the proxy: the pages through which people connect plugins.
 //
 // It calls the auth server in the proxy's role, so it cannot read a
-// credential back, Assist's excepted. It keeps no state: sessions live in the
+// credential back, Assist's excepted. It stores nothing: sessions live in the
 // auth server, and any number of proxies can serve them.
 package web
 
@@ -90,8 +90,9 @@ func isSafeOrigin(address string) bool {
 
 type proxy struct {
 	Config
-	public *url.URL
-	pages  pages
+	public   *url.URL
+	pages    pages
+	verified lastVerification
 }
 
 // NewHandler returns the proxy.

@@ -18,6 +18,13 @@ type checkFlag struct {
 	NoCheck bool `help:"Store the credential without trying it at the vendor. The audit log records that."`
 }
 
+func (f checkFlag) describeWait(plugin string) string {
+	if f.NoCheck {
+		return "Storing " + plugin
+	}
+	return "Trying the credential of " + plugin + " with the vendor"
+}
+
 type fileFlags struct {
 	// A list, so that a second -f is not silently the only one.
 	File []string `help:"A YAML or JSON file of plugins and their credentials, or - for standard input." short:"f" required:"" sep:"none" placeholder:"FILE" predictor:"file"`
@@ -73,6 +80,7 @@ const readingMemory = 200 << 20
 func readInput[T any](s *session, path string, read func(string, io.Reader) (T, error)) (T, error) {
 	defer debug.SetMemoryLimit(debug.SetMemoryLimit(readingMemory))
 	if path == "-" {
+		s.spinner.await("") // Someone may be typing.
 		return read("stdin", s.in)
 	}
 	file, err := os.Open(path)

@@ -1,46 +1,57 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
 	"slices"
-	"strings"
-	"time"
 
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/client"
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/binary/hint"
+	"github.com/plugsafe/plugsafe/internal/plugins/slips"
+	"github.com/plugsafe/plugsafe/internal/util/sheet"
 	"github.com/plugsafe/plugsafe/internal/util/text"
 	"github.com/plugsafe/plugsafe/lib/events"
 	"github.com/plugsafe/plugsafe/lib/services"
 )
 
 type auditCmd struct {
-	Ls     auditListCmd   `cmd:"" default:"withargs" help:"Print events, oldest first. This is what 'audit' alone does."`
+	Ls     auditListCmd   `cmd:"" default:"withargs" help:"Print events, oldest first. This is what 'audit' alone does; 'audit verify' checks the log."`
 	Verify auditVerifyCmd `cmd:"" help:"Check that no sealed event was changed, removed or inserted."`
 }
 
 type auditListCmd struct {
-	Plugin string `help:"Only this plugin's events." placeholder:"NAME"`
-	Event  string `help:"Only this type of event. A final * matches any ending." placeholder:"TYPE"`
-	User   string `help:"Only this user's events." placeholder:"NAME"`
-	Since  string `help:"Only from this date or time on, or from this long ago." placeholder:"WHEN"`
-	Until  string `help:"Only before this date or time, or before this long ago." placeholder:"WHEN"`
-	After  int64  `help:"Only after this sequence number, to resume." placeholder:"N"`
-	Limit  uint   `help:"Only the latest N." placeholder:"N"`
-	Follow bool   `help:"Go on printing new events."`
-	Format string `help:"One of text and json, which is an object a line." enum:"text,json" default:"text" short:"o"`
+	Plugin      string `help:"Only this plugin's events." placeholder:"NAME" predictor:"plugin"`
+	Event       string `help:"Only this type of event. A final * matches any ending." placeholder:"TYPE" predictor:"event"`
+	User        string `help:"Only this user's events." placeholder:"NAME"`
+	Since       string `help:"Only from this date or time on, or from this long ago." placeholder:"WHEN"`
+	Until       string `help:"Only before this date or time, or before this long ago." placeholder:"WHEN"`
+	Partial     bool   `help:"Let --plugin, --event and --user be a part of the name, in any case."`
+	HideRoutine bool   `help:"Leave out the manager's own reads of credentials."`
+	After       int64  `help:"Only after this sequence number, to resume." placeholder:"N"`
+	Limit       uint   `help:"Only the latest N." placeholder:"N"`
+	Follow      bool   `help:"Go on printing new events."`
+	Format      string `help:"One of text, csv and json, which is an object a line." enum:"text,csv,json" default:"text" short:"o"`
+
+	sheet *sheet.Writer[types.Event]
 }
 
 func (c *auditListCmd) Run(s *session) (err error) {
-	query := types.EventQuery{Plugin: c.Plugin, Type: c.Event, User: c.User}
-	if query.Since, err = parseMoment("--since", c.Since); err != nil {
+	query := types.EventQuery{
+		Plugin:      s.aboutPlugin(c.Plugin),
+		Type:        c.Event,
+		User:        c.User,
+		Partial:     c.Partial,
+		HideRoutine: c.HideRoutine,
+	}
+	if query.Since, err = parseMoment("--since", c.Since, -1); err != nil {
 		return trace.Wrap(err)
 	}
-	if query.Until, err = parseMoment("--until", c.Until); err != nil {
+	if query.Until, err = parseMoment("--until", c.Until, -1); err != nil {
 		return trace.Wrap(err)
 	}
 	api, err := s.connect(types.RoleProxy)
@@ -56,6 +67,16 @@ func (c *auditListCmd) Run(s *session) (err error) {
 	past, err := c.search(s, api, query)
 	if err != nil {
 		return trace.Wrap(err)
+	}
+	if len(past) == 0 {
+		s.warn(slips.InSearch(s.ctx, api, query)...)
+	}
+	s.spinner.await("")
+	if c.Format == "csv" {
+		c.sheet = sheet.OfEvents(s.out)
+		if err := c.sheet.Flush(); err != nil {
+			return trace.Wrap(err)
+		}
 	}
 	for _, event := range slices.Backward(past) {
 		if err := c.print(s, event); err != nil {
@@ -107,8 +128,11 @@ func (c *auditListCmd) search(s *session, api *client.Client, query types.EventQ
 }
 
 func (c *auditListCmd) print(s *session, event types.Event) error {
-	if c.Format == "json" {
+	switch c.Format {
+	case "json":
 		return trace.Wrap(json.NewEncoder(s.out).Encode(event))
+	case "csv":
+		return trace.Wrap(cmp.Or(c.sheet.Write(event), c.sheet.Flush()))
 	}
 	from := ""
 	if event.RemoteAddr != "" {
@@ -117,52 +141,4 @@ func (c *auditListCmd) print(s *session, event types.Event) error {
 	_, err := fmt.Fprintf(s.out, "%6d  %s  %-27s  %s%s\n",
 		event.Sequence, formatTime(event.Time), event.Type, events.Summary(event, 2000), from)
 	return trace.Wrap(err)
-}
-
-func parseMoment(flag, value string) (time.Time, error) {
-	var ago duration
-	if value == "" {
-		return time.Time{}, nil
-	}
-	if ago.UnmarshalText([]byte(value)) == nil {
-		return time.Now().Add(-time.Duration(ago)), nil
-	}
-	moment, err := types.ParseExpiry(value)
-	if err != nil {
-		return moment, trace.BadParameter("%s must be like 2031-05-17, 2031-05-17T09:00:00Z, 90m or 7d", flag)
-	}
-	return moment, nil
-}
-
-type auditVerifyCmd struct {
-	Head string `help:"The head that an earlier run printed, to detect a log that was cut back." placeholder:"HEAD"`
-	objectFormatFlag
-}
-
-func (c *auditVerifyCmd) Run(s *session) error {
-	api, err := s.connect(types.RoleProxy)
-	if err != nil {
-		return trace.Wrap(err)
-	}
-	report, err := api.VerifyEvents(s.ctx, strings.TrimSpace(c.Head))
-	if err != nil {
-		return trace.Wrap(err)
-	}
-	switch {
-	case c.Format == "json":
-		report.Problems = append([]string{}, report.Problems...)
-		if err := json.NewEncoder(s.out).Encode(report); err != nil {
-			return trace.Wrap(err)
-		}
-	case len(report.Problems) == 0:
-		s.say("Events %d to %d are intact. %d later ones are not sealed yet.\nHead: %s",
-			report.First, report.Last, report.Unsealed, report.Head)
-	default:
-		s.say("%s", strings.Join(report.Problems, "\n"))
-	}
-	if len(report.Problems) > 0 {
-		return hint.Add(trace.Errorf("the audit log was tampered with or damaged"),
-			"Someone or something can write to etcd directly. Compare with a backup.")
-	}
-	return nil
 }

@@ -46,6 +46,7 @@ func (f waitFlags) await(s *session, api *client.Client, m move) error {
 	timeout := f.timeoutOr(time.Minute)
 	ctx, cancel := context.WithTimeout(s.ctx, timeout)
 	defer cancel()
+	s.spinner.await("Waiting for " + m.plugin + " to run on " + m.credential)
 	secondChanceUntil := time.Now().Add(min(secondChance, timeout/2))
 	for pause := 10 * time.Millisecond; ; pause = min(2*pause, 500*time.Millisecond) {
 		plugin, err := api.GetPlugin(ctx, m.plugin)
@@ -57,6 +58,9 @@ func (f waitFlags) await(s *session, api *client.Client, m move) error {
 				"See 'plugsafe get plugins %s', and check that a server runs the plugins.", m.plugin)
 		case err != nil:
 			return trace.Wrap(err)
+		case status.Code == types.StatusPaused:
+			s.say("plugin/%s is paused, and starts on %s when it is resumed", m.plugin, m.credential)
+			return nil
 		case status.NewestCredential == m.credential && status.Code == types.StatusRunning:
 			s.say("plugin/%s is running on %s", m.plugin, m.credential)
 			return nil

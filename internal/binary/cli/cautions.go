@@ -52,6 +52,7 @@ func (s *session) warnIfExpired(plugin string, credential types.PluginStaticCred
 }
 
 func (s *session) showNotices(result types.WriteResult) {
+	s.warn(result.Warnings...)
 	for _, notice := range result.Notices {
 		s.note("note: %s", text.Line(notice))
 	}

@@ -3,6 +3,7 @@ package cli
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -10,12 +11,11 @@ import (
 	"syscall"
 
 	"github.com/alecthomas/kong"
-	"github.com/posener/complete"
-	"github.com/willabides/kongplete"
 
+	"github.com/plugsafe/plugsafe/api/client"
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/binary/datadir"
-	"github.com/plugsafe/plugsafe/internal/binary/hint"
+	"github.com/plugsafe/plugsafe/internal/util/text"
 )
 
 // globals are the flags of every command.
@@ -37,9 +37,14 @@ type commands struct {
 	Apply           applyCmd           `cmd:"" help:"Create or update plugins to match a file. Safe to repeat."`
 	Rotate          rotateCmd          `cmd:"" help:"Give a plugin a new credential, or have one made at the vendor, and wait until it runs on it."`
 	Rollback        rollbackCmd        `cmd:"" help:"Go back to a plugin's previous credential, if the vendor still accepts it."`
+	Check           checkCmd           `cmd:"" help:"Try each of a plugin's credentials with the vendor now, standbys too."`
+	Sync            syncCmd            `cmd:"" help:"Have a plugin sync its inventory now."`
+	Pause           pauseCmd           `cmd:"" help:"Stop a plugin until it is resumed. It loses nothing."`
+	Resume          resumeCmd          `cmd:"" help:"Start a paused plugin again."`
+	Ls              lsCmd              `cmd:"" aliases:"list" help:"List the plugins, those in trouble first. It takes what get does."`
 	Get             getCmd             `cmd:"" help:"Show plugins, credentials (never their secrets), inventory or plugin types."`
 	PublicKey       publicKeyCmd       `cmd:"" help:"Print the public half of a private key, to register at the vendor."`
-	Rm              rmCmd              `cmd:"" help:"Delete plugin/NAME or credentials/NAME."`
+	Rm              rmCmd              `cmd:"" aliases:"delete" help:"Delete plugin/NAME or credentials/NAME."`
 	AcceptDeletions acceptDeletionsCmd `cmd:"" help:"Let a plugin delete the inventory that its vendor no longer lists."`
 	Audit           auditCmd           `cmd:"" help:"Read or verify the audit log."`
 	Users           usersCmd           `cmd:"" help:"Manage the people who sign in."`
@@ -60,8 +65,14 @@ type session struct {
 	in       *os.File
 	out, err io.Writer
 	closers  []func() error
-	// caller is set once the command has connected.
+	// caller and api are set once the command has connected.
 	caller caller
+	api    *client.Client
+	// subject is the plugin that the command is about, if any.
+	subject string
+	// configured has the flags whose values come from --config.
+	configured map[string]configValue
+	spinner    *spinner
 }
 
 func (s *session) say(format string, args ...any) { _, _ = fmt.Fprintf(s.out, format+"\n", args...) }
@@ -69,40 +80,57 @@ func (s *session) say(format string, args ...any) { _, _ = fmt.Fprintf(s.out, fo
 // note goes to standard error, so that it stays out of piped output.
 func (s *session) note(format string, args ...any) { _, _ = fmt.Fprintf(s.err, format+"\n", args...) }
 
+// warn skips those that are empty.
+func (s *session) warn(warnings ...string) {
+	for _, warning := range warnings {
+		if warning != "" {
+			s.note("warning: %s", text.Line(warning))
+		}
+	}
+}
+
+func (s *session) close() {
+	for _, closer := range s.closers {
+		_ = closer()
+	}
+}
+
+func newParser(cmds *commands, s *session) *kong.Kong {
+	return kong.Must(cmds, kong.Name("plugsafe"), kong.DefaultEnvars("PLUGSAFE"), kong.Bind(s),
+		kong.Description("Plugsafe stores the credentials that plugins need, and runs those plugins."),
+		kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true}),
+		kong.Vars{"data_dir": string(datadir.Default()), "credential_kinds": joinKinds(types.CredentialKinds())})
+}
+
 // Main runs the command and returns its exit code: 1 for a failure and 2 for wrong usage.
 func Main(args []string) int {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
 	context.AfterFunc(ctx, stop) // A second signal ends the process at once.
+	dropEmptyVariables()
 	s := &session{ctx: ctx, in: os.Stdin, out: os.Stdout, err: os.Stderr}
+	defer s.close()
 
 	var cmds commands
-	parser := kong.Must(&cmds, kong.Name("plugsafe"), kong.DefaultEnvars("PLUGSAFE"),
-		kong.Description("Plugsafe stores the credentials that plugins need, and runs those plugins."),
-		kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true}),
-		kong.Vars{"data_dir": string(datadir.Default()), "credential_kinds": joinKinds(types.CredentialKinds())})
-	kongplete.Complete(parser, kongplete.WithPredictors(map[string]complete.Predictor{
-		"file": complete.PredictFiles("*"),
-		"dir":  complete.PredictDirs("*"),
-		"kind": complete.PredictSet(kindPlugins, kindCredentials, kindInventory, kindTypes),
-	}))
-	if len(args) == 0 {
-		args = []string{"--help"}
-	}
-	parsed, err := parser.Parse(args)
+	parser := newParser(&cmds, s)
+	enableCompletion(parser)
+	parsed, err := parser.Parse(canonical(args))
 	if err != nil {
-		s.report(hint.Add(err, "Add --help to a command to see its usage."))
+		s.report(explainParsing(err))
 		return 2
 	}
 
 	s.globals = cmds.globals
-	err = parsed.Run(s)
-	for _, closer := range s.closers {
-		_ = closer()
+	s.spinner = startSpinner()
+	s.out, s.err = s.spinner.around(os.Stdout), s.spinner.around(os.Stderr)
+	err = s.explainMissingPlugin(parsed.Run())
+	s.spinner.stop()
+	if err == nil {
+		return 0
 	}
-	if err != nil {
-		s.report(err)
-		return 1
+	s.report(err)
+	if _, isUsage := errors.AsType[usageError](err); isUsage {
+		return 2
 	}
-	return 0
+	return 1
 }

@@ -1,20 +1,18 @@
 package cli
 
 import (
-	"math"
+	"errors"
+	"fmt"
+	"maps"
 	"os"
+	"regexp"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/alecthomas/kong"
-	"github.com/dustin/go-humanize"
 	"github.com/gravitational/trace"
 
-	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/util/text"
 	"github.com/plugsafe/plugsafe/internal/util/yamldoc"
-	"github.com/plugsafe/plugsafe/lib/plugins"
 )
 
 // readMapping returns the one document of a settings file, or nil for an empty file.
@@ -38,12 +36,12 @@ func readMapping(path string) (*yamldoc.Node, error) {
 type configFile string
 
 // BeforeResolve is kong's hook for adding a source of values.
-func (configFile) BeforeResolve(ctx *kong.Context, path *kong.Path) error {
+func (configFile) BeforeResolve(ctx *kong.Context, path *kong.Path, s *session) error {
 	file, _ := ctx.FlagValue(path.Flag).(configFile)
-	return loadConfig(ctx, string(file))
+	return s.loadConfig(ctx, string(file))
 }
 
-func loadConfig(ctx *kong.Context, path string) error {
+func (s *session) loadConfig(ctx *kong.Context, path string) error {
 	document, err := readMapping(kong.ExpandPath(path))
 	if document == nil {
 		return trace.Wrap(err)
@@ -55,88 +53,67 @@ func loadConfig(ctx *kong.Context, path string) error {
 		}
 		return next(nil)
 	})
-	values := map[string]string{}
-	err = document.Each(func(key string, node yamldoc.Node) (err error) {
+	values := map[string]configValue{}
+	err = document.Each(func(key string, node yamldoc.Node) error {
 		name := strings.ReplaceAll(key, "_", "-")
 		if _, twice := values[name]; twice || !known[name] {
 			return node.Errorf("is not a flag of any command, or is given twice")
 		}
-		if values[name], err = node.Words(); err == nil && values[name] == "" {
+		value, err := node.Words()
+		if err == nil && value == "" {
 			return node.Errorf("is empty")
 		}
+		values[name] = configValue{key: key, text: value, node: node}
 		return err
 	})
+	s.warn(document.Warnings()...)
+	s.configured = map[string]configValue{}
 	ctx.AddResolver(kong.ResolverFunc(func(_ *kong.Context, _ *kong.Path, flag *kong.Flag) (any, error) {
 		if value, ok := values[flag.Name]; ok && !setInEnvironment(flag) {
-			return value, nil
+			s.configured[flag.Name] = value
+			return value.text, nil
 		}
 		return nil, nil
 	}))
 	return trace.Wrap(err)
 }
 
+// configValue is one line of the file.
+type configValue struct {
+	key, text string
+	node      yamldoc.Node
+}
+
+// locateInConfig rewords a message about a flag whose value came from the file.
+func (s *session) locateInConfig(message string) (_ string, isOfConfig bool) {
+	for _, name := range slices.Sorted(maps.Keys(s.configured)) {
+		value := s.configured[name]
+		rest, startsWithFlag := strings.CutPrefix(message, "--"+name)
+		if startsWithFlag && strings.IndexAny(rest, ": ") == 0 {
+			return value.node.Locate(errors.New(value.key + strings.TrimPrefix(rest, ":"))).Error(), true
+		}
+	}
+	return message, false
+}
+
+// blameConfig adds the line of the one value from the file that err quotes, if there is one.
+func (s *session) blameConfig(err error) error {
+	if err == nil {
+		return nil
+	}
+	var quoted []configValue
+	for name, value := range s.configured {
+		word := regexp.MustCompile(`(^|[\s"':])(` + regexp.QuoteMeta(value.text) + `|--` + name + `)($|[\s"':,;])`)
+		if name != "data-dir" && word.MatchString(err.Error()) {
+			quoted = append(quoted, value)
+		}
+	}
+	if _, isOfFlag := s.locateInConfig(trace.UserMessage(err)); isOfFlag || len(quoted) != 1 {
+		return err
+	}
+	return quoted[0].node.Locate(fmt.Errorf("%s: %w", quoted[0].key, err))
+}
+
 func setInEnvironment(flag *kong.Flag) bool {
 	return slices.ContainsFunc(flag.Envs, func(name string) bool { return os.Getenv(name) != "" })
 }
-
-// readOAuthApps reads a mapping from a type's name to its app: client_id,
-// client_secret, and any destination settings.
-func readOAuthApps(path string) (map[string]plugins.OAuthApp, error) {
-	document, err := readMapping(path)
-	if document == nil {
-		return nil, trace.Wrap(err)
-	}
-	apps := map[string]plugins.OAuthApp{}
-	err = document.Each(func(typeName string, node yamldoc.Node) error {
-		var app plugins.OAuthApp
-		err := yamldoc.Fields{
-			"client_id":     yamldoc.Into(&app.ClientID, yamldoc.Node.Text),
-			"client_secret": yamldoc.Into(&app.ClientSecret, yamldoc.Node.Secret),
-			"settings":      yamldoc.Into(&app.Settings, yamldoc.Map(yamldoc.Node.Text)),
-		}.Read(node)
-		app.ClientID = strings.TrimSpace(app.ClientID)
-		app.ClientSecret = types.NewSecret(strings.TrimSpace(app.ClientSecret.Reveal()))
-		apps[typeName] = app
-		return err
-	})
-	return apps, trace.Wrap(err)
-}
-
-// byteSize is a flag like 256MiB.
-type byteSize int64
-
-func (b *byteSize) UnmarshalText(text []byte) error {
-	size, err := humanize.ParseBytes(string(text))
-	if err != nil || size == 0 || size > 1<<50 {
-		return trace.BadParameter("must be a size like 256MiB or 2GiB")
-	}
-	*b = byteSize(size)
-	return nil
-}
-
-// duration is a flag like 36h that also takes days, like 30d.
-type duration time.Duration
-
-func (d *duration) UnmarshalText(raw []byte) error {
-	parsed, err := text.ParseDuration(string(raw))
-	if err != nil {
-		parsed, err = parseFractionalDays(string(raw))
-	}
-	if err != nil || parsed <= 0 {
-		return trace.BadParameter("must be a positive duration like 90s, 24h or 30d")
-	}
-	*d = duration(parsed)
-	return nil
-}
-
-// parseFractionalDays reads the likes of 1.5d, which flags take and resource files do not.
-func parseFractionalDays(value string) (time.Duration, error) {
-	days, inDays := strings.CutSuffix(value, "d")
-	asHours, err := time.ParseDuration(days + "h")
-	if !inDays || err != nil || asHours <= 0 || asHours > math.MaxInt64/24 {
-		return 0, trace.BadParameter("not a number of days")
-	}
-	return 24 * asHours, nil
-}
-
-func (d duration) String() string { return text.Duration(time.Duration(d)) }

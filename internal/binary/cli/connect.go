@@ -36,7 +36,9 @@ func (s *session) connect(role types.Role) (*client.Client, error) {
 		return nil, trace.Wrap(err)
 	}
 	s.caller = chosen
-	return s.dial(chosen)
+	s.spinner.await(usualWait)
+	s.api, err = s.dial(chosen)
+	return s.api, trace.Wrap(err)
 }
 
 // chooseCaller takes --identity, or else the person's login, or else the data

@@ -11,8 +11,8 @@ import (
 )
 
 type acceptDeletionsCmd struct {
-	Plugin string `arg:"" help:"The plugin's name."`
-	Kind   string `help:"Only the deletion of this kind, such as user." placeholder:"KIND"`
+	pluginArg
+	Kind string `help:"Only the deletion of this kind, such as user." placeholder:"KIND"`
 }
 
 func (c *acceptDeletionsCmd) Run(s *session) error {

@@ -2,78 +2,111 @@ package cli
 
 import (
 	"context"
-	"maps"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/client"
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/plugins/lineup"
-	"github.com/plugsafe/plugsafe/internal/util/text"
-	"github.com/plugsafe/plugsafe/lib/services"
+	"github.com/plugsafe/plugsafe/internal/plugins/standing"
 )
 
 type credentialRow struct {
 	types.CredentialInfo
-	InUse       bool   `json:"in_use"`
-	Expired     bool   `json:"expired,omitempty"`
-	RetireAfter string `json:"retire_after,omitempty"`
+	InUse        bool           `json:"in_use"`
+	Expired      bool           `json:"expired,omitempty"`
+	RetireAfter  string         `json:"retire_after,omitempty"`
+	State        standing.State `json:"state"`
+	Concern      string         `json:"concern,omitempty"`
+	NextRotation time.Time      `json:"next_rotation,omitzero"`
+	RetireAt     time.Time      `json:"retire_at,omitzero"`
 }
 
 func (c *getCmd) credentials(s *session, api *client.Client) error {
-	infos, err := collect(services.All(func(page types.Page) ([]types.CredentialInfo, string, error) {
-		return api.ListPluginStaticCredentials(s.ctx, types.CredentialQuery{Page: page, Plugin: c.Plugin, Name: c.Name})
-	}))
+	now := time.Now()
+	all, err := c.findCredentials(s.ctx, api, now)
 	if err != nil {
 		return trace.Wrap(err)
+	}
+	switch c.Format {
+	case "csv":
+		return trace.Wrap(standing.WriteCSV(s.out, all, now))
+	case "text":
+		return show(s, c.Format, all, credentialTable(all))
+	}
+	if c.Plugin == "" { // Programs get them by name, which does not change from day to day.
+		slices.SortFunc(all, func(a, b standing.Credential) int { return strings.Compare(a.Metadata.Name, b.Metadata.Name) })
+	}
+	rows := make([]credentialRow, len(all))
+	for i, credential := range all {
+		rows[i] = rowOf(credential)
+	}
+	return show(s, c.Format, rows, table[credentialRow]{})
+}
+
+// findCredentials returns those of one plugin newest first, and all others the most urgent first.
+func (c *getCmd) findCredentials(ctx context.Context, api *client.Client, now time.Time) ([]standing.Credential, error) {
+	if c.Plugin == "" && c.Name == "" {
+		return standing.Survey(ctx, api, now)
 	}
 	owner := c.Plugin
-	if len(infos) == 1 {
-		owner = infos[0].Plugin
-	}
-	plugins, err := listPlugins(s, api, owner)
-	if err != nil {
-		return trace.Wrap(err)
-	}
-	inUse := map[string]bool{}
-	for _, plugin := range plugins {
-		inUse[plugin.Status.Credential] = true
-	}
-	rows := make([]credentialRow, len(infos))
-	for i, info := range infos {
-		rows[i] = credentialRow{CredentialInfo: info, InUse: inUse[info.Metadata.Name]}
-		rows[i].Expired = lineup.HasExpired(info.Metadata, time.Now())
-		if info.RetireAfter > 0 {
-			rows[i].RetireAfter = info.RetireAfter.String()
+	if c.Name != "" {
+		named, _, err := api.ListPluginStaticCredentials(ctx, types.CredentialQuery{Plugin: c.Plugin, Name: c.Name})
+		if err != nil {
+			return nil, trace.Wrap(err)
 		}
+		owner = named[0].Plugin
 	}
-	return show(s, c.Format, rows, table[credentialRow]{
-		header: "NAME\tPLUGIN\tKIND\tIN USE\tCREATED\tBY\tEXPIRES\tLABELS\tMADE BY PLUGSAFE",
+	infos, _, err := api.ListPluginStaticCredentials(ctx, types.CredentialQuery{Plugin: owner})
+	if err != nil {
+		return nil, trace.Wrap(err)
+	}
+	plugin, err := api.GetPlugin(ctx, owner)
+	isAnother := func(other standing.Credential) bool { return c.Name != "" && c.Name != other.Metadata.Name }
+	return slices.DeleteFunc(standing.Of(&plugin, infos, now), isAnother), trace.Wrap(err)
+}
+
+func rowOf(c standing.Credential) credentialRow {
+	row := credentialRow{
+		CredentialInfo: c.CredentialInfo,
+		InUse:          c.IsInUse,
+		Expired:        c.HasExpired,
+		State:          c.State,
+		Concern:        c.Concern,
+		NextRotation:   c.NextRotation,
+		RetireAt:       c.RetireAt,
+	}
+	if c.RetireAfter > 0 {
+		row.RetireAfter = c.RetireAfter.String()
+	}
+	return row
+}
+
+func credentialTable(all []standing.Credential) table[standing.Credential] {
+	t := table[standing.Credential]{
+		header: "NAME\tPLUGIN\tKIND\tIN USE\tCREATED\tBY\tEXPIRES\tLABELS\tSTATE",
 		empty:  "There are no credentials.",
-		row: func(r credentialRow) []string {
-			labels, kind := maps.Clone(r.Metadata.Labels), string(r.Kind)
-			delete(labels, types.PluginLabel)
-			if r.Damaged {
+		row: func(c standing.Credential) []string {
+			kind := string(c.Kind)
+			if c.Damaged {
 				kind = "(damaged)"
 			}
-			expires := formatTime(r.Metadata.Expires)
-			if r.Expired {
+			expires := formatTime(c.Metadata.Expires)
+			if c.HasExpired {
 				expires += " (expired)"
 			}
 			return []string{
-				r.Metadata.Name,
-				r.Plugin,
-				kind,
-				yesIf(r.InUse),
-				formatTime(r.Created),
-				r.CreatedBy,
-				expires,
-				text.Pairs(labels),
-				yesIf(r.Generated),
+				c.Metadata.Name, c.Plugin, kind, yesIf(c.IsInUse), formatTime(c.Created), c.CreatedBy,
+				expires, c.OwnLabels(), c.State.Title(),
 			}
 		},
-	})
+	}
+	t = t.withColumn(all, "NEXT ROTATION", func(c standing.Credential) string { return formatTime(c.NextRotation) })
+	t = t.withColumn(all, "RETIRES", func(c standing.Credential) string { return formatTime(c.RetireAt) })
+	t = t.withColumn(all, "MADE BY PLUGSAFE", func(c standing.Credential) string { return yesIf(c.Generated) })
+	return t.withColumn(all, "ATTENTION", func(c standing.Credential) string { return c.Concern })
 }
 
 // findCredential returns the credential called name, without its secret.

@@ -2,16 +2,11 @@ package cli
 
 import (
 	"context"
-	"errors"
-	"io"
-	"os"
 	"time"
 
 	"github.com/plugsafe/plugsafe/api/client"
 	"github.com/plugsafe/plugsafe/api/types"
-	"github.com/plugsafe/plugsafe/internal/binary/hint"
 	"github.com/plugsafe/plugsafe/internal/rpc/pki"
-	"github.com/plugsafe/plugsafe/internal/util/files"
 	"github.com/plugsafe/plugsafe/lib/services"
 )
 
@@ -28,14 +23,6 @@ func listIdentities(ctx context.Context, api *client.Client) ([]types.Identity, 
 }
 
 // createFile writes a new private file, all or nothing.
-func createFile(path string, fill func(io.Writer) error) error {
-	err := files.CreateFrom(path, fill)
-	if errors.Is(err, os.ErrExist) {
-		return hint.Add(err, "Choose another file: this command never overwrites one.")
-	}
-	return err
-}
-
 type identitiesListCmd struct{ formatFlag }
 
 func (c *identitiesListCmd) Run(s *session) error {
@@ -50,9 +37,13 @@ func (c *identitiesListCmd) Run(s *session) error {
 				return []string{i.Name, string(i.Role), identityState(i), formatTime(i.Expires), i.Serial}
 			},
 		}
-		isConfined := func(i types.Identity) bool { return i.Scope != nil }
-		labels := func(i types.Identity) string { return i.Scope.String() }
-		return show(s, c.Format, identities, t.withColumn(identities, isConfined, "CONFINED TO", labels))
+		labels := func(i types.Identity) string {
+			if i.Scope == nil {
+				return ""
+			}
+			return i.Scope.String()
+		}
+		return show(s, c.Format, identities, t.withColumn(identities, "CONFINED TO", labels))
 	})
 }
 

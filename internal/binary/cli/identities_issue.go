@@ -35,7 +35,7 @@ func (c *identitiesIssueCmd) Run(s *session) error {
 	}
 	req := types.IdentityRequest{Name: c.Name, Role: c.role(), TTL: time.Duration(c.TTL), Scope: scope}
 	path := cmp.Or(c.Out, c.Name+".pem")
-	err = createFile(path, s.identityWriter(api, req))
+	err = s.createFile(path, s.identityWriter(api, req))
 	if errors.Is(err, os.ErrExist) {
 		return hint.Add(err, "To replace it, run 'plugsafe identities renew %s --out %s'. "+
 			"For a new identity or other rights, choose another file with --out.", c.Name, path)
@@ -43,7 +43,7 @@ func (c *identitiesIssueCmd) Run(s *session) error {
 	if err != nil {
 		return trace.Wrap(err)
 	}
-	s.sayIssued(path, req)
+	s.sayIssued(describePath(path), req)
 	if c.Role == nil {
 		s.note("warning: a proxy can put any name in the audit log, and read Assist's key. " +
 			"For automation, use --role editor or --role auditor.")
@@ -64,17 +64,17 @@ func (c *identitiesIssueCmd) scope() (*types.Scope, error) {
 		return nil, nil
 	}
 	if c.role() != types.RoleEditor && c.role() != types.RoleAuditor {
-		return nil, trace.BadParameter("--label needs --role editor or --role auditor")
+		return nil, wrongUsage("--label needs --role editor or --role auditor")
 	}
 	scope := &types.Scope{Labels: map[string]string{}}
 	for _, pair := range c.Label {
 		key, value, _ := strings.Cut(pair, "=")
 		key, value = text.Trim(key), text.Trim(value)
 		if key == "" || value == "" {
-			return nil, trace.BadParameter("--label must be like team=payments")
+			return nil, wrongUsage("--label must be like team=payments")
 		}
 		if earlier, twice := scope.Labels[key]; twice && earlier != value {
-			return nil, trace.BadParameter("--label gives %s two values, and no plugin can have both", key)
+			return nil, wrongUsage("--label gives %s two values, and no plugin can have both", key)
 		}
 		scope.Labels[key] = value
 	}

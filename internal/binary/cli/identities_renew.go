@@ -46,14 +46,14 @@ func (c *identitiesRenewCmd) Run(s *session) error {
 			Scope: model.Scope,
 			TTL:   cmp.Or(time.Duration(c.TTL), model.Expires.Sub(model.Issued)),
 		}
-		write := createFile
+		write := s.createFile
 		if existing != nil {
 			write = files.Rewrite
 		}
 		if err := write(path, s.identityWriter(api, req)); err != nil {
 			return trace.Wrap(err)
 		}
-		s.sayIssued(path, req)
+		s.sayIssued(describePath(path), req)
 		return nil
 	})
 }

@@ -94,13 +94,16 @@ func (s *session) warnOfNewRootKey(api *client.Client, before types.KeyStatus) {
 }
 
 type keysGenerateCmd struct {
-	File string `arg:"" help:"The file to create." predictor:"file"`
+	File string `arg:"" help:"The file to create, or - for standard output." predictor:"file"`
 }
 
 func (c *keysGenerateCmd) Run(s *session) error {
-	if err := keyring.CreateRootKeyFile(c.File); err != nil {
+	if err := s.createFile(c.File, keyring.WriteRootKey); err != nil {
+		if c.File == "-" {
+			return trace.Wrap(err)
+		}
 		return hint.Add(err, "Choose a new file in a directory that exists: a key is never overwritten.")
 	}
-	s.say("Wrote a new root key to %s.", c.File)
+	s.say("Wrote a new root key to %s.", describePath(c.File))
 	return nil
 }

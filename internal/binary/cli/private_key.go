@@ -11,6 +11,7 @@ import (
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/plugins/account"
 	"github.com/plugsafe/plugsafe/internal/util/text"
 )
 
@@ -21,7 +22,7 @@ type keyFlags struct {
 	KeyFile         string `help:"A private key as PEM, a JWK or Google's key file, or - for standard input." placeholder:"FILE" predictor:"file"`
 	CertificateFile string `help:"That key's certificate, or - for standard input." placeholder:"FILE" predictor:"file"`
 	GenerateKey     bool   `help:"Have the server make the key, and show the public half to register at the vendor."`
-	ClientID        string `help:"The app or service account that the key belongs to." placeholder:"ID"`
+	ClientID        string `help:"The app or service account that the key belongs to, if not the present one." placeholder:"ID"`
 	KeyID           string `help:"The ID by which the vendor knows the key." placeholder:"ID"`
 }
 
@@ -42,7 +43,7 @@ func (c *rotateCmd) readKey(s *session) (credential types.PluginStaticCredential
 		KeyID:       c.KeyID,
 		Generate:    c.GenerateKey,
 	}
-	err = credential.CheckAndSetDefaults("")
+	err = account.CheckAllowingNone(&credential, "")
 	return credential, c.inTermsOfFlags(err)
 }
 
@@ -58,9 +59,6 @@ func (c *rotateCmd) inTermsOfFlags(err error) error {
 		".client_id":   "--client-id",
 		".key_id":      "--key-id",
 	}[path.Ext(bad.Field)]
-	if flag == "--client-id" && c.account() == "" {
-		return types.BadField(flag, "is required, to say which app or service account the key belongs to")
-	}
 	return types.BadField(cmp.Or(flag, bad.Field), "%s", bad.Message)
 }
 

@@ -41,7 +41,7 @@ type publicKeyCmd struct {
 func (c *publicKeyCmd) Run(s *session) error {
 	name := strings.TrimPrefix(c.Credential, kindCredentials+"/")
 	if name == "" {
-		return trace.BadParameter("public-key takes the name of a credential")
+		return wrongUsage("public-key takes the name of a credential")
 	}
 	api, err := s.connect(types.RoleProxy)
 	if err != nil {

@@ -38,6 +38,12 @@ func (s *session) report(err error) {
 	if isOfAnotherCA(err) && s.caller.path != "" {
 		message = "the auth server's certificate is not from the CA in " + s.caller.path
 	}
+	if located, isOfConfig := s.locateInConfig(message); isOfConfig {
+		message = located
+		if next == usageHint {
+			next = "Correct that line. 'plugsafe start --help' says what each setting takes."
+		}
+	}
 	s.note("error: %s", text.Line(message))
 	if next = cmp.Or(next, s.usualHint(err)); next != "" {
 		s.note("hint: %s", text.Line(next))
@@ -47,7 +53,10 @@ func (s *session) report(err error) {
 func (s *session) usualHint(err error) string {
 	_, badField := errors.AsType[*types.FieldError](err)
 	_, badPath := errors.AsType[*os.PathError](err)
+	_, isUsage := errors.AsType[usageError](err)
 	switch {
+	case isUsage:
+		return usageHint
 	case errors.Is(err, syscall.ENOSPC):
 		return "The disk is full. Free some room on it."
 	case isKMSOutage(err):

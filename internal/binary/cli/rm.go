@@ -1,31 +1,38 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/client"
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/binary/hint"
 	"github.com/plugsafe/plugsafe/internal/plugins/lineup"
 	"github.com/plugsafe/plugsafe/internal/util/text"
 )
 
 type rmCmd struct {
-	Resource string `arg:"" help:"plugin/NAME, which takes its credentials and inventory with it, or credentials/NAME."`
-	Yes      bool   `help:"Do not ask before deleting the credential that a plugin runs on." short:"y"`
+	Resource string `arg:"" help:"plugin/NAME, which takes its credentials and inventory with it, or credentials/NAME." predictor:"resource"`
+	Name     string `arg:"" optional:"" help:"The name, if it is not given after a slash." predictor:"plugin"`
+	Yes      bool   `help:"Do not ask before deleting a plugin, or the credential that one runs on." short:"y"`
 }
 
 func (c *rmCmd) Run(s *session) error {
-	word, name, _ := strings.Cut(c.Resource, "/")
+	word, name, isJoined := strings.Cut(c.Resource, "/")
+	if isJoined && c.Name != "" {
+		return wrongUsage("rm deletes one thing at a time")
+	}
+	name = cmp.Or(name, c.Name)
 	remove := map[string]func(*session, *client.Client, string) error{
 		kindPlugins: c.plugin, kindCredentials: c.credential,
 	}[kinds[word]]
 	if remove == nil || name == "" {
-		return trace.BadParameter("rm takes plugin/NAME or credentials/NAME")
+		return hint.Add(wrongUsage("rm takes plugin/NAME or credentials/NAME"),
+			"Say which of the two you mean, as in 'plugsafe rm plugin/okta'.")
 	}
 	api, err := s.connect(types.RoleProxy)
 	if err != nil {
@@ -34,13 +41,21 @@ func (c *rmCmd) Run(s *session) error {
 	if err := remove(s, api, name); err != nil {
 		return trace.Wrap(err)
 	}
-	s.say("%s deleted", c.Resource)
+	s.say("%s/%s deleted", word, name)
 	return nil
 }
 
 func (c *rmCmd) plugin(s *session, api *client.Client, name string) error {
-	// A plugin that cannot be read, such as a damaged one, can still be deleted.
-	plugin, _ := api.GetPlugin(s.ctx, name)
+	plugin, err := api.GetPlugin(s.ctx, s.aboutPlugin(name))
+	if !c.Yes && s.isInteractive() {
+		if err != nil {
+			return trace.Wrap(err)
+		}
+		s.note("This deletes %s with its credentials and its inventory, for good. 'plugsafe pause' only stops it.", name)
+		if err := s.confirm("Delete it?"); err != nil {
+			return trace.Wrap(err)
+		}
+	}
 	if err := api.DeletePlugin(s.ctx, name); err != nil {
 		return trace.Wrap(err)
 	}
@@ -73,9 +88,8 @@ func (c *rmCmd) credential(s *session, api *client.Client, name string) error {
 		s.note("warning: %s", danger)
 	}
 	if danger != "" && !c.Yes && s.isInteractive() {
-		answer, err := s.askLine("Delete it? [y/N]")
-		if !slices.Contains([]string{"y", "yes"}, strings.ToLower(strings.TrimSpace(answer))) || err != nil {
-			return trace.Errorf("nothing was deleted")
+		if err := s.confirm("Delete it?"); err != nil {
+			return trace.Wrap(err)
 		}
 	}
 	return trace.Wrap(api.DeletePluginStaticCredentials(s.ctx, name))

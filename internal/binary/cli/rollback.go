@@ -2,7 +2,6 @@ package cli
 
 import (
 	"errors"
-	"strings"
 
 	"github.com/gravitational/trace"
 
@@ -11,13 +10,12 @@ import (
 )
 
 type rollbackCmd struct {
-	Plugin string `arg:"" help:"The plugin's name."`
-	DryRun bool   `help:"Show what would be deleted, and try nothing."`
+	pluginArg
+	DryRun bool `help:"Show what would be deleted, and try nothing."`
 	waitFlags
 }
 
 func (c *rollbackCmd) Run(s *session) error {
-	c.Plugin = strings.TrimPrefix(c.Plugin, "plugin/")
 	api, err := s.connect(types.RoleProxy)
 	if err != nil {
 		return trace.Wrap(err)
@@ -30,6 +28,7 @@ func (c *rollbackCmd) Run(s *session) error {
 	if err != nil {
 		return trace.Wrap(err)
 	}
+	s.spinner.await("Trying the older credential with the vendor")
 	result, err := api.RollBack(s.ctx, types.RollbackRequest{Plugin: c.Plugin, DryRun: c.DryRun})
 	if failure, ok := errors.AsType[*types.VendorError](err); ok {
 		next := "Try again when that is mended, or add a new credential with 'plugsafe rotate %s'."

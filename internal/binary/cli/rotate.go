@@ -2,6 +2,7 @@ package cli
 
 import (
 	"cmp"
+	"errors"
 	"time"
 
 	"github.com/gravitational/trace"
@@ -9,16 +10,17 @@ import (
 	"github.com/plugsafe/plugsafe/api/client"
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/binary/hint"
+	"github.com/plugsafe/plugsafe/internal/plugins/account"
 	"github.com/plugsafe/plugsafe/lib/services"
 )
 
 type rotateCmd struct {
-	Plugin string `arg:"" help:"The plugin's name."`
-	File   string `help:"A file with one credential document, or - for standard input. Without it, the bare secret is read from a hidden prompt or standard input." short:"f" placeholder:"FILE" predictor:"file"`
-	Kind   string `help:"The kind of a bare secret, as 'plugsafe get types' names it. By default that of the newest credential." enum:",${credential_kinds}" default:"" placeholder:"KIND"`
-	ID     string `help:"The username or client ID that goes with a bare secret." placeholder:"NAME"`
+	pluginArg
+	File string `help:"A file with one credential document, or - for standard input. Without it, the bare secret is read from a hidden prompt or standard input." short:"f" placeholder:"FILE" predictor:"file"`
+	Kind string `help:"The kind of a bare secret, as 'plugsafe get types' names it. By default that of the newest credential." enum:",${credential_kinds}" default:"" placeholder:"KIND"`
+	ID   string `help:"The username or client ID that goes with a bare secret, if not the present one." placeholder:"NAME"`
 	checkFlag
-	Expires     string   `help:"The date on which the vendor ends the credential." placeholder:"YYYY-MM-DD"`
+	Expires     string   `help:"The date on which the vendor ends the credential, or how long from now, like 90d." placeholder:"WHEN"`
 	RetireAfter duration `help:"Delete the superseded credentials once the new one has worked for this long." placeholder:"24h"`
 	waitFlags
 	keyFlags    `group:"A private key"`
@@ -28,12 +30,10 @@ type rotateCmd struct {
 // account is the username or client ID, by either of its flags.
 func (c *rotateCmd) account() string { return cmp.Or(c.ID, c.ClientID) }
 
-func (c *rotateCmd) Run(s *session) (err error) {
-	var expires time.Time
-	if c.Expires != "" {
-		if expires, err = types.ParseExpiry(c.Expires); err != nil {
-			return trace.BadParameter("--expires must be a date like 2031-05-17 or a time like 2031-05-17T09:00:00Z")
-		}
+func (c *rotateCmd) Run(s *session) error {
+	expires, err := parseMoment("--expires", c.Expires, +1)
+	if err != nil {
+		return trace.Wrap(err)
 	}
 	api, err := s.connect(types.RoleProxy)
 	if err != nil {
@@ -51,14 +51,24 @@ func (c *rotateCmd) Run(s *session) (err error) {
 }
 
 func (c *rotateCmd) addCredential(s *session, api *client.Client, expires time.Time) error {
-	source, err := c.readCredential(s, api)
+	plugin, err := api.GetPlugin(s.ctx, c.Plugin)
 	if err != nil {
 		return trace.Wrap(err)
 	}
+	if plugin.Credentials.OAuth {
+		return hint.Add(trace.BadParameter("plugin %q is connected by OAuth, so it has no credential to rotate", c.Plugin),
+			"The server renews its tokens by itself. For new ones, choose \"Connect again\" on the plugin's web page.")
+	}
+	source, err := c.readCredential(s, api, plugin)
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	s.warn(source.Warnings()...)
 	credential := source.Credentials[0]
 	if !expires.IsZero() {
-		credential.Metadata.Expires = expires
+		credential.Metadata.Expires = expires.Truncate(time.Second)
 	}
+	s.spinner.await(c.describeWait(c.Plugin))
 
 	result, err := api.CreatePluginStaticCredentials(s.ctx, c.Plugin, credential, types.WriteOptions{
 		NoCheck:           c.NoCheck,
@@ -68,7 +78,7 @@ func (c *rotateCmd) addCredential(s *session, api *client.Client, expires time.T
 	if trace.IsAlreadyExists(err) {
 		return hint.Add(err, "Give the new credential another name, or leave the name out.")
 	} else if err != nil {
-		return source.Locate(err)
+		return source.Locate(c.explainMissingAccount(credential, err))
 	}
 
 	c.describe(s, credential, result)
@@ -84,7 +94,9 @@ func (c *rotateCmd) addCredential(s *session, api *client.Client, expires time.T
 	})
 }
 
-func (c *rotateCmd) readCredential(s *session, api *client.Client) (source services.Resource, err error) {
+func (c *rotateCmd) readCredential(
+	s *session, api *client.Client, plugin types.Plugin,
+) (source services.Resource, err error) {
 	if c.File != "" {
 		return readInput(s, c.File, services.ReadCredential)
 	}
@@ -92,9 +104,21 @@ func (c *rotateCmd) readCredential(s *session, api *client.Client) (source servi
 	if c.KeyFile != "" || c.GenerateKey {
 		credential, err = c.readKey(s)
 	} else {
-		credential.Spec.Credentials, err = c.readBare(s, api)
+		credential.Spec.Credentials, err = c.readBare(s, api, plugin)
 	}
 	return services.Resource{Credentials: []types.PluginStaticCredentials{credential}}, trace.Wrap(err)
+}
+
+// explainMissingAccount names the flag, where the server names the field of a document that nobody wrote.
+func (c *rotateCmd) explainMissingAccount(credential types.PluginStaticCredentials, err error) error {
+	if _, ok := errors.AsType[*types.FieldError](err); !ok || c.File != "" || !account.IsMissing(credential) {
+		return err
+	}
+	kind, flag := credential.Spec.Credentials.Kind(), "--id"
+	if kind == types.CredentialPrivateKey {
+		flag = "--client-id"
+	}
+	return trace.BadParameter("%s is required, as %s has no %s to take it from", flag, c.Plugin, kind)
 }
 
 func (c *rotateCmd) describe(s *session, credential types.PluginStaticCredentials, result types.WriteResult) {

@@ -29,6 +29,7 @@ func (c *rotateCmd) rotateAtVendor(s *session, api *client.Client) error {
 		return trace.Wrap(err)
 	}
 	s.say("plugin/%s: rotation at the vendor requested", c.Plugin)
+	s.spinner.await("Waiting for the rotation's next step")
 	timeout := c.timeoutOr(rotationTimeout)
 	isLeak := overlap > 0 && overlap <= leakOverlap
 	switch {

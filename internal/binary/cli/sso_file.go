@@ -13,7 +13,7 @@ import (
 )
 
 // readSSO reads the file that describes the provider of single sign-on.
-func readSSO(path string) (*auth.SSOConfig, error) {
+func (s *session) readSSO(path string) (*auth.SSOConfig, error) {
 	document, err := readMapping(path)
 	if err != nil {
 		return nil, trace.Wrap(err)
@@ -37,6 +37,7 @@ func readSSO(path string) (*auth.SSOConfig, error) {
 	if err != nil {
 		return nil, trace.Wrap(err)
 	}
+	s.warn(document.Warnings()...)
 	cfg.ClientSecret = types.NewSecret(text.Trim(cfg.ClientSecret.Reveal()))
 	cfg.Scopes = strings.Fields(strings.ReplaceAll(scopes, ",", " "))
 

@@ -38,7 +38,9 @@ type startCmd struct {
 	LogFormat            string   `help:"One of text and json." enum:"text,json" default:"text"`
 }
 
-func (c *startCmd) Run(s *session) (err error) {
+func (c *startCmd) Run(s *session) error { return s.blameConfig(c.start(s)) }
+
+func (c *startCmd) start(s *session) (err error) {
 	cfg := daemon.Config{
 		Auth:         slices.Contains(c.Roles, "auth"),
 		Proxy:        slices.Contains(c.Roles, "proxy"),
@@ -61,7 +63,7 @@ func (c *startCmd) Run(s *session) (err error) {
 		Out:           s.out,
 	}
 	if !cfg.Auth && !cfg.Proxy {
-		return trace.BadParameter("--roles needs auth, proxy or both")
+		return wrongUsage("--roles needs auth, proxy or both")
 	}
 	if cfg.Store, err = c.store(s); err != nil {
 		return trace.Wrap(err)
@@ -73,17 +75,17 @@ func (c *startCmd) Run(s *session) (err error) {
 		cfg.Network = plugins.NetworkAllowLoopback
 	}
 	if c.OAuthAppsFile != "" && cfg.Auth {
-		if cfg.OAuthApps, err = readOAuthApps(c.OAuthAppsFile); err != nil {
+		if cfg.OAuthApps, err = s.readOAuthApps(c.OAuthAppsFile); err != nil {
 			return trace.Wrap(err)
 		}
 	}
-	if cfg.SignIn, err = c.signIn(cfg.Auth, cfg.Log); err != nil {
+	if cfg.SignIn, err = c.signIn(s, cfg.Auth, cfg.Log); err != nil {
 		return trace.Wrap(err)
 	}
 	return trace.Wrap(daemon.Run(s.ctx, cfg))
 }
 
-func (c *startCmd) signIn(runsAuth bool, log *logrus.Logger) (cfg auth.SignInConfig, err error) {
+func (c *startCmd) signIn(s *session, runsAuth bool, log *logrus.Logger) (cfg auth.SignInConfig, err error) {
 	if !runsAuth {
 		if c.SSOFile != "" || c.NoPasswords || c.RequirePasskeys {
 			log.Warn("A proxy alone ignores --sso-file, --no-passwords and --require-passkeys. " +
@@ -95,7 +97,7 @@ func (c *startCmd) signIn(runsAuth bool, log *logrus.Logger) (cfg auth.SignInCon
 	if c.SSOFile == "" {
 		return cfg, nil
 	}
-	if cfg.SSO, err = readSSO(c.SSOFile); err != nil {
+	if cfg.SSO, err = s.readSSO(c.SSOFile); err != nil {
 		return cfg, trace.Wrap(err)
 	}
 	if info, err := os.Stat(c.SSOFile); err == nil && info.Mode()&0o004 != 0 && !cfg.SSO.ClientSecret.IsZero() {

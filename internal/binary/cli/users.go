@@ -3,6 +3,7 @@ package cli
 import (
 	"cmp"
 	"context"
+	"slices"
 	"strings"
 
 	"github.com/gravitational/trace"
@@ -127,7 +128,10 @@ func (c *usersListCmd) Run(s *session) error {
 			return u.Method == types.SignInPasskey || u.Method == types.SignInSSO
 		}
 		method := func(u types.User) string { return methodsInWords[u.Method] }
-		return show(s, c.Format, users, t.withColumn(users, hasMoreThanPassword, "SIGNS IN BY", method))
+		if slices.ContainsFunc(users, hasMoreThanPassword) {
+			t = t.with("SIGNS IN BY", method)
+		}
+		return show(s, c.Format, users, t)
 	})
 }
 

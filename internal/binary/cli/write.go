@@ -3,6 +3,7 @@ package cli
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -27,13 +28,15 @@ type fileWrite struct {
 
 func (s *session) writePlugins(paths []string, write pluginWrite, options types.WriteOptions) error {
 	if len(paths) > 1 {
-		return hint.Add(trace.BadParameter("-f was given more than once"),
+		return hint.Add(wrongUsage("-f was given more than once"),
 			"Join the files, with a line of --- between them.")
 	}
+	s.spinner.await("Reading " + paths[0])
 	resources, err := readInput(s, paths[0], services.ReadPlugins)
 	if err != nil {
 		return hint.Add(err, "Nothing was saved. Correct that and run the command again.")
 	}
+	s.warn(resources[0].Warnings()...)
 	api, err := s.connect(types.RoleProxy)
 	if err != nil {
 		return trace.Wrap(err)
@@ -51,7 +54,10 @@ func (s *session) writePlugins(paths []string, write pluginWrite, options types.
 	return trace.Wrap(w.store(options))
 }
 
-func (w fileWrite) send(r services.Resource, options types.WriteOptions) (types.WriteResult, error) {
+// send writes the resource at that place in the file.
+func (w fileWrite) send(place int, options types.WriteOptions) (types.WriteResult, error) {
+	r := w.resources[place]
+	w.session.spinner.await(w.describeWait(place, options))
 	req := types.PluginRequest{Plugin: r.Plugin, Credentials: r.Credentials, Options: options}
 	// The file is the whole truth. To the server, nil would mean to keep the stored policy.
 	req.Plugin.Spec.Rotation = new(r.Plugin.Policy())
@@ -59,13 +65,25 @@ func (w fileWrite) send(r services.Resource, options types.WriteOptions) (types.
 	return result, r.Locate(err)
 }
 
+func (w fileWrite) describeWait(place int, options types.WriteOptions) string {
+	name := w.resources[place].Plugin.Metadata.Name
+	if len(w.resources) == 1 {
+		return checkFlag{NoCheck: options.NoCheck}.describeWait(name)
+	}
+	verb := "Storing"
+	if options.DryRun {
+		verb = "Checking"
+	}
+	return fmt.Sprintf("%s plugin %d of %d: %s", verb, place+1, len(w.resources), name)
+}
+
 // rehearse keeps a fault in a later plugin from leaving the earlier ones stored. The
 // server sees one at a time, so a name that two of them would take is found here.
 func (w fileWrite) rehearse(options types.WriteOptions, planned func(services.Resource, types.WriteResult)) error {
 	options.DryRun = true
 	takenBy := map[string]string{}
-	for _, resource := range w.resources {
-		result, err := w.send(resource, options)
+	for place, resource := range w.resources {
+		result, err := w.send(place, options)
 		if errors.Is(err, context.Canceled) {
 			return hint.Add(err, "Nothing was saved.")
 		}
@@ -89,7 +107,7 @@ func (w fileWrite) rehearse(options types.WriteOptions, planned func(services.Re
 
 func (w fileWrite) store(options types.WriteOptions) error {
 	for i, resource := range w.resources {
-		result, err := w.send(resource, options)
+		result, err := w.send(i, options)
 		if err != nil {
 			if i > 0 {
 				w.session.note("The plugins above were saved, and those from %s on were not. "+

@@ -1,6 +1,7 @@
 package lineup
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/plugsafe/plugsafe/api/types"
@@ -23,6 +24,25 @@ func hasSetting(typ *types.PluginType, shared types.Setting) bool {
 	return slices.ContainsFunc(typ.Settings, func(setting types.Setting) bool {
 		return setting.Name == shared.Name && setting.Kind == shared.Kind && setting.Title == shared.Title
 	})
+}
+
+// Destination is a setting that says where a plugin sends its credential.
+type Destination struct{ Title, Value string }
+
+// Destinations are in the order of the type's settings.
+func Destinations(typ *types.PluginType, settings map[string]string) []Destination {
+	var all []Destination
+	for _, setting := range typ.Settings {
+		if value := settings[setting.Name]; setting.Destination && value != "" {
+			all = append(all, Destination{Title: cmp.Or(setting.Title, setting.Name), Value: value})
+		}
+	}
+	return all
+}
+
+// IsAtWork holds for a plugin that does its work, on whichever credential.
+func IsAtWork(code types.StatusCode) bool {
+	return code == types.StatusRunning || code == types.StatusDegraded
 }
 
 // Trouble is how much a plugin needs a person. The worst sorts first.

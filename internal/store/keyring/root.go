@@ -5,6 +5,7 @@ import (
 	"context"
 	"crypto/rand"
 	"encoding/base64"
+	"io"
 	"strings"
 
 	"github.com/gravitational/trace"
@@ -62,10 +63,14 @@ func (k fileKey) Decrypt(ciphertext, associatedData []byte) ([]byte, error) {
 }
 
 // CreateRootKeyFile writes a new root key, and never over an existing file.
-func CreateRootKeyFile(path string) error {
+func CreateRootKeyFile(path string) error { return trace.Wrap(files.CreateFrom(path, WriteRootKey)) }
+
+// WriteRootKey writes the contents of such a file.
+func WriteRootKey(w io.Writer) error {
 	key := make([]byte, rootKeyBytes)
 	rand.Read(key)
-	return trace.Wrap(files.Create(path, []byte(base64.StdEncoding.EncodeToString(key)+"\n")))
+	_, err := io.WriteString(w, base64.StdEncoding.EncodeToString(key)+"\n")
+	return trace.Wrap(err)
 }
 
 // ReadRootKeyFile reads 32 bytes in base64.

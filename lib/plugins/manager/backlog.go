@@ -7,6 +7,7 @@ import (
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/plugins/lineup"
 )
 
 const (
@@ -93,7 +94,7 @@ type backlog struct {
 // from time to time for as long as events may be waiting.
 func (s *supervisor) countBacklog(ctx context.Context, code types.StatusCode) error {
 	delivers, active := s.outbox.activity()
-	inTrouble := !isWorking(code)
+	inTrouble := !lineup.IsAtWork(code)
 	if !delivers || (!inTrouble && !active && s.backlog.waiting == 0) {
 		s.backlog.nextCount = time.Time{}
 		return nil

@@ -7,6 +7,7 @@ import (
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/plugins/lineup"
 	"github.com/plugsafe/plugsafe/lib/services"
 )
 
@@ -55,8 +56,8 @@ func (s *supervisor) startAfresh() {
 
 // answeredRestart is [types.PluginStatus.Restart] for a status with the given code. All
 // that the supervisor has learned is from after the last request, so only a sync can be outstanding.
-func (s *supervisor) answeredRestart(code types.StatusCode) string {
-	awaitsSync := isWorking(code) && s.view.syncs && !s.active.worked
+func (s *supervisor) answeredRestart(code types.StatusCode) int64 {
+	awaitsSync := lineup.IsAtWork(code) && s.view.syncs && !s.active.worked
 	if awaitsSync {
 		return s.view.plugin.Status.Restart
 	}

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/plugins/lineup"
 )
 
 // provenAfter is how long a run that failed before must last to count as healthy,
@@ -26,10 +27,6 @@ type evidence struct {
 	worked bool
 	// refusal is set while the latest delivery was refused.
 	refusal *types.VendorError
-}
-
-func isWorking(code types.StatusCode) bool {
-	return code == types.StatusRunning || code == types.StatusDegraded
 }
 
 // isRunning reports whether the active attempt is past its check.
@@ -92,5 +89,5 @@ func (s *supervisor) recheck(ctx context.Context, wanted *match) {
 // workedBefore reports whether the stored status has the plugin working on that credential.
 func (s *supervisor) workedBefore(credential *match) bool {
 	status := s.view.plugin.Status
-	return isWorking(status.Code) && status.Credential == credential.name
+	return lineup.IsAtWork(status.Code) && status.Credential == credential.name
 }

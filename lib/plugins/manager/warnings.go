@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/plugins/lineup"
 	"github.com/plugsafe/plugsafe/lib/events"
 )
 
@@ -28,7 +29,7 @@ func (s *supervisor) warning(status types.PluginStatus) string {
 	if pages, _ := s.precedent.State(); pages != "" {
 		warnings = append(warnings, pages)
 	}
-	if doubt := s.doubt(); doubt != nil && isWorking(status.Code) {
+	if doubt := s.doubt(); doubt != nil && lineup.IsAtWork(status.Code) {
 		warnings = append(warnings, doubt.Message+" So only the next delivery will show whether the credential works.")
 	}
 	if len(status.HeldDeletions) > 0 {

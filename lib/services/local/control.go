@@ -60,7 +60,7 @@ func (s *PluginsService) control(
 	}
 	result.Action = action
 	if action != types.PluginPause {
-		plugin.Restart = newRevision()
+		plugin.Restart++
 		result.Restart = plugin.Restart
 	}
 
@@ -81,7 +81,7 @@ func (s *PluginsService) RequestRestart(ctx context.Context, plugin *services.St
 		if err != nil {
 			return trace.Wrap(err)
 		}
-		now.Restart = newRevision()
+		now.Restart++
 		t := s.backend.etcd.Begin()
 		putPlugin(t, now)
 		return trace.Wrap(t.Commit(ctx, backend.Trail{}))

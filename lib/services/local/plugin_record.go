@@ -37,7 +37,7 @@ type pluginRecord struct {
 	SelectedLate      map[string]int64 `json:"selected_late,omitempty"`
 	Rotating          marksRecord      `json:"rotating,omitzero"`
 	Paused            bool             `json:"paused,omitempty"`
-	Restart           string           `json:"restart,omitempty"`
+	Restart           int64            `json:"restart,omitempty"`
 }
 
 // describe sets the fields that a caller chooses.

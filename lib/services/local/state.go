@@ -42,7 +42,7 @@ type statusFields struct {
 
 	Rotation types.RotationStatus `json:"rotation,omitzero"`
 	RetireAt time.Time            `json:"retire_at,omitzero"`
-	Restart  string               `json:"restart,omitempty"`
+	Restart  int64                `json:"restart,omitempty"`
 }
 
 type progressFields struct {

@@ -591,7 +591,7 @@ type PluginStatus struct {
 	Rotation          *RotationStatus        `protobuf:"bytes,15,opt,name=rotation,proto3" json:"rotation,omitempty"`
 	RetireAt          *timestamppb.Timestamp `protobuf:"bytes,16,opt,name=retire_at,json=retireAt,proto3" json:"retire_at,omitempty"`
 	// The last WriteResult.restart whose outcome the status shows.
-	Restart       string `protobuf:"bytes,17,opt,name=restart,proto3" json:"restart,omitempty"`
+	Restart       int64 `protobuf:"varint,17,opt,name=restart,proto3" json:"restart,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -738,11 +738,11 @@ func (x *PluginStatus) GetRetireAt() *timestamppb.Timestamp {
 	return nil
 }
 
-func (x *PluginStatus) GetRestart() string {
+func (x *PluginStatus) GetRestart() int64 {
 	if x != nil {
 		return x.Restart
 	}
-	return ""
+	return 0
 }
 
 type HeldDeletion struct {
@@ -1765,7 +1765,7 @@ type WriteResult struct {
 	Warnings        []string               `protobuf:"bytes,11,rep,name=warnings,proto3" json:"warnings,omitempty"`
 	// Set if ControlPlugin has changed anything.
 	Action        string `protobuf:"bytes,12,opt,name=action,proto3" json:"action,omitempty"`
-	Restart       string `protobuf:"bytes,13,opt,name=restart,proto3" json:"restart,omitempty"`
+	Restart       int64  `protobuf:"varint,13,opt,name=restart,proto3" json:"restart,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1884,11 +1884,11 @@ func (x *WriteResult) GetAction() string {
 	return ""
 }
 
-func (x *WriteResult) GetRestart() string {
+func (x *WriteResult) GetRestart() int64 {
 	if x != nil {
 		return x.Restart
 	}
-	return ""
+	return 0
 }
 
 type Twin struct {
@@ -2817,7 +2817,7 @@ const file_plugsafe_v1_resources_proto_rawDesc = "" +
 	"eventsLost\x127\n" +
 	"\brotation\x18\x0f \x01(\v2\x1b.plugsafe.v1.RotationStatusR\brotation\x127\n" +
 	"\tretire_at\x18\x10 \x01(\v2\x1a.google.protobuf.TimestampR\bretireAt\x12\x18\n" +
-	"\arestart\x18\x11 \x01(\tR\arestart\x1a<\n" +
+	"\arestart\x18\x11 \x01(\x03R\arestart\x1a<\n" +
 	"\x0eInventoryEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x03R\x05value:\x028\x01\"\x8a\x01\n" +
@@ -2942,7 +2942,7 @@ const file_plugsafe_v1_resources_proto_rawDesc = "" +
 	" \x03(\tR\anotices\x12\x1a\n" +
 	"\bwarnings\x18\v \x03(\tR\bwarnings\x12\x16\n" +
 	"\x06action\x18\f \x01(\tR\x06action\x12\x18\n" +
-	"\arestart\x18\r \x01(\tR\arestart\"\x84\x01\n" +
+	"\arestart\x18\r \x01(\x03R\arestart\"\x84\x01\n" +
 	"\x04Twin\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x0e\n" +
 	"\x02of\x18\x02 \x01(\tR\x02of\x12\x18\n" +

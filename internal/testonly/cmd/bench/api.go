@@ -57,6 +57,10 @@ func api(ctx context.Context, r *rig, out *report, n int) error {
 			_, err := r.admin.GetPluginStaticCredentials(ctx, pluginName(i)+"-1")
 			return err
 		}},
+		{"a call that uses no store", func(ctx context.Context, _ int) error {
+			_, err := r.proxy.GetCaller(ctx)
+			return err
+		}},
 	}
 	seconds := make([]float64, len(work))
 	each := n / rounds

@@ -23,7 +23,7 @@ type scenario struct {
 
 var scenarios = []scenario{
 	{"idle", idle}, {"api", embeddedAPI}, {"lookup", lookups}, {"fleet", fleet}, {"pages", pages},
-	{"sync", oktaSync}, {"groups", oktaGroups}, {"size", sizes}, {"cluster", clusterAPI},
+	{"notifiers", notifiers}, {"sync", oktaSync}, {"groups", oktaGroups}, {"size", sizes}, {"cluster", clusterAPI},
 }
 
 func main() {

@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"fmt"
-	"time"
 
 	"github.com/gravitational/trace"
 
@@ -74,55 +73,4 @@ func lookups(ctx context.Context, out *report) error {
 		}
 		return nil
 	})
-}
-
-// pages times pages over gRPC, with twice as many events as plugins.
-func pages(ctx context.Context, out *report) error {
-	return withRig(ctx, "", auth.Config{DisableManager: true}, func(r *rig) error {
-		work := []struct {
-			name  string
-			times int
-			call  func(int) error
-		}{
-			{"page of plugins", 300, func(int) error {
-				return discard(r.proxy.ListPlugins(ctx, types.PluginQuery{}))
-			}},
-			{"latest page of events", 300, func(int) error {
-				return discard(r.proxy.SearchEvents(ctx, types.EventQuery{}))
-			}},
-			{"search for one plugin", 5, func(int) error {
-				return discard(r.proxy.ListPlugins(ctx, types.PluginQuery{Search: pluginName(7)}))
-			}},
-			{"search for one plugin's events", 5, func(int) error {
-				return discard(r.proxy.SearchEvents(ctx, types.EventQuery{Plugin: pluginName(7)}))
-			}},
-		}
-		have, small := 0, make([]time.Duration, len(work))
-		for _, size := range []int{1000, 100_000} {
-			if err := r.fill(ctx, have, size, oktaSpec); err != nil {
-				return trace.Wrap(err)
-			}
-			for w, kind := range work {
-				took, err := meanTime(kind.times, kind.call)
-				if err != nil {
-					return trace.Wrap(err)
-				}
-				out.add(fmt.Sprintf("%s at %d plugins, ms", kind.name, size), millis(took))
-				if have == 0 {
-					small[w] = took
-				} else {
-					out.add(kind.name+", large / small", float64(took)/float64(small[w]))
-				}
-			}
-			have = size
-		}
-		return nil
-	})
-}
-
-func discard[T any](items []T, _ string, err error) error {
-	if err == nil && len(items) == 0 {
-		return trace.Errorf("the page is empty")
-	}
-	return err
 }

@@ -7,6 +7,8 @@ import (
 	"context"
 	"flag"
 	"fmt"
+	"io"
+	"net"
 	"net/http/httptest"
 	"os"
 	"os/signal"
@@ -42,30 +44,37 @@ The web forms are filled in for them, and %[1]s/ has a file for each type.
 In another terminal:
   export PLUGSAFE_DATA_DIR=%[1]s/data
   bin/plugsafe create -f %[1]s/okta.yaml
-  bin/plugsafe get inventory --plugin okta
-  echo %[3]s | bin/plugsafe rotate okta
-  bin/plugsafe rm plugin/okta
-  bin/plugsafe audit
+  bin/plugsafe ls
+docs/tutorial.md goes on from there.
 
 `
 
+// options are the flags.
+type options struct{ dir, authAddr, webAddr, oktaAddr string }
+
+// usualOktaAddr is the one in the README's example.
+const usualOktaAddr = "127.0.0.1:3081"
+
 func main() {
-	dir := flag.String("dir", "demo", "where the data and the sample files go")
-	authAddr := flag.String("auth-addr", daemon.DefaultAuthAddr, "where the auth server listens")
-	webAddr := flag.String("web-addr", "127.0.0.1:3080", "where the web pages listen")
+	var o options
+	flag.StringVar(&o.dir, "dir", "demo", "where the data and the sample files go")
+	flag.StringVar(&o.authAddr, "auth-addr", daemon.DefaultAuthAddr, "where the auth server listens")
+	flag.StringVar(&o.webAddr, "web-addr", "127.0.0.1:3080", "where the web pages listen")
+	flag.StringVar(&o.oktaAddr, "okta-addr", usualOktaAddr, "where the stand-in for Okta listens, if that is free")
 	flag.Parse()
-	if err := run(*dir, *authAddr, *webAddr); err != nil {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	err := run(ctx, o, os.Stdout)
+	stop()
+	if err != nil {
 		fmt.Fprintln(os.Stderr, "error:", err)
 		os.Exit(1)
 	}
 }
 
-func run(dir, authAddr, webAddr string) error {
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	defer stop()
+func run(ctx context.Context, o options, out io.Writer) error {
 	cfg := daemon.Config{
-		Auth: true, Proxy: true, Store: daemon.Store{DataDir: datadir.Dir(filepath.Join(dir, "data"))},
-		AuthAddrs: []string{authAddr}, Web: daemon.Web{Addr: webAddr},
+		Auth: true, Proxy: true, Store: daemon.Store{DataDir: datadir.Dir(filepath.Join(o.dir, "data"))},
+		AuthAddrs: []string{o.authAddr}, Web: daemon.Web{Addr: o.webAddr}, Out: out,
 		Types: builtin.Types(), OAuthApps: map[string]plugins.OAuthApp{}, Network: plugins.NetworkLoopbackOnly,
 		Clock: clockwork.NewRealClock(), Log: logrus.New(),
 	}
@@ -73,13 +82,17 @@ func run(dir, authAddr, webAddr string) error {
 		return trace.Wrap(err)
 	}
 	for _, vendor := range standin.All(cfg.Clock) {
-		server := httptest.NewServer(vendor)
+		server := httptest.NewUnstartedServer(vendor)
+		if vendor.Type == "okta" {
+			moveTo(ctx, server, o.oktaAddr, out)
+		}
+		server.Start()
 		defer server.Close()
 		vendor.Accept(firstSecret)
 		vendor.Accept(secondSecret)
 		vendor.Forbid(powerlessSecret)
 		vendor.OnReceive(func(message string) {
-			fmt.Printf("%s received: %s\n", vendor.Type, text.Clip(text.Line(message), 200))
+			_, _ = fmt.Fprintf(out, "%s received: %s\n", vendor.Type, text.Clip(text.Line(message), 200))
 		})
 		if vendor.App != nil {
 			cfg.OAuthApps[vendor.Type] = vendor.App(server.URL)
@@ -91,24 +104,36 @@ func run(dir, authAddr, webAddr string) error {
 			typ.Settings[i].Default = cmp.Or(settings[setting.Name], setting.Default)
 		}
 		sample := standin.Sample(vendor, cmp.Or(typ.SuggestedName, typ.Name), server.URL, firstSecret)
-		samplePath := filepath.Join(dir, vendor.Type+".yaml")
+		samplePath := filepath.Join(o.dir, vendor.Type+".yaml")
 		typ.CredentialHelp += " In this demo, use " + describeCredential(vendor, samplePath) + "."
 		if err := os.WriteFile(samplePath, []byte(sample), 0o600); err != nil {
 			return trace.Wrap(err)
 		}
 	}
-	fmt.Printf(instructions, dir, firstSecret, secondSecret, powerlessSecret)
+	_, _ = fmt.Fprintf(out, instructions, o.dir, firstSecret, secondSecret, powerlessSecret)
 	return trace.Wrap(serve(ctx, cfg))
+}
+
+// moveTo leaves a server that has not started on its own port if addr is taken.
+func moveTo(ctx context.Context, server *httptest.Server, addr string, out io.Writer) {
+	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", addr)
+	if err != nil {
+		_, _ = fmt.Fprintf(out, "%s is taken. Where the README has it, write %s.\n\n", addr, server.Listener.Addr())
+		return
+	}
+	_ = server.Listener.Close()
+	server.Listener = listener
 }
 
 // serve runs the server, and shows a rotation as soon as it is ready.
 func serve(ctx context.Context, cfg daemon.Config) error {
+	out := cfg.Out
 	show := func() {
-		if err := showRotation(ctx, cfg, os.Stdout); err != nil && ctx.Err() == nil {
+		if err := showRotation(ctx, cfg, out); err != nil && ctx.Err() == nil {
 			fmt.Fprintln(os.Stderr, "The rotation cannot be shown:", err)
 		}
 	}
-	cfg.Out = bannerWatch{out: os.Stdout, ready: sync.OnceFunc(func() { go show() })}
+	cfg.Out = bannerWatch{out: out, ready: sync.OnceFunc(func() { go show() })}
 	return trace.Wrap(daemon.Run(ctx, cfg))
 }
 

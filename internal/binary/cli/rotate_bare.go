@@ -1,31 +1,36 @@
 package cli
 
 import (
-	"bufio"
-	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/gravitational/trace"
-	"golang.org/x/term"
 
 	"github.com/plugsafe/plugsafe/api/client"
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/binary/hint"
+	"github.com/plugsafe/plugsafe/internal/plugins/lineup"
 	"github.com/plugsafe/plugsafe/internal/util/text"
 )
 
 // readBare reads a credential that comes without a document.
-func (c *rotateCmd) readBare(s *session, api *client.Client) (types.Credential, error) {
-	kind, err := c.bareKind(s, api)
+func (c *rotateCmd) readBare(s *session, api *client.Client, plugin types.Plugin) (types.Credential, error) {
+	stored, _, err := api.ListPluginStaticCredentials(s.ctx, types.CredentialQuery{Plugin: c.Plugin})
 	if err != nil {
 		return types.Credential{}, trace.Wrap(err)
 	}
+	kind, err := c.bareKind(s, api, plugin, stored)
+	if err != nil {
+		return types.Credential{}, trace.Wrap(err)
+	}
+	isOfKind := func(info types.CredentialInfo) bool { return info.Kind == kind }
+	canKeepAccount := slices.ContainsFunc(lineup.Matches(&plugin, stored), isOfKind)
 	if err := c.checkBare(kind); err != nil {
 		return types.Credential{}, trace.Wrap(err)
 	}
 	values := types.FieldValues{}
 	for _, field := range kind.Fields() {
-		value, err := c.readField(s, kind, field)
+		value, err := c.readField(s, kind, field, canKeepAccount)
 		if err != nil {
 			return types.Credential{}, trace.Wrap(err)
 		}
@@ -52,34 +57,44 @@ func (c *rotateCmd) checkBare(kind types.CredentialKind) error {
 	return nil
 }
 
-func (c *rotateCmd) readField(s *session, kind types.CredentialKind, field types.CredentialField) (string, error) {
+func (c *rotateCmd) readField(
+	s *session, kind types.CredentialKind, field types.CredentialField, canKeepAccount bool,
+) (string, error) {
 	switch {
 	case field.Role == types.FieldSecret && s.isInteractive():
-		return s.askHidden(field.Title)
+		return requireAnswer(field, s.askHidden)
 	case field.Role == types.FieldSecret:
 		return s.readPiped()
 	case field.Role == types.FieldAccount && c.account() != "":
 		return c.account(), nil
-	case field.Optional:
+	case field.Role == types.FieldAccount && canKeepAccount && s.isInteractive():
+		return s.askLine(field.Title + " (Enter keeps the present one)")
+	case field.Optional, field.Role == types.FieldAccount && canKeepAccount:
 		return "", nil
 	case s.isInteractive():
-		return s.askLine(field.Title)
+		return requireAnswer(field, s.askLine)
 	case field.Role == types.FieldAccount:
 		return "", trace.BadParameter("a credential of kind %s needs --id, or a document with -f", kind)
 	}
 	return "", trace.BadParameter("a credential of kind %s needs a document with -f, for its %s", kind, field.Name)
 }
 
-func (c *rotateCmd) bareKind(s *session, api *client.Client) (types.CredentialKind, error) {
-	plugin, err := api.GetPlugin(s.ctx, c.Plugin)
-	if err != nil || c.Kind != "" {
-		return types.CredentialKind(c.Kind), trace.Wrap(err)
+func requireAnswer(field types.CredentialField, ask func(prompt string) (string, error)) (string, error) {
+	answer, err := ask(field.Title)
+	if err == nil && text.Trim(answer) == "" {
+		return "", hint.Add(trace.BadParameter("the answer to %q was empty; nothing was changed", field.Title),
+			"Run the command again. A secret does not show as you paste it: press Enter after it.")
 	}
-	credentials, _, err := api.ListPluginStaticCredentials(s.ctx, types.CredentialQuery{Plugin: c.Plugin})
-	if err != nil {
-		return "", trace.Wrap(err)
+	return answer, trace.Wrap(err)
+}
+
+func (c *rotateCmd) bareKind(
+	s *session, api *client.Client, plugin types.Plugin, stored []types.CredentialInfo,
+) (types.CredentialKind, error) {
+	if c.Kind != "" {
+		return types.CredentialKind(c.Kind), nil
 	}
-	for _, credential := range credentials {
+	for _, credential := range stored {
 		if !credential.Damaged {
 			return credential.Kind, nil
 		}
@@ -92,6 +107,7 @@ func (c *rotateCmd) bareKind(s *session, api *client.Client) (types.CredentialKi
 }
 
 func (s *session) readPiped() (string, error) {
+	s.spinner.await("")
 	data, err := text.Read("stdin", s.in)
 	switch trimmed := strings.TrimSpace(string(data)); {
 	case err != nil:
@@ -99,49 +115,12 @@ func (s *session) readPiped() (string, error) {
 	case trimmed == "":
 		return "", hint.Add(trace.BadParameter("standard input holds no secret"),
 			"Pipe the secret in, or give a credential document with -f.")
+	case strings.Contains(trimmed, "\n") && !strings.Contains(trimmed, ": "):
+		return "", hint.Add(trace.BadParameter("standard input holds more than a bare secret: it has a line break inside"),
+			"A page or a mail may have wrapped the secret: put it on one line. For a key, use --key-file -.")
 	case strings.Contains(trimmed, "\n") || strings.Contains(trimmed, types.KindPluginStaticCredentials):
 		return "", hint.Add(trace.BadParameter("standard input holds more than a bare secret"),
 			"For a credential document, add -f -.")
 	}
 	return string(data), nil
-}
-
-// ask prompts, and gives up on an interrupt, which a read from the terminal would not.
-func (s *session) ask(prompt string, read func() (string, error)) (string, error) {
-	_, _ = fmt.Fprintf(s.err, "%s: ", prompt)
-	var answer string
-	done := make(chan error, 1)
-	go func() {
-		var err error
-		answer, err = read()
-		done <- err
-	}()
-	select {
-	case err := <-done:
-		return answer, trace.Wrap(err)
-	case <-s.ctx.Done():
-		return "", trace.Wrap(s.ctx.Err())
-	}
-}
-
-func (s *session) isInteractive() bool { return term.IsTerminal(int(s.in.Fd())) }
-
-func (s *session) askLine(prompt string) (string, error) {
-	return s.ask(prompt, func() (string, error) { return bufio.NewReader(s.in).ReadString('\n') })
-}
-
-func (s *session) askHidden(prompt string) (string, error) {
-	fd := int(s.in.Fd())
-	state, err := term.GetState(fd)
-	if err != nil {
-		return "", trace.Wrap(err)
-	}
-	defer func() {
-		_ = term.Restore(fd, state)
-		s.note("")
-	}()
-	return s.ask(prompt+" (hidden)", func() (string, error) {
-		secret, err := term.ReadPassword(fd)
-		return string(secret), err
-	})
 }

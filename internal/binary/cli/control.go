@@ -1,0 +1,137 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"strconv"
+	"time"
+
+	"github.com/gravitational/trace"
+
+	"github.com/plugsafe/plugsafe/api/client"
+	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/binary/hint"
+	"github.com/plugsafe/plugsafe/internal/plugins/lineup"
+	"github.com/plugsafe/plugsafe/internal/util/text"
+)
+
+// syncTimeout is long, as a large org's first sync waits out rate limits.
+const syncTimeout = 20 * time.Minute
+
+// controlFlags are those of a command that asks the manager to act, and waits until it has.
+type controlFlags struct {
+	pluginArg
+	Timeout duration `help:"How long to wait for the outcome (60s, or 20m for a sync)." placeholder:"60s"`
+	NoWait  bool     `help:"Return as soon as the request is stored."`
+}
+
+type pauseCmd struct{ controlFlags }
+
+func (c *pauseCmd) Run(s *session) error {
+	status, waited, err := c.carryOut(s, types.PluginPause, time.Minute)
+	if waited {
+		s.say("plugin/%s is paused. %s", c.Plugin, status.Message)
+	}
+	return trace.Wrap(err)
+}
+
+type resumeCmd struct{ controlFlags }
+
+func (c *resumeCmd) Run(s *session) error {
+	status, waited, err := c.carryOut(s, types.PluginResume, time.Minute)
+	if !waited {
+		return trace.Wrap(err)
+	}
+	if !lineup.IsAtWork(status.Code) && status.Code != types.StatusStarting {
+		return trace.Errorf("%s was resumed, but is %s. %s", c.Plugin, status.Code, status.Message)
+	}
+	s.say("plugin/%s is %s", c.Plugin, status.Code)
+	s.warnOfStatus(status)
+	return nil
+}
+
+type syncCmd struct{ controlFlags }
+
+func (c *syncCmd) Run(s *session) error {
+	status, waited, err := c.carryOut(s, types.PluginSync, syncTimeout)
+	if !waited {
+		return trace.Wrap(err)
+	}
+	if !lineup.IsAtWork(status.Code) {
+		return trace.Errorf("%s did not sync, and is %s. %s", c.Plugin, status.Code, status.Message)
+	}
+	counts := map[string]string{}
+	for kind, count := range status.Inventory {
+		counts[kind] = strconv.FormatInt(count, 10)
+	}
+	s.say("plugin/%s synced: %s", c.Plugin, text.Line(cmp.Or(text.Pairs(counts), "no items")))
+	s.warnOfStatus(status)
+	return nil
+}
+
+func (s *session) warnOfStatus(status types.PluginStatus) {
+	s.warn(status.Message, status.Warning)
+}
+
+// carryOut returns the status that shows the outcome, if it has waited for that.
+func (f *controlFlags) carryOut(
+	s *session, action types.PluginAction, usualTimeout time.Duration,
+) (_ types.PluginStatus, waited bool, _ error) {
+	api, err := s.connect(types.RoleProxy)
+	if err != nil {
+		return types.PluginStatus{}, false, trace.Wrap(err)
+	}
+	result, err := api.ControlPlugin(s.ctx, f.Plugin, action)
+	switch {
+	case trace.IsBadParameter(err):
+		return types.PluginStatus{}, false, hint.Add(err, "'plugsafe get plugins %s' shows its type and status.", f.Plugin)
+	case err != nil:
+		return types.PluginStatus{}, false, trace.Wrap(err)
+	case action == types.PluginResume && !result.Changed():
+		s.say("plugin/%s is not paused", f.Plugin)
+		if plugin, _ := api.GetPlugin(s.ctx, f.Plugin); plugin.Status.Rotation.NeedsPerson {
+			s.note("note: To let its rotation go on, run 'plugsafe rotate %s --resume'.", f.Plugin)
+		}
+		return types.PluginStatus{}, false, nil
+	case f.NoWait:
+		s.say("plugin/%s: the request to %s it is stored", f.Plugin, action)
+		return types.PluginStatus{}, false, nil
+	}
+
+	s.spinner.await("Waiting for " + f.Plugin + " to " + string(action))
+	timeout := cmp.Or(time.Duration(f.Timeout), usualTimeout)
+	status, err := awaitStatus(s.ctx, api, f.Plugin, timeout, func(status types.PluginStatus) bool {
+		return showsOutcome(result, action, status)
+	})
+	return status, err == nil, trace.Wrap(err)
+}
+
+// showsOutcome does not make a resumption wait for the first sync.
+func showsOutcome(result types.WriteResult, action types.PluginAction, status types.PluginStatus) bool {
+	switch action {
+	case types.PluginPause:
+		return status.Code == types.StatusPaused
+	case types.PluginResume:
+		return lineup.IsAtWork(status.Code) || status.Restart >= result.Restart
+	}
+	return status.Restart >= result.Restart
+}
+
+func awaitStatus(
+	ctx context.Context, api *client.Client, name string, timeout time.Duration, isOutcome func(types.PluginStatus) bool,
+) (types.PluginStatus, error) {
+	const goesOn = "The request is stored, and goes on without this command."
+	giveUp := time.Now().Add(timeout)
+	for pause := 10 * time.Millisecond; time.Now().Before(giveUp); pause = min(2*pause, 500*time.Millisecond) {
+		plugin, err := api.GetPlugin(ctx, name)
+		if err != nil {
+			return types.PluginStatus{}, hint.Add(err, goesOn)
+		}
+		if isOutcome(plugin.Status) {
+			return plugin.Status, nil
+		}
+		time.Sleep(pause)
+	}
+	return types.PluginStatus{}, hint.Add(trace.Errorf("%s shows no outcome after %s", name, text.Duration(timeout)),
+		goesOn+" See 'plugsafe get plugins %s', and check that a server runs the plugins.", name)
+}
