@@ -69,6 +69,8 @@ func (w *teams) callsAbout(ctx context.Context, name string) map[string]error {
 		"CreatePluginStaticCredentials": second(c.CreatePluginStaticCredentials(ctx, name, token, options)),
 		"RollBack":                      second(c.RollBack(ctx, types.RollbackRequest{Plugin: name})),
 		"SteerRotation":                 second(c.SteerRotation(ctx, abandon)),
+		"CheckPlugin":                   second(c.CheckPlugin(ctx, name)),
+		"ControlPlugin":                 second(c.ControlPlugin(ctx, name, types.PluginPause)),
 		"AcceptDeletions":               c.AcceptDeletions(ctx, name, []string{"x"}),
 		"DeletePluginStaticCredentials": c.DeletePluginStaticCredentials(ctx, name+"-1"),
 		"DeletePlugin":                  c.DeletePlugin(ctx, name),
@@ -125,6 +127,11 @@ func TestAConfinedIdentityListsItsOwnAlone(t *testing.T) {
 	require.Equal(t, []string{"also", "mine"}, oneByOne(t,
 		func(page types.Page) ([]types.Plugin, string, error) {
 			return c.ListPlugins(ctx, types.PluginQuery{Page: page})
+		},
+		func(plugin types.Plugin) string { return plugin.Metadata.Name }))
+	require.Equal(t, []string{"also", "mine"}, oneByOne(t,
+		func(page types.Page) ([]types.Plugin, string, error) {
+			return c.ListPlugins(ctx, types.PluginQuery{Page: page, Search: "okta", TroubleFirst: true})
 		},
 		func(plugin types.Plugin) string { return plugin.Metadata.Name }))
 	require.Equal(t, []string{"also-1", "also-2", "mine-1", "mine-2"}, oneByOne(t,

@@ -31,7 +31,7 @@ func TestAnEditorAcceptsAHeldDeletion(t *testing.T) {
 	b.holdDeletion()
 	b.open("/plugins")
 	b.see("Warning", "no longer lists 150 of 150")
-	require.NotContains(t, evaluate[string](b, `document.body.innerText`), "Expiry")
+	require.NotContains(t, evaluate[string](b, `document.querySelector("tbody").innerText`), "Expir")
 	b.click(`a[href="/plugins/okta"]`)
 	b.click("#review")
 	b.see("150 of 150")

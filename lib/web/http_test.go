@@ -83,6 +83,7 @@ var changingPaths = []string{
 	"/catalog/okta", "/plugins/okta/settings", "/plugins/okta/rotate", "/plugins/okta/reconnect",
 	"/plugins/okta/delete", "/plugins/okta/credentials/okta-1/delete", "/plugins/okta/rollback",
 	"/plugins/okta/rotation/start", "/plugins/okta/rotation/abandon", "/plugins/okta/rotation/resume",
+	"/plugins/okta/check", "/plugins/okta/sync", "/plugins/okta/pause", "/plugins/okta/resume",
 }
 
 func TestNoChangeWithoutAnEditorsSessionAndToken(t *testing.T) {
@@ -134,6 +135,9 @@ func TestEveryResponseIsLockedDown(t *testing.T) {
 		"/invite/guess":                   404,
 		"/catalog/none":                   404,
 		"/plugins?page=!":                 422,
+		"/credentials":                    200,
+		"/credentials?page=-1":            422,
+		"/audit.csv?to=x":                 422,
 		"/plugins?status=odd":             422,
 		"/audit?from=x":                   422,
 		"/plugins?q=%ff":                  422,

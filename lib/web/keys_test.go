@@ -139,9 +139,7 @@ func TestAnEditorUploadsAKeyAndThenHasPlugsafeMakeOne(t *testing.T) {
 	require.Equal(t, []string{"entra-1"}, b.Credentials("entra"), "a form that was left alone makes no key")
 
 	b.click(`a[href$="/rotate"]`)
-	b.click("#save")
-	b.see("Client ID is")
-	b.fill(clientIDField, b.EntraID.ID)
+	b.see("Leave it empty to keep the present one")
 	b.click("#save")
 	b.see("Register the key at Microsoft Entra ID", "entra-2 Awaits registration Made by Plugsafe", "entra-1 In use")
 	b.do(chromedp.Click(chromedp.CSS(`[data-copy=certificate]`)))

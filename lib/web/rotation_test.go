@@ -47,7 +47,7 @@ func TestAnEditorRollsBackOnlyToWhatWorks(t *testing.T) {
 	b.Okta.Revoke(canary + "-old")
 	b.open("/plugins/okta")
 	b.click("#rollback")
-	b.see("Go back to okta-1?")
+	b.see("Roll back to okta-1?")
 	b.click("#save")
 	b.see("nothing was rolled back")
 	require.Len(t, b.Credentials("okta"), 2)

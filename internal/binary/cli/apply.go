@@ -50,7 +50,7 @@ type applyCmd struct {
 	fileFlags
 	DryRun          bool     `help:"Show the plan, and change nothing."`
 	KeepCredentials bool     `help:"Leave the credentials of existing plugins as they are, whatever the file says."`
-	RetireAfter     duration `help:"Delete the credentials that a changed one supersedes, once it has worked for this long." placeholder:"24h"`
+	RetireAfter     duration `help:"Delete the credentials that a changed one supersedes, once it has worked for this long." placeholder:"DURATION"`
 }
 
 func (c *applyCmd) Run(s *session) error {

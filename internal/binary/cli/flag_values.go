@@ -47,8 +47,7 @@ func parseMoment(flag, value string, direction time.Duration) (time.Time, error)
 	}
 	moment, err := types.ParseExpiry(value)
 	if err != nil {
-		return moment, wrongUsage(
-			"%s must be a date like 2031-05-17, a time like 2031-05-17T09:00:00Z, or a duration like 90d", flag)
+		return moment, wrongUsage("%s must be like 2031-05-17, 2031-05-17T09:00:00Z, 90m or 7d", flag)
 	}
 	return moment, nil
 }

@@ -62,10 +62,10 @@ func pluginTable(plugins []types.Plugin) table[types.Plugin] {
 			return []string{p.Metadata.Name, p.Spec.Type, string(p.Status.Code), credential, formatTime(p.Status.LastSync)}
 		},
 	}
-	t = t.withColumn(plugins, "EXPIRES", func(p types.Plugin) string { return formatTime(p.Status.CredentialExpires) })
 	if slices.ContainsFunc(plugins, hasRotation) {
 		t = t.with("NEXT ROTATION", func(p types.Plugin) string { return describeNextRotation(p.Status.Rotation) })
 	}
+	t = t.withColumn(plugins, "EXPIRES", func(p types.Plugin) string { return formatTime(p.Status.CredentialExpires) })
 	return t.with("MESSAGE", func(p types.Plugin) string { return describeStatus(p.Status) })
 }
 

@@ -22,7 +22,6 @@ func listIdentities(ctx context.Context, api *client.Client) ([]types.Identity, 
 	return collect(services.All(listPage))
 }
 
-// createFile writes a new private file, all or nothing.
 type identitiesListCmd struct{ formatFlag }
 
 func (c *identitiesListCmd) Run(s *session) error {

@@ -111,8 +111,8 @@ func yesIf(condition bool) string {
 	return ""
 }
 
-// createFile never overwrites. With "-" it fills standard output, and what the command
-// has to say goes to standard error from then on.
+// createFile writes a new private file, all or nothing. With "-" it fills standard output,
+// and what the command has to say goes to standard error from then on.
 func (s *session) createFile(path string, fill func(io.Writer) error) error {
 	if path == "-" {
 		if isTerminal(os.Stdout) {

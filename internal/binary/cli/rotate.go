@@ -3,6 +3,7 @@ package cli
 import (
 	"cmp"
 	"errors"
+	"strings"
 	"time"
 
 	"github.com/gravitational/trace"
@@ -21,7 +22,7 @@ type rotateCmd struct {
 	ID   string `help:"The username or client ID that goes with a bare secret, if not the present one." placeholder:"NAME"`
 	checkFlag
 	Expires     string   `help:"The date on which the vendor ends the credential, or how long from now, like 90d." placeholder:"WHEN"`
-	RetireAfter duration `help:"Delete the superseded credentials once the new one has worked for this long." placeholder:"24h"`
+	RetireAfter duration `help:"Delete the superseded credentials once the new one has worked for this long." placeholder:"DURATION"`
 	waitFlags
 	keyFlags    `group:"A private key"`
 	vendorFlags `group:"At the vendor"`
@@ -77,6 +78,8 @@ func (c *rotateCmd) addCredential(s *session, api *client.Client, expires time.T
 	})
 	if trace.IsAlreadyExists(err) {
 		return hint.Add(err, "Give the new credential another name, or leave the name out.")
+	} else if err != nil && strings.HasPrefix(err.Error(), "that is the secret in use") {
+		return hint.Add(err, "Check that you copied the new secret, and not the old one.")
 	} else if err != nil {
 		return source.Locate(c.explainMissingAccount(credential, err))
 	}
@@ -128,7 +131,11 @@ func (c *rotateCmd) describe(s *session, credential types.PluginStaticCredential
 		s.note("warning: %s Do not revoke that secret at the vendor.", describeTwin(twin))
 	}
 	hasExpired := s.warnIfExpired(c.Plugin, credential)
-	if c.RetireAfter > 0 && len(result.Twins) == 0 && !hasExpired {
+	switch {
+	case len(result.Twins) > 0 || hasExpired:
+	case c.RetireAfter > 0:
 		s.say("The credentials that it supersedes will be deleted once it has worked for %v.", c.RetireAfter)
+	case s.isInteractive():
+		s.note("note: Any older credential stays as a standby until you delete it. --retire-after does that for you.")
 	}
 }

@@ -17,7 +17,7 @@ const leakOverlap = time.Minute
 
 type vendorFlags struct {
 	AtVendor bool     `help:"Have the next credential made at the vendor now, and the old one revoked after the overlap."`
-	Overlap  duration `help:"How long the new one must work first, in place of the policy's. With a minute or less, as after a leak, wait for the revocation too." placeholder:"24h"`
+	Overlap  duration `help:"How long the new one must work first, in place of the policy's. With a minute or less, as after a leak, wait for the revocation too." placeholder:"DURATION"`
 	Abandon  bool     `help:"Give up the rotation that is under way or failing. The old credential is not revoked."`
 	Resume   bool     `help:"Let the schedule go on after it has stopped to wait for a person."`
 }

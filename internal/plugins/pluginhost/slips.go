@@ -45,7 +45,7 @@ func (t *Type) AddressAdvice(settings map[string]string) (advice string, isLikel
 		}
 		meant, isLikelyHere := t.baseOf(typed, setting)
 		if meant != typed {
-			sentences = append(sentences, fmt.Sprintf("%s is a base address: did you mean %s ?", setting.Name, meant))
+			sentences = append(sentences, fmt.Sprintf("%s is a base address. You probably meant %s instead.", setting.Name, meant))
 			isLikely = isLikely || isLikelyHere
 		}
 	}

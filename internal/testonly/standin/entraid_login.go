@@ -22,7 +22,11 @@ const (
 func (e *EntraID) grantToken(w http.ResponseWriter, r *http.Request) {
 	isForGraph := r.PostFormValue("scope") == "https://graph.microsoft.com/.default"
 	switch {
-	case r.PathValue("tenant") != entraTenant, !isForGraph:
+	case r.PathValue("tenant") != entraTenant:
+		reply(w, http.StatusBadRequest, object{"error": "invalid_request", "error_codes": []int{90002}})
+	case r.PostFormValue("client_id") != e.ID:
+		reply(w, http.StatusBadRequest, object{"error": "unauthorized_client", "error_codes": []int{700016}})
+	case !isForGraph:
 		reply(w, http.StatusBadRequest, object{"error": "invalid_request"})
 	case r.PostFormValue("grant_type") != "client_credentials":
 		reply(w, http.StatusBadRequest, object{"error": "unsupported_grant_type"})

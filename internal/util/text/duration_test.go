@@ -15,6 +15,8 @@ func TestDurationsReadAsPeopleTypeThem(t *testing.T) {
 	for typed, want := range map[string]time.Duration{
 		"30d": 30 * day, " 30 D ": 30 * day, "1d12h": 36 * time.Hour, "1d 30m": day + 30*time.Minute,
 		"90s": 90 * time.Second, "1.5h": 90 * time.Minute, "0": 0, "65535d": 65535 * day,
+		"1.5d": 36 * time.Hour, "2w": 14 * day, "30 days": 30 * day, "1y": 365 * day, "10 Minutes": 10 * time.Minute,
+		"1H30m": 90 * time.Minute, "500ms": time.Second / 2, "1d\u200b": day,
 	} {
 		got, err := text.ParseDuration(typed)
 		require.NoError(t, err, typed)
@@ -24,7 +26,7 @@ func TestDurationsReadAsPeopleTypeThem(t *testing.T) {
 
 func TestWhatIsNoDurationIsRefused(t *testing.T) {
 	for _, typed := range []string{
-		"3M", "", "30", "d", "-1d", "-5m", "1d-5h", "1.5d", "12h1d", "1d1d", "2w", "30 days",
+		"3M", "", "30", "d", "-1d", "-5m", "1d-5h", "12h1d", "1d1d", "3mo", "1 month", "1e3d", "1d5",
 		"999999d", "65535d2500000h",
 	} {
 		_, err := text.ParseDuration(typed)
@@ -41,5 +43,15 @@ func TestWrittenDurationsReadBack(t *testing.T) {
 		back, err := text.ParseDuration(want)
 		require.NoError(t, err)
 		require.Equal(t, d, back)
+	}
+}
+
+func TestNearestNeedsALikeness(t *testing.T) {
+	names := []string{"okta", "okta-prod", "jamf", "jira", "pagerduty"}
+	for typed, want := range map[string]string{
+		"otka": "okta", "OKTA": "okta", "okta_prod": "okta-prod", "pager": "pagerduty", "jria": "jira",
+		"slack": "", "a": "", "": "",
+	} {
+		require.Equal(t, want, text.Nearest(typed, names), typed)
 	}
 }
