@@ -11,7 +11,7 @@ import (
 const day = 24 * time.Hour
 
 // reaches are how far the picture of the credentials can go into the past and the future.
-var reaches = []time.Duration{7 * day, 30 * day, 90 * day, 180 * day, 365 * day}
+var reaches = []time.Duration{7 * day, 30 * day, 60 * day, 90 * day, 180 * day, 365 * day}
 
 // axis is the time that all rows of the picture share. Today is in its middle.
 type axis struct {
@@ -19,12 +19,15 @@ type axis struct {
 	reach time.Duration
 }
 
+// farFuture is where an expiry no longer stretches the axis, and so squeezes all other rows.
+const farFuture = 180 * day
+
 // newAxis takes the shortest reach that shows all dates, or else the longest.
 func newAxis(credentials []standing.Credential, now time.Time) axis {
 	var farthest time.Duration
 	for _, c := range credentials {
 		for _, t := range []time.Time{c.Created, c.Metadata.Expires, c.NextRotation, c.RetireAt} {
-			if !t.IsZero() {
+			if !t.IsZero() && t.Sub(now) <= farFuture {
 				farthest = max(farthest, t.Sub(now).Abs())
 			}
 		}

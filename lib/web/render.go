@@ -37,6 +37,7 @@ func parsePages(clock clockwork.Clock) (pages, error) {
 		"number":  humanize.Comma,
 		"words":   func(name string) string { return capitalize(strings.ReplaceAll(name, "_", " ")) },
 		"mark":    markOf,
+		"apart":   func(t time.Time) string { return text.Rough(clock.Until(t).Abs()) },
 		"past":    func(t time.Time) bool { return !clock.Now().Before(t) },
 		"line":    text.Line,
 		"summary": func(event types.Event) string { return events.Summary(event, 1000) },

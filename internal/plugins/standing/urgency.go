@@ -5,9 +5,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/dustin/go-humanize"
-
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/util/text"
 )
 
 // ExpiryNotice is how far ahead an expiry needs attention.
@@ -57,20 +56,13 @@ func (c Credential) assessInUse(status types.PluginStatus, now time.Time) (Urgen
 	case rotation.NeedsPerson:
 		return Now, "Its rotation needs a person"
 	case !expires.IsZero() && expires.Sub(now) <= ExpiryNotice:
-		return Soon, "Expires in " + humanize.CustomRelTime(now, expires, "", "", timeLeft)
+		return Soon, "Expires in " + text.Rough(expires.Sub(now))
 	case rotation.Overdue:
 		return Soon, "Overdue for rotation"
 	case rotation.Obstacle != "":
 		return Soon, "Its rotation is held up"
 	}
 	return Working, ""
-}
-
-// timeLeft stays with days, where weeks would hide up to six of them.
-var timeLeft = []humanize.RelTimeMagnitude{
-	{D: 2 * time.Hour, Format: "under two hours", DivBy: 1},
-	{D: 2 * humanize.Day, Format: "%d hours", DivBy: time.Hour},
-	{D: humanize.LongTime, Format: "%d days", DivBy: humanize.Day},
 }
 
 // due is the first of the expiry and the next rotation. Without either, it is after any date.

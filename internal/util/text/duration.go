@@ -26,6 +26,19 @@ func Days(d time.Duration) string {
 	return Duration(d)
 }
 
+// Rough writes d for a sentence. It stays with days, where weeks or months would hide many.
+func Rough(d time.Duration) string {
+	switch {
+	case d >= 2*day:
+		return strconv.FormatInt(int64(d/day), 10) + " days"
+	case d >= 2*time.Hour:
+		return strconv.FormatInt(int64(d/time.Hour), 10) + " hours"
+	case d >= 2*time.Minute:
+		return strconv.FormatInt(int64(d/time.Minute), 10) + " minutes"
+	}
+	return "a minute"
+}
+
 // units lacks months, which have no one length.
 var units = map[string]time.Duration{
 	"ms": time.Millisecond,

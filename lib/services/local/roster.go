@@ -32,6 +32,8 @@ type member struct {
 	damaged           bool
 	// reported is nil until the plugin has a status.
 	reported *reported
+	// trouble is that of status, where a walk over all plugins finds it without following pointers.
+	trouble lineup.Trouble
 }
 
 // reported is the part of a status that the roster needs.
@@ -130,6 +132,7 @@ func (r *roster) replace(name string, now *member) {
 	if now == nil {
 		r.plugins.Delete(name)
 	} else {
+		now.trouble = now.status().trouble
 		r.plugins.Set(name, *now)
 		r.types[now.pluginType]++
 		r.sums.add(*now, +1)
@@ -170,11 +173,15 @@ func (r *roster) find(query types.PluginQuery, after place, limit int) []place {
 	for name, m := range r.plugins.Holding(namePart) {
 		at := place{name: name}
 		if query.TroubleFirst {
-			at.trouble = m.status().trouble
+			at.trouble = m.trouble
 		}
 		isInRange := comparePlaces(at, after) > 0 && (len(first) < limit || comparePlaces(at, first[limit-1]) < 0)
+		if !isInRange {
+			continue
+		}
 		hasStatus := query.Status == "" || query.Status == m.status().code
-		if !isInRange || !hasStatus || (!typeFits[m.pluginType] && !text.HasPart(name, query.Search)) {
+		isFound := typeFits[m.pluginType] || text.HasPart(name, query.Search)
+		if !hasStatus || !isFound {
 			continue
 		}
 		i, _ := slices.BinarySearchFunc(first, at, comparePlaces)

@@ -37,7 +37,7 @@ func pages(ctx context.Context, out *report) error {
 					return trace.Wrap(err)
 				}
 				first := time.Since(began)
-				took, err := meanTime(200, kind.call)
+				took, err := meanTime(300, kind.call)
 				if err != nil {
 					return trace.Wrap(err)
 				}
