@@ -43,7 +43,6 @@ func parsePages(clock clockwork.Clock) (pages, error) {
 		"summary": func(event types.Event) string { return events.Summary(event, 1000) },
 		"days":    text.Days,
 		"step":    stepTitle,
-		"span":    text.Duration,
 	}).ParseFS(assets, "templates/_*.html")
 	if err != nil {
 		return nil, trace.Wrap(err)

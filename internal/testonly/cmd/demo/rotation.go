@@ -45,7 +45,7 @@ var errRotated = errors.New("the rotation is over")
 
 // showRotation has a plugin rotate once on its schedule, and returns when ctx ends.
 func showRotation(ctx context.Context, cfg daemon.Config, out io.Writer) error {
-	// A tenant of its own, so that the secret which is revoked goes on working in the sample file.
+	// A tenant and a secret of its own, so that revoking that touches no plugin from the sample files.
 	vendor := standin.NewEntraID(cfg.Clock).Vendor
 	server := httptest.NewServer(vendor)
 	defer server.Close()
@@ -61,7 +61,7 @@ func showRotation(ctx context.Context, cfg daemon.Config, out io.Writer) error {
 			Spec:     types.PluginSpec{Type: vendor.Type, Settings: vendor.Settings(server.URL), Rotation: &hasty},
 		},
 		Credentials: []types.PluginStaticCredentials{
-			{Spec: types.PluginStaticCredentialsSpec{Credentials: vendor.Accept(firstSecret)}},
+			{Spec: types.PluginStaticCredentialsSpec{Credentials: vendor.Accept("demo-pasted-secret")}},
 		},
 	})
 	if err != nil {
