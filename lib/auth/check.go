@@ -84,7 +84,8 @@ func (c checking) tryAll(ctx context.Context, stored []types.CredentialInfo) ([]
 		return nil, trace.Wrap(err)
 	}
 	firstWithSecretOf := func(i int) int {
-		return slices.IndexFunc(secrets, func(other types.Credential) bool { return lineup.SameSecret(secrets[i], other) })
+		isSame := func(other types.Credential) bool { return lineup.SameSecret(secrets[i], other) }
+		return slices.IndexFunc(secrets, isSame)
 	}
 
 	limited, cancel := context.WithTimeout(ctx, checkPatience)

@@ -39,7 +39,8 @@ func TestAPausedPluginCallsNobodyAndLosesNothing(t *testing.T) {
 	status := w.AwaitStatus(0, "okta", func(s types.PluginStatus) bool { return !s.RetireAt.IsZero() })
 	require.WithinDuration(t, w.Clock.Now().Add(time.Hour), status.RetireAt, time.Second)
 	w.Run(w.Notifier("hook", w.Webhook, "token"))
-	w.RunRotating(w.Request("entra", w.EntraID.Vendor, "pasted"), types.RotationPolicy{Every: time.Hour, AtVendor: true})
+	hourly := types.RotationPolicy{Every: time.Hour, AtVendor: true}
+	w.RunRotating(w.Request("entra", w.EntraID.Vendor, "pasted"), hourly)
 
 	names := []string{"okta", "hook", "entra"}
 	for _, name := range names {

@@ -48,10 +48,10 @@ spec:
 	require.Equal(t, map[string]string{"team": "it", "env": "prod"}, resources[0].Plugin.Metadata.Labels)
 
 	for metadata, want := range map[string]string{
-		"&m {<<: *m}":                  "merges itself",
-		"{<<: text}":                   "<< must be followed by an alias",
-		"{<<: {nmae: x}}":              "metadata.nmae is an unknown field",
-		"{name: x, lables: &l {a: b}}": "metadata.lables is an unknown field",
+		"&m {<<: *m}":                "merges itself",
+		"{<<: text}":                 "<< must be followed by an alias",
+		"{<<: {title: x}}":           "metadata.title is an unknown field",
+		"{name: x, tags: &l {a: b}}": "metadata.tags is an unknown field",
 	} {
 		_, err := services.ReadPlugins("f.yaml", strings.NewReader("kind: plugin\nversion: v1\nmetadata: "+metadata))
 		require.ErrorContains(t, err, want)

@@ -103,7 +103,7 @@ func (v *visit) exportAudit() error {
 		for _, event := range found {
 			_ = rows.Write(event) // Flush reports a failure.
 		}
-		if rows.Flush() != nil || next == "" {
+		if browserListens := rows.Flush() == nil; !browserListens || next == "" {
 			return nil
 		}
 		query.Token = next

@@ -42,7 +42,8 @@ func (v *visit) check() error {
 	}
 	page := checkPage{subject: s}
 	for _, check := range checks {
-		page.Checks = append(page.Checks, checkRow{CredentialCheck: check, InUse: check.Credential == s.Status.Credential})
+		isInUse := check.Credential == s.Status.Credential
+		page.Checks = append(page.Checks, checkRow{CredentialCheck: check, InUse: isInUse})
 		if !check.Works() {
 			page.Failed++
 		}

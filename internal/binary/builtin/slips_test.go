@@ -73,7 +73,8 @@ func TestARefusalNamesItsCause(t *testing.T) {
 	unchanged := func(*types.PluginRequest) {}
 	w.Slack.Intercept(always, standin.Answer(http.StatusOK, `{"ok": false, "error": "not_allowed_token_type"}`))
 	require.Contains(t, refusal(w.Slack.Vendor, unchanged), "wrong kind of token")
-	w.Jira.Intercept(always, standin.Answer(http.StatusUnauthorized, `{"message": "Unauthorized; scope does not match"}`))
+	const noScope = `{"code": 401, "message": "Unauthorized; scope does not match"}`
+	w.Jira.Intercept(always, standin.Answer(http.StatusUnauthorized, noScope))
 	require.Contains(t, refusal(w.Jira, unchanged), "lacks a scope. Create a token with the scopes read:jira-user")
 }
 

@@ -38,12 +38,14 @@ func (c *checkCmd) Run(s *session) error {
 
 	rows := make([]checkRow, len(checks))
 	for i, check := range checks {
-		rows[i] = checkRow{CredentialCheck: check, Works: check.Works(), InUse: check.Credential == plugin.Status.Credential}
+		isInUse := check.Credential == plugin.Status.Credential
+		rows[i] = checkRow{CredentialCheck: check, Works: check.Works(), InUse: isInUse}
 	}
 	err = show(s, c.Format, rows, table[checkRow]{
 		header: "CREDENTIAL\tIN USE\tRESULT\tMESSAGE",
 		row: func(r checkRow) []string {
-			return []string{cmp.Or(r.Credential, "(OAuth)"), yesIf(r.InUse), cmp.Or(string(r.Reason), "works"), r.Message}
+			result := cmp.Or(string(r.Reason), "works")
+			return []string{cmp.Or(r.Credential, "(OAuth)"), yesIf(r.InUse), result, r.Message}
 		},
 	})
 	if failed := len(slices.DeleteFunc(checks, types.CredentialCheck.Works)); err == nil && failed > 0 {

@@ -35,9 +35,9 @@ func predictPlugins(prefix string) complete.Predictor {
 		if err != nil {
 			return nil
 		}
-		query := types.PluginQuery{Page: types.Page{Size: 1000}, Search: args.Last[strings.LastIndex(args.Last, "/")+1:]}
-		if strings.HasPrefix(prefix, args.Last) {
-			query.Search = ""
+		query := types.PluginQuery{Page: types.Page{Size: 1000}}
+		if begun, isAtName := strings.CutPrefix(args.Last, prefix); isAtName {
+			query.Search = begun
 		}
 		plugins, _, _ := api.ListPlugins(ctx, query)
 		names := make([]string, len(plugins))

@@ -2,13 +2,11 @@ package cli
 
 import (
 	"cmp"
-	"context"
 	"strconv"
 	"time"
 
 	"github.com/gravitational/trace"
 
-	"github.com/plugsafe/plugsafe/api/client"
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/binary/hint"
 	"github.com/plugsafe/plugsafe/internal/plugins/lineup"
@@ -28,82 +26,74 @@ type controlFlags struct {
 type pauseCmd struct{ controlFlags }
 
 func (c *pauseCmd) Run(s *session) error {
-	status, waited, err := c.carryOut(s, types.PluginPause, time.Minute)
-	if waited {
+	return c.carryOut(s, types.PluginPause, time.Minute, func(status types.PluginStatus) error {
 		s.say("plugin/%s is paused. %s", c.Plugin, status.Message)
-	}
-	return trace.Wrap(err)
+		return nil
+	})
 }
 
 type resumeCmd struct{ controlFlags }
 
 func (c *resumeCmd) Run(s *session) error {
-	status, waited, err := c.carryOut(s, types.PluginResume, time.Minute)
-	if !waited {
-		return trace.Wrap(err)
-	}
-	if !lineup.IsAtWork(status.Code) && status.Code != types.StatusStarting {
-		return trace.Errorf("%s was resumed, but is %s. %s", c.Plugin, status.Code, status.Message)
-	}
-	s.say("plugin/%s is %s", c.Plugin, status.Code)
-	s.warnOfStatus(status)
-	return nil
+	return c.carryOut(s, types.PluginResume, time.Minute, func(status types.PluginStatus) error {
+		if !lineup.IsAtWork(status.Code) && status.Code != types.StatusStarting {
+			return trace.Errorf("%s was resumed, but is %s. %s", c.Plugin, status.Code, status.Message)
+		}
+		s.say("plugin/%s is %s", c.Plugin, status.Code)
+		s.warn(status.Message, status.Warning)
+		return nil
+	})
 }
 
 type syncCmd struct{ controlFlags }
 
 func (c *syncCmd) Run(s *session) error {
-	status, waited, err := c.carryOut(s, types.PluginSync, syncTimeout)
-	if !waited {
-		return trace.Wrap(err)
-	}
-	if !lineup.IsAtWork(status.Code) {
-		return trace.Errorf("%s did not sync, and is %s. %s", c.Plugin, status.Code, status.Message)
-	}
-	counts := map[string]string{}
-	for kind, count := range status.Inventory {
-		counts[kind] = strconv.FormatInt(count, 10)
-	}
-	s.say("plugin/%s synced: %s", c.Plugin, text.Line(cmp.Or(text.Pairs(counts), "no items")))
-	s.warnOfStatus(status)
-	return nil
+	return c.carryOut(s, types.PluginSync, syncTimeout, func(status types.PluginStatus) error {
+		if !lineup.IsAtWork(status.Code) {
+			return trace.Errorf("%s did not sync, and is %s. %s", c.Plugin, status.Code, status.Message)
+		}
+		counts := map[string]string{}
+		for kind, count := range status.Inventory {
+			counts[kind] = strconv.FormatInt(count, 10)
+		}
+		s.say("plugin/%s synced: %s", c.Plugin, text.Line(cmp.Or(text.Pairs(counts), "no items")))
+		s.warn(status.Message, status.Warning)
+		return nil
+	})
 }
 
-func (s *session) warnOfStatus(status types.PluginStatus) {
-	s.warn(status.Message, status.Warning)
-}
-
-// carryOut returns the status that shows the outcome, if it has waited for that.
+// carryOut calls report with the status that shows the outcome, if it waits for that.
 func (f *controlFlags) carryOut(
-	s *session, action types.PluginAction, usualTimeout time.Duration,
-) (_ types.PluginStatus, waited bool, _ error) {
+	s *session, action types.PluginAction, usualTimeout time.Duration, report func(types.PluginStatus) error,
+) error {
 	api, err := s.connect(types.RoleProxy)
 	if err != nil {
-		return types.PluginStatus{}, false, trace.Wrap(err)
+		return trace.Wrap(err)
 	}
 	result, err := api.ControlPlugin(s.ctx, f.Plugin, action)
 	switch {
 	case trace.IsBadParameter(err):
-		return types.PluginStatus{}, false, hint.Add(err, "'plugsafe get plugins %s' shows its type and status.", f.Plugin)
+		return hint.Add(err, "'plugsafe get plugins %s' shows its type and status.", f.Plugin)
 	case err != nil:
-		return types.PluginStatus{}, false, trace.Wrap(err)
+		return trace.Wrap(err)
 	case action == types.PluginResume && !result.Changed():
 		s.say("plugin/%s is not paused", f.Plugin)
 		if plugin, _ := api.GetPlugin(s.ctx, f.Plugin); plugin.Status.Rotation.NeedsPerson {
 			s.note("note: To let its rotation go on, run 'plugsafe rotate %s --resume'.", f.Plugin)
 		}
-		return types.PluginStatus{}, false, nil
+		return nil
 	case f.NoWait:
 		s.say("plugin/%s: the request to %s it is stored", f.Plugin, action)
-		return types.PluginStatus{}, false, nil
+		return nil
 	}
 
 	s.spinner.await("Waiting for " + f.Plugin + " to " + string(action))
-	timeout := cmp.Or(time.Duration(f.Timeout), usualTimeout)
-	status, err := awaitStatus(s.ctx, api, f.Plugin, timeout, func(status types.PluginStatus) bool {
-		return showsOutcome(result, action, status)
-	})
-	return status, err == nil, trace.Wrap(err)
+	isOutcome := func(status types.PluginStatus) bool { return showsOutcome(result, action, status) }
+	status, err := s.awaitStatus(f.Plugin, cmp.Or(time.Duration(f.Timeout), usualTimeout), isOutcome)
+	if err != nil {
+		return trace.Wrap(err)
+	}
+	return report(status)
 }
 
 // showsOutcome does not make a resumption wait for the first sync.
@@ -117,13 +107,13 @@ func showsOutcome(result types.WriteResult, action types.PluginAction, status ty
 	return status.Restart >= result.Restart
 }
 
-func awaitStatus(
-	ctx context.Context, api *client.Client, name string, timeout time.Duration, isOutcome func(types.PluginStatus) bool,
+func (s *session) awaitStatus(
+	name string, timeout time.Duration, isOutcome func(types.PluginStatus) bool,
 ) (types.PluginStatus, error) {
 	const goesOn = "The request is stored, and goes on without this command."
 	giveUp := time.Now().Add(timeout)
 	for pause := 10 * time.Millisecond; time.Now().Before(giveUp); pause = min(2*pause, 500*time.Millisecond) {
-		plugin, err := api.GetPlugin(ctx, name)
+		plugin, err := s.api.GetPlugin(s.ctx, name)
 		if err != nil {
 			return types.PluginStatus{}, hint.Add(err, goesOn)
 		}

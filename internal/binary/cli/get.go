@@ -77,7 +77,8 @@ func (c *getCmd) Run(s *session) error {
 
 func adviseOnKind(word string) string {
 	commands := map[string]string{
-		kindPlugins: "get plugins", kindCredentials: "get credentials", kindInventory: "get inventory", kindTypes: "get types",
+		kindPlugins: "get plugins", kindCredentials: "get credentials",
+		kindInventory: "get inventory", kindTypes: "get types",
 		"users": "users ls", "identities": "identities ls", "events": "audit", "audit": "audit",
 	}
 	if nearest := text.Nearest(word, slices.Sorted(maps.Keys(commands))); nearest != "" {

@@ -37,7 +37,9 @@ func (c *getCmd) credentials(s *session, api *client.Client) error {
 		return show(s, c.Format, all, credentialTable(all))
 	}
 	if c.Plugin == "" { // Programs get them by name, which does not change from day to day.
-		slices.SortFunc(all, func(a, b standing.Credential) int { return strings.Compare(a.Metadata.Name, b.Metadata.Name) })
+		slices.SortFunc(all, func(a, b standing.Credential) int {
+			return strings.Compare(a.Metadata.Name, b.Metadata.Name)
+		})
 	}
 	rows := make([]credentialRow, len(all))
 	for i, credential := range all {
@@ -47,7 +49,9 @@ func (c *getCmd) credentials(s *session, api *client.Client) error {
 }
 
 // findCredentials returns those of one plugin newest first, and all others the most urgent first.
-func (c *getCmd) findCredentials(ctx context.Context, api *client.Client, now time.Time) ([]standing.Credential, error) {
+func (c *getCmd) findCredentials(
+	ctx context.Context, api *client.Client, now time.Time,
+) ([]standing.Credential, error) {
 	if c.Plugin == "" && c.Name == "" {
 		return standing.Survey(ctx, api, now)
 	}

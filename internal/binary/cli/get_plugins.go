@@ -59,7 +59,9 @@ func pluginTable(plugins []types.Plugin) table[types.Plugin] {
 			if p.Credentials.OAuth {
 				credential = "(OAuth)"
 			}
-			return []string{p.Metadata.Name, p.Spec.Type, string(p.Status.Code), credential, formatTime(p.Status.LastSync)}
+			return []string{
+				p.Metadata.Name, p.Spec.Type, string(p.Status.Code), credential, formatTime(p.Status.LastSync),
+			}
 		},
 	}
 	if slices.ContainsFunc(plugins, hasRotation) {

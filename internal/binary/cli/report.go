@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"os"
+	"regexp"
 	"strings"
 	"syscall"
 
@@ -23,6 +24,10 @@ func (s *session) exit(err error) {
 	os.Exit(1)
 }
 
+// dialingPreamble is what gRPC wraps around the reason why it could not connect.
+var dialingPreamble = regexp.MustCompile(
+	`connection error: desc = "transport: Error while dialing: dial tcp \S*: (?:connect: )?([^"]*)"`)
+
 func (s *session) report(err error) {
 	message, next := trace.UserMessage(err), hint.Of(err)
 	if failure, ok := errors.AsType[*types.VendorError](err); ok {
@@ -38,6 +43,7 @@ func (s *session) report(err error) {
 	if isOfAnotherCA(err) && s.caller.path != "" {
 		message = "the auth server's certificate is not from the CA in " + s.caller.path
 	}
+	message = dialingPreamble.ReplaceAllString(message, "$1")
 	if located, isOfConfig := s.locateInConfig(message); isOfConfig {
 		message = located
 		if next == usageHint {

@@ -51,7 +51,7 @@ func (c *rmCmd) plugin(s *session, api *client.Client, name string) error {
 		if err != nil {
 			return trace.Wrap(err)
 		}
-		s.note("This deletes %s with its credentials and its inventory, for good. 'plugsafe pause' only stops it.", name)
+		s.note("This deletes %s with its credentials and inventory, for good. 'plugsafe pause' only stops it.", name)
 		if err := s.confirm("Delete it?"); err != nil {
 			return trace.Wrap(err)
 		}

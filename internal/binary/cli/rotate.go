@@ -57,7 +57,8 @@ func (c *rotateCmd) addCredential(s *session, api *client.Client, expires time.T
 		return trace.Wrap(err)
 	}
 	if plugin.Credentials.OAuth {
-		return hint.Add(trace.BadParameter("plugin %q is connected by OAuth, so it has no credential to rotate", c.Plugin),
+		return hint.Add(
+			trace.BadParameter("plugin %q is connected by OAuth, so it has no credential to rotate", c.Plugin),
 			"The server renews its tokens by itself. For new ones, choose \"Connect again\" on the plugin's web page.")
 	}
 	source, err := c.readCredential(s, api, plugin)
@@ -76,14 +77,9 @@ func (c *rotateCmd) addCredential(s *session, api *client.Client, expires time.T
 		RetireAfter:       time.Duration(c.RetireAfter),
 		RefuseSecretInUse: true,
 	})
-	if trace.IsAlreadyExists(err) {
-		return hint.Add(err, "Give the new credential another name, or leave the name out.")
-	} else if err != nil && strings.HasPrefix(err.Error(), "that is the secret in use") {
-		return hint.Add(err, "Check that you copied the new secret, and not the old one.")
-	} else if err != nil {
-		return source.Locate(c.explainMissingAccount(credential, err))
+	if err != nil {
+		return c.explainRefusal(source, err)
 	}
-
 	c.describe(s, credential, result)
 	if asksForKey(credential) {
 		s.showGeneratedKeys(api, result.Added)
@@ -112,11 +108,21 @@ func (c *rotateCmd) readCredential(
 	return services.Resource{Credentials: []types.PluginStaticCredentials{credential}}, trace.Wrap(err)
 }
 
-// explainMissingAccount names the flag, where the server names the field of a document that nobody wrote.
-func (c *rotateCmd) explainMissingAccount(credential types.PluginStaticCredentials, err error) error {
-	if _, ok := errors.AsType[*types.FieldError](err); !ok || c.File != "" || !account.IsMissing(credential) {
-		return err
+func (c *rotateCmd) explainRefusal(source services.Resource, err error) error {
+	_, isOfField := errors.AsType[*types.FieldError](err)
+	switch credential := source.Credentials[0]; {
+	case trace.IsAlreadyExists(err):
+		return hint.Add(err, "Give the new credential another name, or leave the name out.")
+	case strings.HasPrefix(err.Error(), "that is the secret in use"):
+		return hint.Add(err, "Check that you copied the new secret, and not the old one.")
+	case isOfField && c.File == "" && account.IsMissing(credential):
+		return c.missingAccount(credential)
 	}
+	return source.Locate(err)
+}
+
+// missingAccount names the flag, where the server names the field of a document that nobody wrote.
+func (c *rotateCmd) missingAccount(credential types.PluginStaticCredentials) error {
 	kind, flag := credential.Spec.Credentials.Kind(), "--id"
 	if kind == types.CredentialPrivateKey {
 		flag = "--client-id"

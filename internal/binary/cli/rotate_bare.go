@@ -116,7 +116,8 @@ func (s *session) readPiped() (string, error) {
 		return "", hint.Add(trace.BadParameter("standard input holds no secret"),
 			"Pipe the secret in, or give a credential document with -f.")
 	case strings.Contains(trimmed, "\n") && !strings.Contains(trimmed, ": "):
-		return "", hint.Add(trace.BadParameter("standard input holds more than a bare secret: it has a line break inside"),
+		return "", hint.Add(
+			trace.BadParameter("standard input holds more than a bare secret: it has a line break inside"),
 			"A page or a mail may have wrapped the secret: put it on one line. For a key, use --key-file -.")
 	case strings.Contains(trimmed, "\n") || strings.Contains(trimmed, types.KindPluginStaticCredentials):
 		return "", hint.Add(trace.BadParameter("standard input holds more than a bare secret"),

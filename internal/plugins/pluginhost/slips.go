@@ -3,7 +3,6 @@ package pluginhost
 import (
 	"context"
 	"errors"
-	"fmt"
 	"net/http"
 	"strings"
 
@@ -21,7 +20,8 @@ func (i *Instance) Check(ctx context.Context) error {
 	advice, isLikely := i.Type.AddressAdvice(i.Env.Settings)
 	isGeneral := strings.HasPrefix(failure.Hint, "Check the plugin's settings") ||
 		strings.HasPrefix(failure.Hint, "Check the address,")
-	foundNothingThere := failure.Status == http.StatusNotFound || (isGeneral && failure.Reason == types.VendorUnexpected)
+	isUnexplained := isGeneral && failure.Reason == types.VendorUnexpected
+	foundNothingThere := failure.Status == http.StatusNotFound || isUnexplained
 	switch {
 	case advice == "":
 	case foundNothingThere && isGeneral && isLikely:
@@ -45,7 +45,7 @@ func (t *Type) AddressAdvice(settings map[string]string) (advice string, isLikel
 		}
 		meant, isLikelyHere := t.baseOf(typed, setting)
 		if meant != typed {
-			sentences = append(sentences, fmt.Sprintf("%s is a base address. You probably meant %s instead.", setting.Name, meant))
+			sentences = append(sentences, setting.Name+" is a base address. You probably meant "+meant+" instead.")
 			isLikely = isLikely || isLikelyHere
 		}
 	}

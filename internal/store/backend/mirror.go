@@ -128,7 +128,8 @@ func (m *Mirror[T]) follow(ctx context.Context, waiting []*reader[T]) []*reader[
 	ctx, cancel := f.era.Limit(onOwnStream(ctx))
 	defer cancel()
 	keys := m.span()
-	watch := b.Client.Watch(ctx, b.Prefix+keys.Start, clientv3.WithRange(b.Prefix+keys.End), clientv3.WithRev(revision+1))
+	watch := b.Client.Watch(ctx, b.Prefix+keys.Start,
+		clientv3.WithRange(b.Prefix+keys.End), clientv3.WithRev(revision+1))
 	f.run(ctx, watch, m.readers)
 	return f.waiting
 }

@@ -58,7 +58,7 @@ func (n Node) mergedFrom(raw *yaml.Node, depth int) ([]entry, error) {
 	case depth > maxMergeDepth || n.file.budget < 0:
 		return nil, source.Locate(trace.LimitExceeded("a << merges too much, or merges itself"))
 	case source.raw.Kind != yaml.MappingNode:
-		return nil, source.Locate(trace.BadParameter("<< must be followed by an alias of a set of fields, like *common"))
+		return nil, source.Locate(trace.BadParameter("<< must be followed by an alias of some fields, like *common"))
 	}
 	return source.entries(depth + 1)
 }

@@ -35,17 +35,19 @@ func loginRefusal(body []byte, tenant string) *types.VendorError {
 	var refused struct {
 		Codes []int `json:"error_codes"`
 	}
-	if json.Unmarshal(body, &refused) != nil || len(refused.Codes) == 0 {
+	_ = json.Unmarshal(body, &refused) // Any other body has no number.
+	if len(refused.Codes) == 0 {
 		return nil
 	}
 	code := refused.Codes[0]
 	failure := func(reason types.VendorReason, what, hint string) *types.VendorError {
-		return &types.VendorError{Reason: reason, Message: fmt.Sprintf("Entra ID %s (AADSTS%d).", what, code), Hint: hint}
+		message := fmt.Sprintf("Entra ID %s (AADSTS%d).", what, code)
+		return &types.VendorError{Reason: reason, Message: message, Hint: hint}
 	}
 	switch code {
 	case 700016:
 		return failure(types.VendorRejected, "has no app with this client ID in the tenant "+tenant,
-			"Compare tenant_id and the client ID with the directory's and the application's ID on the app's Overview page.")
+			"Compare tenant_id and the client ID with those on the app's Overview page.")
 	case 90002, 900023:
 		return failure(types.VendorUnexpected, "knows no tenant "+tenant,
 			"Set tenant_id to the directory's ID or domain. In a national cloud, set login_endpoint too.")

@@ -92,7 +92,7 @@ func (c *client) classify(reply *http.Response, body []byte, verdict *types.Vend
 	case "AUTHENTICATED_FAILED":
 		return c.api.Failure(types.VendorRejected, "rejected the credential") // And ran the call as anonymous.
 	case "AUTHENTICATION_DENIED":
-		locked := c.api.Failure(types.VendorRejected, "rejected the credential, as it does after too many failed logins")
+		locked := c.api.Failure(types.VendorRejected, "rejected the credential, as after too many failed logins")
 		locked.Hint = "Sign in to that account in a browser and answer the CAPTCHA. Then check the password."
 		return locked
 	}

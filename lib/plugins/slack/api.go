@@ -45,7 +45,7 @@ var wording = map[types.VendorReason]string{
 var hints = map[string]string{
 	"not_allowed_token_type": "This is the wrong kind of token, such as an app-level or a configuration token. " +
 		"Give the bot token (xoxb-…) from the app's OAuth & Permissions page.",
-	"account_inactive":        "The app was removed from the workspace, or the workspace was deleted. Install it again.",
+	"account_inactive":        "The app was removed from the workspace, or that was deleted. Install it again.",
 	"missing_scope":           "Give the app the " + postScope + " scope, and install it again.",
 	"not_in_channel":          "Invite the app to the channel.",
 	"team_access_not_granted": "Add the app to the workspace that has the channel.",

@@ -80,7 +80,8 @@ func stepsOf(t *testing.T, page string) [][]string {
 // patternOf lets columns have any width, and "…" stand for anything.
 func patternOf(shown string) string {
 	pattern := regexp.QuoteMeta(strings.Join(strings.Fields(shown), " "))
-	return `(?s)^\s*` + strings.NewReplacer(" … ", `\s(.*\s)?`, " …", ".*", "… ", ".*", "…", ".*", " ", `\s+`).Replace(pattern) + `\s*$`
+	loosen := strings.NewReplacer(" … ", `\s(.*\s)?`, " …", ".*", "… ", ".*", "…", ".*", " ", `\s+`)
+	return `(?s)^\s*` + loosen.Replace(pattern) + `\s*$`
 }
 
 func TestTheTutorialAndTheReadmeWorkOnTheDemo(t *testing.T) {
