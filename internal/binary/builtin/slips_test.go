@@ -53,6 +53,7 @@ func TestARefusalNamesItsCause(t *testing.T) {
 		{w.Okta.Vendor, "org_url", "/admin/dashboard"},
 		{w.Okta.Vendor, "org_url", "/api/v1"},
 		{w.Jira, "api_endpoint", "/rest/api/2/"},
+		{w.Jira, "api_endpoint", "/jira/software/projects/SEC/boards/1"},
 		{w.Jamf.Vendor, "api_endpoint", "/api/v1"},
 		{w.GitLab.Vendor, "api_endpoint", "/groups/acme"},
 		{w.EntraID.Vendor, "login_endpoint", "/oauth2/v2.0/token"},
@@ -73,6 +74,9 @@ func TestARefusalNamesItsCause(t *testing.T) {
 	unchanged := func(*types.PluginRequest) {}
 	w.Slack.Intercept(always, standin.Answer(http.StatusOK, `{"ok": false, "error": "not_allowed_token_type"}`))
 	require.Contains(t, refusal(w.Slack.Vendor, unchanged), "wrong kind of token")
+	const unknownNumber = `{"error": "invalid_client", "error_codes": [42]}`
+	w.EntraID.Intercept(always, standin.Answer(http.StatusBadRequest, unknownNumber))
+	require.Contains(t, refusal(w.EntraID.Vendor, unchanged), "refused the login (AADSTS42). Look that number up")
 	const noScope = `{"code": 401, "message": "Unauthorized; scope does not match"}`
 	w.Jira.Intercept(always, standin.Answer(http.StatusUnauthorized, noScope))
 	require.Contains(t, refusal(w.Jira, unchanged), "lacks a scope. Create a token with the scopes read:jira-user")

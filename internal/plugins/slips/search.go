@@ -49,6 +49,9 @@ func InSearch(ctx context.Context, api SearchAPI, query types.EventQuery) []stri
 		return err != nil || len(found) > 0
 	}
 	var warnings []string
+	if !query.Until.IsZero() && !query.Since.Before(query.Until) {
+		warnings = append(warnings, "The time to search in ends before it begins.")
+	}
 	if query.Type != "" && !choosesKnownEvent(query) && !hasEvents(types.EventQuery{Type: query.Type}) {
 		unknown := fmt.Sprintf("Plugsafe has no event %q, and the log holds none from a host.", query.Type)
 		warnings = append(warnings, cmp.Or(InEventPattern(query.Type), unknown))

@@ -14,6 +14,8 @@ func TestAPastedSecretsFlawIsNamed(t *testing.T) {
 		"SSWS abc": "prefix", "bearer abc": "prefix", "Token token=abc": "prefix", "Splunk abc": "prefix",
 		"Authorization: Bearer abc": "prefix", "PRIVATE-TOKEN: abc": "prefix",
 		"ab\u200bc": "invisible", "ab\u00a0c": "invisible", "ab\u00adc": "invisible",
+		"${abc}": "variable", "$OKTA_TOKEN": "variable", "OKTA_TOKEN=abc": "a name and", "api_token: abc": "a name and",
+		"abc,": "comma",
 		"ab c": "line wrap", `"abc"`: "quotes", "<abc>": "quotes", "sk-…abc": "only a part", "ab******": "only a part",
 	} {
 		said := slips.InCredential(types.Credential{APIToken: types.NewSecret(secret)})

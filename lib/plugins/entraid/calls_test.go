@@ -105,10 +105,11 @@ func TestAKeyThatCannotLogInIsToldWhy(t *testing.T) {
 	for _, change := range []func(*types.PrivateKey){
 		func(k *types.PrivateKey) { k.Key = other.Key },
 		func(k *types.PrivateKey) { *k = *other },
-		func(k *types.PrivateKey) { k.ClientID = "another" },
 	} {
 		testkit.RequireFailure(t, check(change), types.VendorRejected, "Certificates & secrets")
 	}
+	testkit.RequireFailure(t, check(func(k *types.PrivateKey) { k.ClientID = "another" }),
+		types.VendorRejected, "no app with this client ID")
 	require.NoError(t, check(func(*types.PrivateKey) {}))
 	e.clock.Advance(367 * day)
 	testkit.RequireFailure(t, check(func(*types.PrivateKey) {}), types.VendorRejected, "expired")

@@ -3,6 +3,7 @@ package entraid
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"net/http"
 
@@ -10,41 +11,38 @@ import (
 	"github.com/plugsafe/plugsafe/lib/plugins"
 )
 
-// explainingLogin names the cause of a failed login where Entra ID's number for it is
-// known. Its OAuth error alone would blame the secret for nearly everything.
+// explainingLogin names the cause of a failed login by Entra ID's number for it.
+// Its OAuth error alone would blame the secret for nearly everything.
 func explainingLogin(login plugins.LoginFunc) plugins.LoginFunc {
 	return func(ctx context.Context, api *plugins.API, credential types.Credential) (plugins.Session, error) {
-		var known *types.VendorError
+		var codes []int
 		listening := *api
-		listening.Classify = func(reply *http.Response, body []byte, verdict *types.VendorError) *types.VendorError {
-			if known = loginRefusal(body, api.Env.Settings["tenant_id"]); known != nil {
-				known.Status = reply.StatusCode
+		listening.Classify = func(_ *http.Response, body []byte, verdict *types.VendorError) *types.VendorError {
+			var refused struct {
+				Codes []int `json:"error_codes"`
 			}
+			_ = json.Unmarshal(body, &refused) // Any other body has no number.
+			codes = refused.Codes
 			return verdict
 		}
 		session, err := login(ctx, &listening, credential)
-		if err != nil && known != nil {
-			return session, known
+		failure, isVendors := errors.AsType[*types.VendorError](err)
+		if !isVendors || len(codes) == 0 || failure.Reason == types.VendorUnreachable {
+			return session, err
 		}
-		return session, err
+		return session, loginRefusal(codes[0], api.Env.Settings["tenant_id"], failure)
 	}
 }
 
-// loginRefusal is nil for a number that is not known.
-func loginRefusal(body []byte, tenant string) *types.VendorError {
-	var refused struct {
-		Codes []int `json:"error_codes"`
-	}
-	_ = json.Unmarshal(body, &refused) // Any other body has no number.
-	if len(refused.Codes) == 0 {
-		return nil
-	}
-	code := refused.Codes[0]
+// loginRefusal is given what the OAuth error alone has made of the reply.
+func loginRefusal(code int, tenant string, general *types.VendorError) *types.VendorError {
 	failure := func(reason types.VendorReason, what, hint string) *types.VendorError {
 		message := fmt.Sprintf("Entra ID %s (AADSTS%d).", what, code)
-		return &types.VendorError{Reason: reason, Message: message, Hint: hint}
+		return &types.VendorError{Reason: reason, Message: message, Hint: hint, Status: general.Status}
 	}
 	switch code {
+	case 7000215, 700027: // A wrong secret or key.
+		return general
 	case 700016:
 		return failure(types.VendorRejected, "has no app with this client ID in the tenant "+tenant,
 			"Compare tenant_id and the client ID with those on the app's Overview page.")
@@ -60,6 +58,9 @@ func loginRefusal(body []byte, tenant string) *types.VendorError {
 	case 70011, 500011, 1002012:
 		return failure(types.VendorUnexpected, "does not know the scope that was asked for",
 			"Set scope to the address of Microsoft Graph in your cloud, followed by /.default.")
+	case 53003:
+		return failure(general.Reason, "says that Conditional Access blocks the app",
+			"Have the policy let the app sign in from this server.")
 	}
-	return nil
+	return failure(general.Reason, "refused the login", "Look that number up in Microsoft's list of sign-in errors.")
 }

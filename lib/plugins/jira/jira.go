@@ -10,8 +10,22 @@ import (
 	"github.com/plugsafe/plugsafe/lib/plugins"
 )
 
-// cloudBase is all that the address of a Cloud site has, and that of the API for scoped tokens.
-var cloudBase = regexp.MustCompile(`^https://[^/]+\.atlassian\.net\b|^https?://[^/]+/ex/jira/[^/]+`)
+// cloudBases find all that the address of a Cloud site has, by its host or by the path of
+// one of its pages, and all that the API for scoped tokens has.
+var cloudBases = []*regexp.Regexp{
+	regexp.MustCompile(`^(https://[^/]+\.atlassian\.net)(/|$)`),
+	regexp.MustCompile(`^(https?://[^/]+)/jira/(software|servicedesk|core)(/|$)`),
+	regexp.MustCompile(`^(https?://[^/]+/ex/jira/[^/]+)`),
+}
+
+func baseAddress(typed string) string {
+	for _, base := range cloudBases {
+		if parts := base.FindStringSubmatch(typed); parts != nil {
+			return parts[1]
+		}
+	}
+	return ""
+}
 
 // Type returns the plugin type "jira".
 func Type() plugins.Type {
@@ -46,7 +60,7 @@ func Type() plugins.Type {
 				"On Data Center, use a personal access token as the API token, or a username and password. " +
 				"The account must be able to create issues in the project.",
 		},
-		BaseAddress: cloudBase.FindString,
+		BaseAddress: baseAddress,
 		Check:       func(ctx context.Context, env *plugins.Env) error { return newClient(env).connect(ctx) },
 		Run: func(ctx context.Context, env *plugins.Env) error {
 			return plugins.Notify(ctx, env, 0, newClient(env).file)
