@@ -96,7 +96,7 @@ func exits(ts *testscript.TestScript, _ bool, args []string) {
 	}
 }
 
-// vendor TYPE down|up | users N | lag DURATION | accepts|revoke SECRET | refuse|lose PATH-ENDING | behave
+// vendor TYPE down|up | users N | lag DURATION | accept|accepts|revoke SECRET | refuse|lose PATH-ENDING | behave
 //
 // With a !, accepts checks that the vendor does not.
 func vendor(ts *testscript.TestScript, negated bool, args []string) {
@@ -115,6 +115,8 @@ func vendor(ts *testscript.TestScript, negated bool, args []string) {
 		if accepts := slices.Contains(v.ValidSecrets(), args[2]); accepts == negated {
 			ts.Fatalf("accepts is %t", accepts)
 		}
+	case "accept":
+		v.Accept(args[2])
 	case "revoke":
 		v.Revoke(args[2])
 	case "refuse":

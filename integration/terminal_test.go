@@ -61,13 +61,15 @@ func TestATerminalShowsTheWaitAndWhyACommandStopped(t *testing.T) {
 	term.see("\r\x1b[KCREDENTIAL")
 	require.NoError(t, term.cmd.Wait())
 
-	term = onTerminal(t, w, "rotate", "okta")
-	term.see("API token (hidden): ")
-	_, err := term.WriteString("\x03")
-	require.NoError(t, err)
-	term.see("error: stopped at the prompt; nothing was changed")
-	require.Error(t, term.cmd.Wait())
-	require.NotContains(t, term.screen.String(), "under way")
+	for command, prompt := range map[string]string{"rotate okta": "API token (hidden): ", "apply -f -": "Ctrl-D"} {
+		term = onTerminal(t, w, strings.Fields(command)...)
+		term.see(prompt)
+		_, err := term.WriteString("\x03")
+		require.NoError(t, err)
+		term.see("error: stopped while waiting for input; nothing was changed")
+		require.Error(t, term.cmd.Wait())
+		require.NotContains(t, term.screen.String(), "under way")
+	}
 
 	term = onTerminal(t, w, "rotate", "slack")
 	term.see("is connected by OAuth, so it has no credential to rotate")

@@ -196,8 +196,10 @@ func (s Setting) checkURL(field, value string) (string, error) {
 		return "", BadField(field, "must be an address that starts with https://")
 	case u.User != nil:
 		return "", BadField(field, "must not hold a username or password: settings are not secret")
-	case u.Fragment != "" || (s.Kind == SettingURL && (u.RawQuery != "" || u.ForceQuery)):
-		return "", BadField(field, "must not have a query or a #fragment, as the address of a page does")
+	case s.Kind == SettingURL && (u.Fragment != "" || u.RawQuery != "" || u.ForceQuery):
+		return "", BadField(field, "must not have a query or a #fragment; you probably meant %s://%s", u.Scheme, u.Host)
+	case u.Fragment != "":
+		return "", BadField(field, "must not have a #fragment")
 	}
 	u.Host = strings.ToLower(u.Host)
 	if u.Scheme == "https" {

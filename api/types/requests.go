@@ -115,7 +115,7 @@ type InventoryQuery struct {
 	Page
 	Plugin string
 	Kind   string
-	// Search is a part of an item's name, its ID or an attribute's value, in any case.
+	// Search is words, each a part of an item's name, its ID or an attribute's value, in any case.
 	Search string
 }
 

@@ -101,7 +101,7 @@ func TestASyncStartsAtOnceAndTheStatusAnswersIt(t *testing.T) {
 	require.Equal(t, types.StatusRunning, status.Code)
 	require.EqualValues(t, 300, status.Inventory["user"])
 
-	found, _, err := w.Proxy.ListInventory(t.Context(), types.InventoryQuery{Plugin: "okta", Search: "USER299@"})
+	found, _, err := w.Proxy.ListInventory(t.Context(), types.InventoryQuery{Plugin: "okta", Search: "USER299@ active"})
 	require.NoError(t, err)
 	require.Len(t, found, 1)
 	require.Equal(t, "00u000299", found[0].ID)

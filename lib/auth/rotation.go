@@ -87,9 +87,12 @@ func (s *Server) admitStart(ctx context.Context, plugin *services.StoredPlugin) 
 
 // methodInUse returns how the plugin's newest match is rotated, or why it cannot be.
 func (s *Server) methodInUse(ctx context.Context, plugin *services.StoredPlugin) (types.RotationMethod, error) {
-	if plugin.Damaged || plugin.Credentials.OAuth {
+	if err := draft.RequireIntact(plugin); err != nil {
+		return types.RotationMethod{}, trace.Wrap(err)
+	}
+	if plugin.Credentials.OAuth {
 		return types.RotationMethod{}, trace.BadParameter(
-			"plugin %q has no static credential to rotate", plugin.Metadata.Name)
+			"plugin %q is connected by OAuth, so it has no static credential to rotate", plugin.Metadata.Name)
 	}
 	typ, err := s.registry.Get(plugin.Spec.Type)
 	if err != nil {

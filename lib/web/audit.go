@@ -2,6 +2,7 @@ package web
 
 import (
 	"net/http"
+	"strings"
 	"time"
 
 	"github.com/gravitational/trace"
@@ -39,7 +40,7 @@ type auditPage struct {
 // auditQuery reads the filters of the audit page.
 func (v *visit) auditQuery() (query types.EventQuery, err error) {
 	query = types.EventQuery{
-		Plugin:      v.query("plugin"),
+		Plugin:      strings.TrimPrefix(v.query("plugin"), types.KindPlugin+"/"),
 		Type:        v.query("event"),
 		User:        v.query("user"),
 		Partial:     true,

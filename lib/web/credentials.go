@@ -12,7 +12,6 @@ import (
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/internal/plugins/standing"
-	"github.com/plugsafe/plugsafe/internal/util/text"
 )
 
 type credentialsPage struct {
@@ -45,10 +44,7 @@ func (v *visit) surveyCredentials() (credentialsPage, []standing.Credential, err
 	if err != nil {
 		return page, nil, trace.Wrap(err)
 	}
-	all = slices.DeleteFunc(all, func(c standing.Credential) bool {
-		holds := func(name string) bool { return text.HasPart(name, page.Search) }
-		return !holds(c.Metadata.Name) && !holds(c.Plugin) && !holds(c.PluginType)
-	})
+	all = standing.Search(all, page.Search)
 	concerns := slices.DeleteFunc(slices.Clone(all), func(c standing.Credential) bool { return c.Concern == "" })
 	page.Total, page.Concerns = int64(len(all)), int64(len(concerns))
 	if page.OnlyConcerns {

@@ -5,6 +5,7 @@ import (
 	"io"
 	"os"
 	"runtime/debug"
+	"strings"
 	"time"
 
 	"github.com/gravitational/trace"
@@ -80,10 +81,16 @@ const readingMemory = 200 << 20
 func readInput[T any](s *session, path string, read func(string, io.Reader) (T, error)) (T, error) {
 	defer debug.SetMemoryLimit(debug.SetMemoryLimit(readingMemory))
 	if path == "-" {
-		s.spinner.await("") // Someone may be typing.
-		return read("stdin", s.in)
+		s.spinner.await("")
+		if s.isInteractive() {
+			s.note("Reading from the terminal. End the input with Ctrl-D.")
+		}
+		return untilInterrupted(s.ctx, func() (T, error) { return read("stdin", s.in) })
 	}
 	file, err := os.Open(path)
+	if mayBeSecret := secretLike.MatchString(path) && !strings.ContainsAny(path, "./"); err != nil && mayBeSecret {
+		err = trace.BadParameter("no file has that name; it is not repeated here, as it may be a secret")
+	}
 	if err != nil {
 		var zero T
 		return zero, trace.Wrap(err)

@@ -2,6 +2,7 @@ package cli
 
 import (
 	"bufio"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -17,34 +18,39 @@ import (
 	"github.com/plugsafe/plugsafe/internal/util/text"
 )
 
-// errPromptLeft is Ctrl-C or Ctrl-D in place of an answer.
-var errPromptLeft = errors.New("stopped at the prompt; nothing was changed")
+// errPromptLeft is Ctrl-C, or the end of the input, in place of an answer.
+var errPromptLeft = errors.New("stopped while waiting for input; nothing was changed")
 
 // pasteGap is more than lies between two lines of one paste.
 const pasteGap = 50 * time.Millisecond
 
 func (s *session) isInteractive() bool { return isTerminal(s.in) }
 
-// ask prompts, and gives up on an interrupt, which a read from the terminal would not.
 func (s *session) ask(prompt string, read func() (string, error)) (string, error) {
 	s.spinner.await("")
 	defer s.spinner.await(usualWait)
 	_, _ = fmt.Fprintf(s.err, "%s: ", prompt)
-	var answer string
+	answer, err := untilInterrupted(s.ctx, read)
+	if errors.Is(err, io.EOF) {
+		return "", errPromptLeft
+	}
+	return answer, trace.Wrap(err)
+}
+
+// untilInterrupted gives up on an interrupt, which a read of standard input would not.
+func untilInterrupted[T any](ctx context.Context, read func() (T, error)) (T, error) {
+	var result, zero T
 	done := make(chan error, 1)
 	go func() {
 		var err error
-		answer, err = read()
+		result, err = read()
 		done <- err
 	}()
 	select {
 	case err := <-done:
-		if errors.Is(err, io.EOF) {
-			return "", errPromptLeft
-		}
-		return answer, trace.Wrap(err)
-	case <-s.ctx.Done():
-		return "", errPromptLeft
+		return result, trace.Wrap(err)
+	case <-ctx.Done():
+		return zero, errPromptLeft
 	}
 }
 

@@ -2,11 +2,14 @@ package cli
 
 import (
 	"cmp"
+	"context"
+	"errors"
 	"slices"
 
 	"github.com/gravitational/trace"
 
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/binary/hint"
 )
 
 type checkCmd struct {
@@ -32,6 +35,9 @@ func (c *checkCmd) Run(s *session) error {
 	}
 	s.spinner.await("Trying the credentials of " + c.Plugin + " with the vendor")
 	checks, err := api.CheckPlugin(s.ctx, c.Plugin)
+	if errors.Is(err, context.Canceled) {
+		return hint.Add(err, "A check changes no credential.")
+	}
 	if err != nil {
 		return trace.Wrap(err)
 	}

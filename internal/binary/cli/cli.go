@@ -40,7 +40,7 @@ type commands struct {
 	Check           checkCmd           `cmd:"" help:"Try each of a plugin's credentials with the vendor now, standbys too."`
 	Sync            syncCmd            `cmd:"" help:"Have a plugin sync its inventory now."`
 	Pause           pauseCmd           `cmd:"" help:"Stop a plugin until it is resumed. It loses nothing."`
-	Resume          resumeCmd          `cmd:"" help:"Start a paused plugin again."`
+	Resume          resumeCmd          `cmd:"" aliases:"unpause" help:"Start a paused plugin again."`
 	Ls              lsCmd              `cmd:"" aliases:"list" help:"List the plugins, those in trouble first. It takes what get does."`
 	Get             getCmd             `cmd:"" help:"Show plugins, credentials (never their secrets), inventory or plugin types."`
 	PublicKey       publicKeyCmd       `cmd:"" help:"Print the public half of a private key, to register at the vendor."`

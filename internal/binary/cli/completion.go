@@ -3,6 +3,8 @@ package cli
 import (
 	"context"
 	"io"
+	"os"
+	"strconv"
 	"strings"
 	"time"
 
@@ -64,6 +66,13 @@ func globalFlagsIn(words []string) []string {
 }
 
 func enableCompletion(parser *kong.Kong) {
+	// The flags of "audit" alone are those of its subcommand.
+	if before, after, found := strings.Cut(os.Getenv("COMP_LINE"), " audit -"); found {
+		_ = os.Setenv("COMP_LINE", before+" audit ls -"+after)
+		if cursor, err := strconv.Atoi(os.Getenv("COMP_POINT")); err == nil {
+			_ = os.Setenv("COMP_POINT", strconv.Itoa(cursor+len(" ls")))
+		}
+	}
 	kongplete.Complete(parser, kongplete.WithPredictors(map[string]complete.Predictor{
 		"file":     complete.PredictFiles("*"),
 		"dir":      complete.PredictDirs("*"),

@@ -12,6 +12,7 @@ import (
 	"github.com/alecthomas/kong"
 	"github.com/gravitational/trace"
 
+	"github.com/plugsafe/plugsafe/internal/binary/hint"
 	"github.com/plugsafe/plugsafe/internal/util/yamldoc"
 )
 
@@ -96,22 +97,35 @@ func (s *session) locateInConfig(message string) (_ string, isOfConfig bool) {
 	return message, false
 }
 
-// blameConfig adds the line of the one value from the file that err quotes, if there is one.
+// blameConfig adds the line of the one setting in the file that err is about, if that can be
+// told. It goes by the value that err quotes, or else by the flag that it or its hint names.
 func (s *session) blameConfig(err error) error {
 	if err == nil {
 		return nil
 	}
-	var quoted []configValue
-	for name, value := range s.configured {
-		word := regexp.MustCompile(`(^|[\s"':])(` + regexp.QuoteMeta(value.text) + `|--` + name + `)($|[\s"':,;])`)
-		if name != "data-dir" && word.MatchString(err.Error()) {
-			quoted = append(quoted, value)
-		}
-	}
-	if _, isOfFlag := s.locateInConfig(trace.UserMessage(err)); isOfFlag || len(quoted) != 1 {
+	if _, isOfFlag := s.locateInConfig(trace.UserMessage(err)); isOfFlag {
 		return err
 	}
-	return quoted[0].node.Locate(fmt.Errorf("%s: %w", quoted[0].key, err))
+	var quoted, named []configValue
+	for name, value := range s.configured {
+		if name != "data-dir" && hasWord(err.Error(), value.text) {
+			quoted = append(quoted, value)
+		}
+		if name != "data-dir" && hasWord(err.Error()+" "+hint.Of(err), "--"+name) {
+			named = append(named, value)
+		}
+	}
+	for _, suspects := range [][]configValue{quoted, named} {
+		if len(suspects) == 1 {
+			return suspects[0].node.Locate(fmt.Errorf("%s: %w", suspects[0].key, err))
+		}
+	}
+	return err
+}
+
+// hasWord also finds the end of a path.
+func hasWord(message, word string) bool {
+	return regexp.MustCompile(`(^|[\s"':/])` + regexp.QuoteMeta(word) + `($|[\s"':,;]|\.(\s|$))`).MatchString(message)
 }
 
 func setInEnvironment(flag *kong.Flag) bool {

@@ -28,6 +28,10 @@ type pauseCmd struct{ controlFlags }
 func (c *pauseCmd) Run(s *session) error {
 	return c.carryOut(s, types.PluginPause, time.Minute, func(status types.PluginStatus) error {
 		s.say("plugin/%s is paused. %s", c.Plugin, status.Message)
+		if step := status.Rotation.Step; step != "" {
+			s.warn("A rotation at the vendor is half done, at the step " + string(step) + ". " +
+				"It goes on when you resume.")
+		}
 		return nil
 	})
 }

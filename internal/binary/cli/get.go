@@ -37,7 +37,7 @@ type getFlags struct {
 	Name   string `arg:"" optional:"" help:"Only the one with this name. For inventory, an item's name or ID." predictor:"plugin"`
 	Plugin string `help:"Only this plugin's. Inventory needs it." placeholder:"NAME" predictor:"plugin"`
 	Kind   string `help:"Only inventory of this kind, such as user." placeholder:"KIND"`
-	Search string `help:"Only plugins or inventory that hold this text, in any case." placeholder:"TEXT"`
+	Search string `help:"Only plugins, credentials or items that hold this text, in any case." placeholder:"TEXT"`
 	Format string `help:"One of text, csv, json and yaml." enum:"text,csv,json,yaml" default:"text" short:"o"`
 }
 
@@ -47,6 +47,9 @@ type lsCmd struct {
 }
 
 func (c *lsCmd) Run(s *session) error {
+	if word, _, _ := strings.Cut(c.What, "/"); kinds[word] == "" && c.Name == "" {
+		c.What, c.Name = kindPlugins, c.What
+	}
 	return (&getCmd{What: c.What, getFlags: c.getFlags}).Run(s)
 }
 
@@ -55,8 +58,11 @@ func (c *getCmd) Run(s *session) error {
 	if joined {
 		c.Name = name
 	}
-	c.Plugin = s.aboutPlugin(c.Plugin)
 	kind := kinds[strings.ToLower(word)]
+	if kind == kindInventory && c.Plugin == "" {
+		c.Plugin, c.Name = c.Name, ""
+	}
+	c.Plugin = s.aboutPlugin(c.Plugin)
 	get := map[string]func(*session, *client.Client) error{
 		kindPlugins: c.plugins, kindCredentials: c.credentials, kindInventory: c.inventory, kindTypes: c.pluginTypes,
 	}[kind]
@@ -65,8 +71,8 @@ func (c *getCmd) Run(s *session) error {
 		return hint.Add(wrongUsage("get takes plugins, credentials, inventory or types"), "%s", adviseOnKind(word))
 	case kind == kindInventory && c.Plugin == "":
 		return wrongUsage("say whose inventory with --plugin NAME")
-	case c.Search != "" && kind != kindPlugins && kind != kindInventory:
-		return wrongUsage("--search is for plugins and inventory")
+	case c.Search != "" && kind == kindTypes:
+		return wrongUsage("--search is for plugins, credentials and inventory")
 	}
 	api, err := s.connect(types.RoleProxy)
 	if err != nil {

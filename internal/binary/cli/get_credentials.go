@@ -10,6 +10,8 @@ import (
 
 	"github.com/plugsafe/plugsafe/api/client"
 	"github.com/plugsafe/plugsafe/api/types"
+	"github.com/plugsafe/plugsafe/internal/binary/hint"
+	"github.com/plugsafe/plugsafe/internal/plugins/slips"
 	"github.com/plugsafe/plugsafe/internal/plugins/standing"
 )
 
@@ -30,6 +32,7 @@ func (c *getCmd) credentials(s *session, api *client.Client) error {
 	if err != nil {
 		return trace.Wrap(err)
 	}
+	all = standing.Search(all, c.Search)
 	switch c.Format {
 	case "csv":
 		return trace.Wrap(standing.WriteCSV(s.out, all, now))
@@ -58,6 +61,9 @@ func (c *getCmd) findCredentials(
 	owner := c.Plugin
 	if c.Name != "" {
 		named, _, err := api.ListPluginStaticCredentials(ctx, types.CredentialQuery{Plugin: c.Plugin, Name: c.Name})
+		if trace.IsNotFound(err) && slips.NearestPlugin(ctx, api, c.Name) == c.Name {
+			return nil, hint.Add(err, "For the credentials of that plugin, use --plugin %s.", c.Name)
+		}
 		if err != nil {
 			return nil, trace.Wrap(err)
 		}

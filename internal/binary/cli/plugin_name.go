@@ -32,7 +32,7 @@ func (s *session) aboutPlugin(typed string) string {
 }
 
 // secretLike is far from the names that people choose.
-var secretLike = regexp.MustCompile(`[A-Z].*\d.{12}|\d.*[A-Z].{12}|[0-9a-zA-Z]{24}|[^A-Za-z0-9._@+/-]`)
+var secretLike = regexp.MustCompile(`[A-Z].*[A-Z0-9]|\d.*[A-Z]|[0-9a-z]{20}|[^A-Za-z0-9._@+/-]`)
 
 // explainMissingPlugin suggests the nearest name if err is about a plugin that does not exist.
 func (s *session) explainMissingPlugin(err error) error {

@@ -3,6 +3,7 @@ package cli
 import (
 	"cmp"
 	"errors"
+	"path"
 	"strings"
 	"time"
 
@@ -109,7 +110,7 @@ func (c *rotateCmd) readCredential(
 }
 
 func (c *rotateCmd) explainRefusal(source services.Resource, err error) error {
-	_, isOfField := errors.AsType[*types.FieldError](err)
+	bad, isOfField := errors.AsType[*types.FieldError](err)
 	switch credential := source.Credentials[0]; {
 	case trace.IsAlreadyExists(err):
 		return hint.Add(err, "Give the new credential another name, or leave the name out.")
@@ -117,6 +118,9 @@ func (c *rotateCmd) explainRefusal(source services.Resource, err error) error {
 		return hint.Add(err, "Check that you copied the new secret, and not the old one.")
 	case isOfField && c.File == "" && account.IsMissing(credential):
 		return c.missingAccount(credential)
+	case isOfField && c.File == "" && strings.HasPrefix(bad.Field, "spec.credentials."):
+		// Nobody wrote a document, so the path to its field would mean nothing.
+		return trace.BadParameter("the %s %s", strings.TrimPrefix(path.Ext(bad.Field), "."), bad.Message)
 	}
 	return source.Locate(err)
 }

@@ -108,7 +108,7 @@ func (c *rotateCmd) bareKind(
 
 func (s *session) readPiped() (string, error) {
 	s.spinner.await("")
-	data, err := text.Read("stdin", s.in)
+	data, err := untilInterrupted(s.ctx, func() ([]byte, error) { return text.Read("stdin", s.in) })
 	switch trimmed := strings.TrimSpace(string(data)); {
 	case err != nil:
 		return "", trace.Wrap(err)

@@ -67,6 +67,9 @@ func (p progress) check() error {
 	status := p.plugin.Status
 	isWell := status.Code == types.StatusRunning || status.Code == types.StatusStarting
 	switch {
+	case status.Code == types.StatusPaused:
+		return hint.Add(trace.Errorf("%s was paused, so its rotation stands still", p.name()),
+			"It goes on after 'plugsafe resume %s'.", p.name())
 	case p.setback != "":
 		if strings.Contains(status.Rotation.Obstacle, p.setback) || time.Since(p.setbackAt) > statusLag {
 			return p.failure(p.setback)

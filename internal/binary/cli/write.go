@@ -33,6 +33,9 @@ func (s *session) writePlugins(paths []string, write pluginWrite, options types.
 	}
 	s.spinner.await("Reading " + paths[0])
 	resources, err := readInput(s, paths[0], services.ReadPlugins)
+	if errors.Is(err, errPromptLeft) {
+		return trace.Wrap(err)
+	}
 	if err != nil {
 		return hint.Add(err, "Nothing was saved. Correct that and run the command again.")
 	}

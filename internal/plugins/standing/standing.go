@@ -64,7 +64,7 @@ func Of(plugin *types.Plugin, credentials []types.CredentialInfo, now time.Time)
 		}
 		c.IsPassedOver = isPassedOver && c.Matches
 		c.State = c.state(plugin, place == 0)
-		if c.State == InUse {
+		if c.IsInUse {
 			c.NextRotation = status.Rotation.Next
 			c.Automatic = plugin.Policy().AtVendor
 		} else if place > 0 {
@@ -77,14 +77,16 @@ func Of(plugin *types.Plugin, credentials []types.CredentialInfo, now time.Time)
 }
 
 func (c Credential) state(plugin *types.Plugin, isNewest bool) State {
+	// A paused plugin does not act on a check, and goes on naming the credential that it had.
+	failedWhilePaused := plugin.Status.Code == types.StatusPaused && !c.Rejected.Before(plugin.Status.Since)
 	switch {
 	case c.Damaged:
 		return Damaged
 	case isNewest && awaitsRegistration(plugin, c.CredentialInfo):
 		return Unregistered
-	case c.IsInUse:
+	case c.IsInUse && !failedWhilePaused:
 		return InUse
-	case c.IsPassedOver, !c.Rejected.IsZero() && !c.HasExpired:
+	case c.IsInUse, c.IsPassedOver, !c.Rejected.IsZero() && !c.HasExpired:
 		return Rejected
 	case c.HasExpired:
 		return Expired

@@ -50,6 +50,14 @@ func Survey(ctx context.Context, api API, now time.Time) ([]Credential, error) {
 	return all, nil
 }
 
+// Search leaves those whose name, plugin or plugin type holds part, in any case.
+func Search(all []Credential, part string) []Credential {
+	return slices.DeleteFunc(all, func(c Credential) bool {
+		names := []string{c.Metadata.Name, c.Plugin, c.PluginType}
+		return !slices.ContainsFunc(names, func(name string) bool { return text.HasPart(name, part) })
+	})
+}
+
 // OwnLabels lists the labels but the one that ties the credential to its plugin.
 func (c Credential) OwnLabels() string {
 	labels := maps.Clone(c.Metadata.Labels)

@@ -37,7 +37,7 @@ func (c Credential) assess(plugin *types.Plugin, now time.Time) (Urgency, string
 	case Unregistered:
 		return Soon, "Register its public key at the vendor"
 	case Rejected:
-		isWhatItNeeds := c.IsPassedOver && c.Metadata.Name == plugin.Status.NewestCredential
+		isWhatItNeeds := c.IsInUse || (c.IsPassedOver && c.Metadata.Name == plugin.Status.NewestCredential)
 		if isWhatItNeeds && plugin.Status.Code != types.StatusRunning {
 			return Now, "The vendor rejects it"
 		}

@@ -3,6 +3,8 @@ package local
 import (
 	"context"
 	"iter"
+	"slices"
+	"strings"
 
 	"github.com/gravitational/trace"
 
@@ -41,18 +43,22 @@ func (s *PluginsService) ListInventory(
 	if query.Kind != "" {
 		listed += listing.KindPrefix(query.Kind)
 	}
-	search := text.Trim(query.Search)
+	words := strings.Fields(text.Trim(query.Search))
 	convert := func(records []backend.Record) ([]*types.InventoryItem, error) {
 		items := make([]*types.InventoryItem, len(records))
 		for i, raw := range records {
-			if item := shownItem(entryIn(dir, raw)); itemHolds(item, search) {
+			if item := shownItem(entryIn(dir, raw)); itemHoldsAll(item, words) {
 				items[i] = &item
 			}
 		}
 		return items, nil
 	}
-	list := backend.List[types.InventoryItem]{Dir: listed, Convert: convert, Sparse: search != ""}
+	list := backend.List[types.InventoryItem]{Dir: listed, Convert: convert, Sparse: len(words) > 0}
 	return list.Page(ctx, s.backend.etcd, query.Page)
+}
+
+func itemHoldsAll(item types.InventoryItem, words []string) bool {
+	return !slices.ContainsFunc(words, func(word string) bool { return !itemHolds(item, word) })
 }
 
 func itemHolds(item types.InventoryItem, part string) bool {
