@@ -26,3 +26,14 @@ func TestRotationAtTheVendorDoesNotHangWithoutAManager(t *testing.T) {
 	require.EqualError(t, err, "no server has taken up the request within 30s")
 	require.Contains(t, hint.Of(err), "The request is stored")
 }
+
+func TestRotationAtTheVendorDoesNotWaitForAPausedPlugin(t *testing.T) {
+	var p progress
+	p.plugin.Metadata.Name = "entra"
+	p.plugin.Status.Code = types.StatusPaused
+
+	_, err := p.runsOnNew()
+
+	require.EqualError(t, err, "entra was paused, so its rotation stands still")
+	require.Contains(t, hint.Of(err), "plugsafe resume entra")
+}
