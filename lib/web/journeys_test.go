@@ -55,7 +55,7 @@ func TestFirstUserConnectsOktaRotatesAndDeletes(t *testing.T) {
 	expires := b.Clock.Now().AddDate(0, 0, 20).Format(time.DateOnly)
 	b.do(chromedp.SetValue(input("metadata.expires"), expires), chromedp.SetValue(input("retire_after"), "168h"))
 	b.click("#save")
-	b.see("okta-prod-2 In use", "expires within 30 days", "retires older ones after 168h")
+	b.see("okta-prod-2 In use", "expires within 30 days", "retires older ones after 7d")
 
 	b.Okta.Revoke(canary + "-2")
 	b.WaitForStatus(time.Minute, "okta-prod", types.StatusDegraded, "")
