@@ -25,16 +25,18 @@ func EventPatterns() []string {
 	return slices.Compact(patterns)
 }
 
-// IsKnownEvent reports whether pattern chooses any of Plugsafe's own events.
-func IsKnownEvent(pattern string) bool {
-	chooses := func(eventType string) bool { return events.MatchType(pattern, types.Event{Type: eventType}) }
+// choosesKnownEvent reports whether pattern chooses any of Plugsafe's own events.
+// partial is as in [types.EventQuery].
+func choosesKnownEvent(pattern string, partial bool) bool {
+	query := types.EventQuery{Type: pattern, Partial: partial}
+	chooses := func(eventType string) bool { return events.Match(query, types.Event{Type: eventType}) }
 	return slices.ContainsFunc(events.Types(), chooses)
 }
 
 // InEventPattern says in a sentence what was probably meant by a pattern that chooses none
 // of Plugsafe's events. It is empty if the pattern may well be for a host's own events.
 func InEventPattern(pattern string) string {
-	if IsKnownEvent(pattern) {
+	if choosesKnownEvent(pattern, false) {
 		return ""
 	}
 	if nearest := nearestPattern(pattern); nearest != "" {

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"slices"
 
 	"github.com/plugsafe/plugsafe/api/types"
 	"github.com/plugsafe/plugsafe/internal/util/text"
@@ -52,7 +51,7 @@ func InSearch(ctx context.Context, api SearchAPI, query types.EventQuery) []stri
 	if !query.Until.IsZero() && !query.Since.Before(query.Until) {
 		warnings = append(warnings, "The time to search in ends before it begins.")
 	}
-	if query.Type != "" && !choosesKnownEvent(query) && !hasEvents(types.EventQuery{Type: query.Type}) {
+	if !choosesKnownEvent(query.Type, query.Partial) && !hasEvents(types.EventQuery{Type: query.Type}) {
 		unknown := fmt.Sprintf("Plugsafe has no event %q, and the log holds none from a host.", query.Type)
 		warnings = append(warnings, cmp.Or(InEventPattern(query.Type), unknown))
 	}
@@ -65,13 +64,6 @@ func InSearch(ctx context.Context, api SearchAPI, query types.EventQuery) []stri
 		warnings = append(warnings, unknownName("user", query.User, text.Nearest(query.User, recentUsers(ctx, api))))
 	}
 	return warnings
-}
-
-func choosesKnownEvent(query types.EventQuery) bool {
-	ofType := types.EventQuery{Type: query.Type, Partial: query.Partial}
-	return slices.ContainsFunc(events.Types(), func(eventType string) bool {
-		return events.Match(ofType, types.Event{Type: eventType})
-	})
 }
 
 func unknownName(what, typed, nearest string) string {
