@@ -36,7 +36,7 @@ type deleteCredentialPage struct {
 
 // Consequence stands for what the page says that the deletion does.
 func (p deleteCredentialPage) Consequence() string {
-	if !p.Credential.InUse {
+	if !p.Credential.IsInUse {
 		return "unused"
 	}
 	return "moves to " + p.Next
@@ -61,7 +61,7 @@ func (v *visit) newDeleteCredentialPage() (deleteCredentialPage, error) {
 	if page.Credential.Metadata.Name == "" {
 		return page, trace.NotFound("this plugin has no such credential")
 	}
-	page.Credential.InUse = lineup.InUse(&o.Plugin, all) == page.Credential.Metadata.Name
+	page.Credential.IsInUse = lineup.InUse(&o.Plugin, all) == page.Credential.Metadata.Name
 	return page, nil
 }
 

@@ -21,11 +21,12 @@ type overview struct {
 
 type timelineEntry struct {
 	standing.Credential
-	// InUse and Unregistered can both hold, for a plugin's only key.
-	InUse, Unregistered bool
 	// RevokedOnDeletion means that deleting the record also ends the credential at the vendor.
 	RevokedOnDeletion bool
 }
+
+// Unregistered can hold beside IsInUse, for a plugin's only key.
+func (e timelineEntry) Unregistered() bool { return e.State == standing.Unregistered }
 
 // Warning leaves out what the section on rotation says.
 func (o overview) Warning() string {
@@ -62,8 +63,6 @@ func (v *visit) overview(tab string) (overview, error) {
 	for _, c := range standing.Of(&s.Plugin, credentials, v.Clock.Now()) {
 		page.Timeline = append(page.Timeline, timelineEntry{
 			Credential:        c,
-			InUse:             c.IsInUse,
-			Unregistered:      c.State == standing.Unregistered,
 			RevokedOnDeletion: s.revokedOnDeletion(c.CredentialInfo),
 		})
 	}

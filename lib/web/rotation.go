@@ -53,7 +53,7 @@ func (o overview) Rotation() rotationView {
 		r.Kind = newest.Kind
 		r.newest = newest.Metadata.Name
 		r.paused = o.Status.Code == types.StatusPaused
-		r.works = newest.InUse && o.Status.Code == types.StatusRunning
+		r.works = newest.IsInUse && o.Status.Code == types.StatusRunning
 	}
 	if method, err := o.Type.RotationOf(r.Kind); err == nil {
 		r.Method = &method
