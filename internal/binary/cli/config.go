@@ -108,10 +108,13 @@ func (s *session) blameConfig(err error) error {
 	}
 	var quoted, named []configValue
 	for name, value := range s.configured {
-		if name != "data-dir" && hasWord(err.Error(), value.text) {
+		if name == "data-dir" {
+			continue
+		}
+		if hasWord(err.Error(), value.text) {
 			quoted = append(quoted, value)
 		}
-		if name != "data-dir" && hasWord(err.Error()+" "+hint.Of(err), "--"+name) {
+		if hasWord(err.Error()+" "+hint.Of(err), "--"+name) {
 			named = append(named, value)
 		}
 	}
